@@ -1,0 +1,198 @@
+package schemas
+
+import (
+	"iter"
+	"slices"
+	"strings"
+	"time"
+)
+
+// An Element is a resource or any part of one.
+//
+// The methods that read take a path of element names such as
+// "subject.reference", and are safe on a nil Element, so a chain of them needs
+// one check at most.
+type Element struct {
+	field    *field // nil at the root
+	typ      *dataType
+	value    string
+	children []*Element // in the table's order
+	stored   []byte     // see Stored
+}
+
+// Stored wraps a resource that this package printed as JSON, so that it can go
+// into a Bundle or a response without being parsed. Its elements are not
+// visible; use [ParseStored] to read them.
+func Stored(json []byte) *Element {
+	return &Element{typ: anyResource, stored: json}
+}
+
+// Type returns the element's FHIR type, such as "Flag", "Coding" or "uri".
+func (e *Element) Type() string {
+	if e == nil {
+		return ""
+	}
+	return e.typ.name
+}
+
+// Name returns the name under which the element's parent holds it.
+func (e *Element) Name() string {
+	if e == nil || e.field == nil {
+		return ""
+	}
+	return e.field.name
+}
+
+// Definition says where STU3 defines the element, such as "Coding.display",
+// "Resource.meta" or "List.entry.date".
+func (e *Element) Definition() string {
+	if e == nil || e.field == nil {
+		return ""
+	}
+	return e.field.definition
+}
+
+// Value returns a primitive's value, exactly as it was written.
+func (e *Element) Value() string {
+	if e == nil {
+		return ""
+	}
+	return e.value
+}
+
+// ID returns the element's id.
+func (e *Element) ID() string { return e.Text("id") }
+
+// Get returns the first element at path, or nil.
+func (e *Element) Get(path string) *Element {
+	if e == nil {
+		return nil
+	}
+	name, rest, deeper := strings.Cut(path, ".")
+	for _, c := range e.children {
+		if !c.answersTo(name) {
+			continue
+		}
+		if !deeper {
+			return c
+		}
+		if found := c.Get(rest); found != nil {
+			return found
+		}
+	}
+	return nil
+}
+
+// All returns every element at path. The empty path is the element itself.
+func (e *Element) All(path string) []*Element { return e.collect(nil, path) }
+
+func (e *Element) collect(found []*Element, path string) []*Element {
+	if e == nil {
+		return found
+	}
+	if path == "" {
+		return append(found, e)
+	}
+	name, rest, _ := strings.Cut(path, ".")
+	for _, c := range e.children {
+		if c.answersTo(name) {
+			found = c.collect(found, rest)
+		}
+	}
+	return found
+}
+
+// answersTo matches a choice by either name: "valueString" or "value[x]".
+func (e *Element) answersTo(name string) bool {
+	return e.field.name == name || e.field.label == name
+}
+
+// Text returns the value of the first element at path.
+func (e *Element) Text(path string) string { return e.Get(path).Value() }
+
+// Time returns the instant at path, or the zero time.
+func (e *Element) Time(path string) time.Time {
+	if t, ok := ParseInstant(e.Text(path)); ok {
+		return t
+	}
+	return time.Time{}
+}
+
+// Extension returns the element's first extension with the given url, or nil.
+func (e *Element) Extension(url string) *Element {
+	if found := e.Extensions(url); len(found) > 0 {
+		return found[0]
+	}
+	return nil
+}
+
+// Extensions returns the element's extensions with the given url.
+func (e *Element) Extensions(url string) []*Element {
+	return slices.DeleteFunc(e.All("extension"), func(x *Element) bool { return x.Text("url") != url })
+}
+
+// Contained returns the contained resource that a reference such as "#1"
+// names, or nil.
+func (e *Element) Contained(reference string) *Element {
+	if id, local := strings.CutPrefix(reference, "#"); local && id != "" {
+		for _, c := range e.All("contained") {
+			if c.ID() == id {
+				return c
+			}
+		}
+	}
+	return nil
+}
+
+// Walk yields the element and all that is under it, parents first.
+func (e *Element) Walk() iter.Seq[*Element] {
+	return func(yield func(*Element) bool) { _ = e == nil || e.walk(yield) }
+}
+
+func (e *Element) walk(yield func(*Element) bool) bool {
+	if !yield(e) {
+		return false
+	}
+	for _, c := range e.children {
+		if !c.walk(yield) {
+			return false
+		}
+	}
+	return true
+}
+
+// PathTo returns the place of a descendant, such as "List.entry[2].date".
+func (e *Element) PathTo(target *Element) string {
+	path, _ := e.pathTo(target, func(c *Element, index int) string { return c.field.step(index) })
+	return e.typ.name + path
+}
+
+func (e *Element) pathTo(target *Element, step func(*Element, int) string) (string, bool) {
+	if e == target {
+		return "", true
+	}
+	for run := range runs(e.children) {
+		for i, c := range run {
+			if rest, found := c.pathTo(target, step); found {
+				return "." + step(c, i) + rest, true
+			}
+		}
+	}
+	return "", false
+}
+
+// runs yields the children that fill each slot.
+func runs(children []*Element) iter.Seq[[]*Element] {
+	return func(yield func([]*Element) bool) {
+		for len(children) > 0 {
+			n := 1
+			for n < len(children) && children[n].field.slot == children[0].field.slot {
+				n++
+			}
+			if !yield(children[:n]) {
+				return
+			}
+			children = children[n:]
+		}
+	}
+}

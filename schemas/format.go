@@ -1,0 +1,81 @@
+package schemas
+
+// A Format is a way of writing resources down.
+type Format int
+
+// The formats of FHIR STU3.
+const (
+	JSON Format = iota
+	XML
+)
+
+// MaxDepth is how deeply input may nest. Levels are counted as JSON writes
+// them, objects and arrays alike, whichever format the input is in: what one
+// format accepts, the other then does too.
+const MaxDepth = 64
+
+// MediaType returns the format's FHIR media type.
+func (f Format) MediaType() string {
+	if f == XML {
+		return "application/fhir+xml"
+	}
+	return "application/fhir+json"
+}
+
+// Parse reads a resource from outside. The charset is the one that the sender
+// declared, if any. The error is an [*Error].
+func Parse(data []byte, f Format, charset string) (*Element, error) {
+	text, err := toUTF8(data, f, charset)
+	if err != nil {
+		return nil, err
+	}
+	if f == XML {
+		return result(decodeXML(text))
+	}
+	return result(decodeJSON(text, false))
+}
+
+// ParseStored reads JSON that this package printed. It does not check values
+// again, so a stricter release still opens what an earlier one stored.
+func ParseStored(json []byte) (*Element, error) {
+	return result(decodeJSON(json, true))
+}
+
+// result keeps a nil *Error from becoming a non-nil error.
+func result(e *Element, err *Error) (*Element, error) {
+	if err != nil {
+		return nil, err
+	}
+	return e, nil
+}
+
+// Append prints a resource after dst. It fails only if the resource holds a
+// damaged [Stored] one.
+func (f Format) Append(dst []byte, resource *Element) ([]byte, error) {
+	if f == XML {
+		return appendXML(dst, resource)
+	}
+	return resource.AppendJSON(dst), nil
+}
+
+func tooDeep() *Error {
+	return errorf(Malformed, "the body nests deeper than the limit of %d levels (a repeating element counts as two)", MaxDepth)
+}
+
+func unknownElement(name string) *Error {
+	return errorf(Structure, "has an unknown element %s", Quote(name))
+}
+
+func unknownType(name string) *Error {
+	return errorf(UnknownType, "%s is not a resource type that this server knows", Quote(name))
+}
+
+// fieldOf looks up a child's name in e's type. Published Provenance examples
+// wrap activity, a Coding, in a "coding" as if it were a CodeableConcept; that
+// gives unwrap, and the wrapper's content is read as e's own.
+func fieldOf(e *Element, name string) (f *field, unwrap bool) {
+	if f = e.typ.fields[name]; f != nil {
+		return f, false
+	}
+	return nil, name == "coding" && e.Definition() == "Provenance.activity"
+}

@@ -1,0 +1,124 @@
+package schemas
+
+import (
+	"bytes"
+	"encoding/xml"
+	"slices"
+	"strings"
+)
+
+// STU3's rule txt-1 limits a narrative to these, which keeps scripts and forms
+// out of the systems that display it.
+var (
+	narrativeElements = strings.Fields(`a abbr acronym address area b bdo big blockquote br caption cite code col
+		colgroup dd dfn div dl dt em h1 h2 h3 h4 h5 h6 hr i img kbd li map ol p pre q samp small span strong sub sup
+		table tbody td tfoot th thead tr tt ul var`)
+	narrativeAttributes = strings.Fields(`abbr accesskey align alt axis bgcolor border cellhalign cellpadding
+		cellspacing cellvalign char charoff charset cite class colspan compact coords dir frame headers height href
+		hreflang hspace id lang longdesc name nowrap rel rev rowspan rules scope shape space span src start style
+		summary tabindex title type usemap valign value vspace width`)
+
+	textEscapes = [256]string{'&': "&amp;", '<': "&lt;", '>': "&gt;", '\r': "&#13;"}
+	lineEnds    = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+)
+
+// parseNarrative checks the XHTML in a JSON string, and returns it fit to be
+// put into an XML document as it stands.
+func parseNarrative(text string) (string, *Error) {
+	if text == "" {
+		return "", nil
+	}
+	if err := checkXML([]byte(text)); err != nil {
+		return "", errorf(Structure, "is not XHTML: %s", strings.TrimPrefix(err.Message, "the body is "))
+	}
+	tokens := newXMLTokens([]byte(text))
+	token, err := tokens.nextTag()
+	start, ok := token.(xml.StartElement)
+	if err != nil || !ok || start.Name.Local != "div" {
+		return "", errorf(Structure, "must be one <div> element")
+	}
+	return readNarrative(tokens, start)
+}
+
+// readNarrative reads the <div> that has just opened. It returns the sender's
+// own text where that stands alone, and a plain spelling of it where it leans
+// on prefixes or on namespaces declared outside.
+func readNarrative(tokens *xmlTokens, div xml.StartElement) (string, *Error) {
+	from := tokens.start
+	standsAlone := slices.Contains(div.Attr, xml.Attr{Name: xml.Name{Local: "xmlns"}, Value: xhtmlNamespace})
+
+	var (
+		plain []byte
+		token xml.Token = div
+		err   *Error
+	)
+	for depth := 0; ; {
+		switch t := token.(type) {
+		case xml.CharData:
+			plain = appendEscaped(plain, []byte(t), &textEscapes)
+		case xml.StartElement:
+			if depth++; depth > MaxDepth {
+				return "", tooDeep()
+			}
+			if plain, err = appendNarrativeTag(plain, t, depth == 1); err != nil {
+				return "", err
+			}
+			standsAlone = standsAlone && t.Name.Space == xhtmlNamespace && !prefixed(tokens.src[tokens.start:])
+		case xml.EndElement:
+			plain = append(plain, "</"+t.Name.Local+">"...)
+			depth--
+		}
+		if depth == 0 {
+			break
+		}
+		if token, err = tokens.next(); err != nil {
+			return "", err
+		}
+	}
+
+	// Comments, processing instructions and CDATA are where XML and HTML parsers
+	// disagree, so markup could hide in them.
+	own := tokens.src[from:tokens.InputOffset()]
+	if standsAlone && !bytes.Contains(own, []byte("<!")) && !bytes.Contains(own, []byte("<?")) {
+		return lineEnds.Replace(string(own)), nil
+	}
+	return string(plain), nil
+}
+
+func prefixed(tag []byte) bool {
+	return tag[bytes.IndexAny(tag, ": \t\r\n/>")] == ':'
+}
+
+func appendNarrativeTag(dst []byte, tag xml.StartElement, root bool) ([]byte, *Error) {
+	name := tag.Name.Local
+	if tag.Name.Space != xhtmlNamespace && tag.Name.Space != "" {
+		return nil, errorf(Structure, "has %s outside the namespace %s", Quote(name), xhtmlNamespace)
+	}
+	if !slices.Contains(narrativeElements, name) {
+		return nil, errorf(Structure, "may not hold the element %s", Quote(name))
+	}
+	dst = append(append(dst, '<'), name...)
+	if root {
+		dst = appendAttribute(dst, "xmlns", xhtmlNamespace)
+	}
+	for _, a := range tag.Attr {
+		name := a.Name.Local
+		switch {
+		case declaresNamespace(a):
+			continue
+		case a.Name.Space != "" && a.Name.Space != xmlNamespace, !slices.Contains(narrativeAttributes, name):
+			return nil, errorf(Structure, "may not hold the attribute %s", Quote(name))
+		case (name == "href" || name == "src") && isScriptURL(a.Value):
+			return nil, errorf(Structure, "may not hold a script in %s", name)
+		case a.Name.Space == xmlNamespace:
+			name = "xml:" + name
+		}
+		dst = appendAttribute(dst, name, a.Value)
+	}
+	return append(dst, '>'), nil
+}
+
+func isScriptURL(url string) bool {
+	scheme, _, found := strings.Cut(strings.ToLower(strings.Join(strings.Fields(url), "")), ":")
+	return found && (scheme == "javascript" || scheme == "vbscript")
+}

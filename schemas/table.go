@@ -1,0 +1,120 @@
+package schemas
+
+import (
+	_ "embed"
+	"strings"
+)
+
+//go:embed stu3.txt
+var stu3 string
+
+// types holds every primitive, data type, backbone element and resource.
+var types = readTable(stu3)
+
+// anyResource is the type of a field that holds a whole resource.
+var anyResource = types["Resource"]
+
+// openTypes are the choices behind "*" in the table.
+const openTypes = "base64Binary|boolean|code|date|dateTime|decimal|id|instant|integer|markdown|oid|positiveInt|" +
+	"string|time|unsignedInt|uri|Address|Age|Annotation|Attachment|CodeableConcept|Coding|ContactPoint|Count|" +
+	"Distance|Duration|HumanName|Identifier|Money|Period|Quantity|Range|Ratio|Reference|SampledData|Signature|" +
+	"Timing|Meta"
+
+type dataType struct {
+	name      string
+	fields    map[string]*field
+	slots     []*slot
+	primitive *primitive // nil for a complex type
+	resource  bool
+}
+
+// A slot is one line of the table. A choice such as value[x] is one slot that
+// any one of several fields may fill.
+type slot struct {
+	label      string // "value[x]"
+	definition string // "Extension.value[x]"
+	order      int
+	required   bool
+	repeats    bool
+	attribute  bool // an XML attribute, which cannot carry extensions
+	codes      []string
+}
+
+type field struct {
+	*slot
+	name string // "valueString"
+	typ  *dataType
+}
+
+func readTable(table string) map[string]*dataType {
+	all := map[string]*dataType{}
+	named := func(name string) *dataType {
+		if all[name] == nil {
+			all[name] = &dataType{name: name, fields: map[string]*field{}}
+		}
+		return all[name]
+	}
+
+	var current *dataType
+	for line := range strings.Lines(table) {
+		words := strings.Fields(line)
+		switch {
+		case len(words) == 0 || words[0] == "#":
+		case line[0] == ' ':
+			current.define(words, named)
+		default:
+			current = named(words[0])
+			current.resource = current.name == "Resource"
+			if len(words) > 1 {
+				current.inherit(named(words[2]))
+			}
+		}
+	}
+	for name, p := range primitives {
+		t := named(name)
+		t.primitive = p
+		if name != "xhtml" {
+			t.inherit(all["Element"])
+		}
+	}
+	return all
+}
+
+func (t *dataType) inherit(base *dataType) {
+	t.resource = base.resource
+	t.slots = append(t.slots, base.slots...)
+	for name, f := range base.fields {
+		t.fields[name] = f
+	}
+}
+
+func (t *dataType) define(words []string, named func(string) *dataType) {
+	label, attribute := strings.CutPrefix(words[0], "@")
+	s := &slot{
+		label:      label,
+		definition: t.name + "." + label,
+		order:      len(t.slots),
+		required:   strings.HasPrefix(words[1], "1"),
+		repeats:    strings.HasSuffix(words[1], "*"),
+		attribute:  attribute,
+		codes:      words[3:],
+	}
+	t.slots = append(t.slots, s)
+
+	stem, choice := strings.CutSuffix(label, "[x]")
+	for typeName := range strings.SplitSeq(strings.Replace(words[2], "*", openTypes, 1), "|") {
+		name := stem
+		if choice {
+			name += strings.ToUpper(typeName[:1]) + typeName[1:]
+		}
+		t.fields[name] = &field{slot: s, name: name, typ: named(typeName)}
+	}
+}
+
+// resourceType returns the type of a concrete resource, or nil.
+func resourceType(name string) *dataType {
+	if t := types[name]; t != nil && t.resource && name != "Resource" && name != "DomainResource" {
+		return t
+	}
+	return nil
+}

@@ -1,0 +1,200 @@
+package schemas
+
+import (
+	"bytes"
+	"encoding/xml"
+)
+
+type xmlDecoder struct {
+	arena
+	*xmlTokens
+}
+
+func decodeXML(src []byte) (*Element, *Error) {
+	d := xmlDecoder{xmlTokens: newXMLTokens(src)}
+	root := d.element(nil, anyResource)
+	err := d.wrapped(root, 1)
+	if err == nil {
+		return root, nil
+	}
+	// A fault of syntax anywhere outranks one of structure, and explains more.
+	if malformed := checkXML(src); malformed != nil {
+		return nil, malformed
+	}
+	if root.typ != anyResource {
+		err.under(root.typ.name)
+	}
+	return nil, err.at(src, d.start)
+}
+
+// checkXML finds the first fault of syntax in src.
+func checkXML(src []byte) *Error {
+	tokens := newXMLTokens(src)
+	for depth, roots := 0, 0; ; {
+		token, err := tokens.next()
+		if err != nil {
+			return err
+		}
+		switch token := token.(type) {
+		case nil:
+			if roots == 0 {
+				return errorf(Malformed, "the body is empty")
+			}
+			return nil
+		case xml.CharData:
+			if depth == 0 && len(bytes.TrimSpace(token)) > 0 {
+				return tokens.malformed("there is text outside the root element")
+			}
+		case xml.EndElement:
+			depth--
+		case xml.StartElement:
+			if depth++; depth > 2*MaxDepth { // room for a narrative at the deepest level
+				return tooDeep().at(src, tokens.start)
+			}
+			if depth == 1 {
+				if roots++; roots > 1 {
+					return tokens.malformed("there is a second root element")
+				}
+			}
+		}
+	}
+}
+
+// wrapped reads the one resource that a document, or an element such as
+// <contained>, holds. Its depth is that of the object that JSON would write.
+func (d *xmlDecoder) wrapped(e *Element, depth int) *Error {
+	token, err := d.nextTag()
+	if err != nil {
+		return err
+	}
+	start, ok := token.(xml.StartElement)
+	if !ok {
+		return errorf(Structure, "must hold a resource")
+	}
+	if err := checkNamespace(start); err != nil {
+		return err
+	}
+	t := resourceType(start.Name.Local)
+	if t == nil {
+		return unknownType(start.Name.Local)
+	}
+	e.typ = t
+	if err := d.content(e, start, depth); err != nil {
+		return err
+	}
+	if token, err = d.nextTag(); err != nil {
+		return err
+	}
+	if _, another := token.(xml.StartElement); another {
+		return errorf(Structure, "must hold only one resource")
+	}
+	return nil
+}
+
+// checkNamespace takes no namespace for FHIR's, as published requests need.
+func checkNamespace(start xml.StartElement) *Error {
+	if space := start.Name.Space; space != fhirNamespace && space != "" {
+		return errorf(Structure, "has %s in the namespace %s, not %s", Quote(start.Name.Local), Quote(space), fhirNamespace)
+	}
+	return nil
+}
+
+// content reads e's attributes and children, up to its end tag.
+func (d *xmlDecoder) content(e *Element, start xml.StartElement, depth int) *Error {
+	mark := len(d.pending)
+	for _, a := range start.Attr {
+		if err := d.attribute(e, a); err != nil {
+			return err
+		}
+	}
+	for {
+		token, err := d.nextTag()
+		if err != nil {
+			return err
+		}
+		child, more := token.(xml.StartElement)
+		// In JSON a primitive is an object only if it has an id or extensions.
+		if object := e.typ.primitive == nil || more || len(d.pending) > mark; object && depth > MaxDepth {
+			return tooDeep()
+		}
+		if !more {
+			return d.adopt(e, mark)
+		}
+		if err := d.child(e, child, mark, depth); err != nil {
+			return err
+		}
+	}
+}
+
+func (d *xmlDecoder) attribute(e *Element, a xml.Attr) *Error {
+	f := e.typ.fields[a.Name.Local]
+	switch {
+	case declaresNamespace(a), a.Name.Space == schemaNamespace:
+		return nil
+	case a.Name == xml.Name{Local: "value"} && e.typ.primitive != nil:
+		e.value = a.Value
+		return e.typ.primitive.check(e.value)
+	case a.Name.Space != "" || f == nil || !f.attribute:
+		return errorf(Structure, "has an unknown attribute %s", Quote(a.Name.Local))
+	}
+	c := d.element(f, f.typ)
+	c.value = a.Value
+	d.pending = append(d.pending, c)
+	if err := f.typ.primitive.check(c.value); err != nil {
+		return err.under(f.name)
+	}
+	return nil
+}
+
+func (d *xmlDecoder) child(parent *Element, start xml.StartElement, mark, depth int) *Error {
+	f, unwrap := fieldOf(parent, start.Name.Local)
+	if f == nil || f.typ.name != "xhtml" {
+		if err := checkNamespace(start); err != nil {
+			return err
+		}
+	}
+	switch {
+	case unwrap:
+		inner := d.element(nil, parent.typ)
+		err := d.content(inner, start, depth)
+		d.pending = append(d.pending, inner.children...)
+		return err
+	case f == nil || f.attribute:
+		return unknownElement(start.Name.Local)
+	}
+
+	siblings := len(d.pending)
+	e := d.element(f, f.typ)
+	d.pending = append(d.pending, e)
+	if err := d.value(e, start, depth); err != nil {
+		index := 0
+		for _, c := range d.pending[mark:siblings] {
+			if c.field == f {
+				index++
+			}
+		}
+		return err.under(f.step(index))
+	}
+	return nil
+}
+
+func (d *xmlDecoder) value(e *Element, start xml.StartElement, depth int) (err *Error) {
+	if e.field.repeats {
+		if depth++; depth > MaxDepth {
+			return tooDeep()
+		}
+	}
+	switch {
+	case e.typ == anyResource:
+		for _, a := range start.Attr {
+			if err := d.attribute(e, a); err != nil {
+				return err
+			}
+		}
+		return d.wrapped(e, depth+1)
+	case e.typ.name == "xhtml":
+		e.value, err = readNarrative(d.xmlTokens, start)
+		return err
+	}
+	return d.content(e, start, depth+1)
+}

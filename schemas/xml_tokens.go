@@ -1,0 +1,90 @@
+package schemas
+
+import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"io"
+)
+
+const (
+	fhirNamespace   = "http://hl7.org/fhir"
+	xhtmlNamespace  = "http://www.w3.org/1999/xhtml"
+	xmlNamespace    = "http://www.w3.org/XML/1998/namespace"
+	schemaNamespace = "http://www.w3.org/2001/XMLSchema-instance"
+)
+
+// xmlTokens yields the elements and text of a UTF-8 document, and makes the
+// checks that encoding/xml leaves to its caller.
+type xmlTokens struct {
+	*xml.Decoder
+	src   []byte
+	start int64 // where the last token began
+}
+
+func newXMLTokens(src []byte) *xmlTokens {
+	d := xml.NewDecoder(bytes.NewReader(src))
+	// The text is decoded already, whatever its declaration says.
+	d.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
+	return &xmlTokens{Decoder: d, src: src}
+}
+
+// next returns a start tag, an end tag or text, and nil at the end.
+func (t *xmlTokens) next() (xml.Token, *Error) {
+	for {
+		t.start = t.InputOffset()
+		token, err := t.Token()
+		if errors.Is(err, io.EOF) {
+			return nil, nil
+		}
+		if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
+			return nil, t.malformed(Quote(syntax.Msg))
+		} else if err != nil {
+			return nil, t.malformed(Quote(err.Error()))
+		}
+		switch token := token.(type) {
+		case xml.Directive:
+			return nil, errorf(Malformed, "an XML DTD is not allowed").at(t.src, t.start)
+		case xml.StartElement:
+			return token, t.checkAttributes(token)
+		case xml.EndElement, xml.CharData:
+			return token, nil
+		}
+	}
+}
+
+// nextTag returns a start tag or an end tag, and nil at the end.
+func (t *xmlTokens) nextTag() (xml.Token, *Error) {
+	for {
+		token, err := t.next()
+		text, isText := token.(xml.CharData)
+		if err != nil || !isText {
+			return token, err
+		}
+		if trimmed := bytes.TrimSpace(text); len(trimmed) > 0 {
+			return nil, errorf(Structure, "has the stray text %s; values go in a value attribute", Quote(string(trimmed)))
+		}
+	}
+}
+
+func (t *xmlTokens) checkAttributes(start xml.StartElement) *Error {
+	if len(start.Attr) < 2 {
+		return nil
+	}
+	seen := make(map[xml.Name]bool, len(start.Attr))
+	for _, a := range start.Attr {
+		if seen[a.Name] {
+			return t.malformed("the attribute " + Quote(a.Name.Local) + " is repeated")
+		}
+		seen[a.Name] = true
+	}
+	return nil
+}
+
+func (t *xmlTokens) malformed(cause string) *Error {
+	return errorf(Malformed, "the body is not well-formed XML: %s", cause).at(t.src, t.InputOffset())
+}
+
+func declaresNamespace(a xml.Attr) bool {
+	return a.Name.Space == "xmlns" || a.Name == xml.Name{Local: "xmlns"}
+}
