@@ -1,0 +1,44 @@
+package repository
+
+import (
+	"errors"
+	"fmt"
+)
+
+// Errors of any call.
+var (
+	// ErrUnavailable means that the database did not answer, or cannot take
+	// writes. A write that fails with it may still have been committed.
+	ErrUnavailable = errors.New("the database is unavailable")
+
+	// ErrNotFound means that there is no such resource or version.
+	ErrNotFound = errors.New("not found")
+)
+
+// Errors of a write. Nothing was committed.
+var (
+	// ErrConflict means that a record changed after it was loaded, or holds the
+	// request's id already. [Repository.Update] deals with it.
+	ErrConflict = errors.New("the record has changed")
+
+	// ErrBusy means that a write ran out of time while others had its record.
+	ErrBusy = errors.New("the record is busy")
+
+	// ErrIDTaken means that a new resource's id is in use in another record.
+	ErrIDTaken = errors.New("the id belongs to another record")
+
+	// ErrRequestReused means that a request id was used for a different write
+	// to the same record.
+	ErrRequestReused = errors.New("the request id was used for a different write")
+
+	// ErrTooLarge means that a resource would pass [MaxResourceSize].
+	ErrTooLarge = fmt.Errorf("the resource would grow past the limit of %d MiB", MaxResourceSize>>20)
+)
+
+// CheckFormat refuses a store that a later release has written.
+func CheckFormat(stored int) error {
+	if stored > Format {
+		return fmt.Errorf("the store has format %d, and this raflag reads formats up to %d: run a newer raflag", stored, Format)
+	}
+	return nil
+}

@@ -1,0 +1,207 @@
+package mongodb
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo"
+	"go.mongodb.org/mongo-driver/v2/mongo/options"
+
+	"raflag/repository"
+	"raflag/schemas"
+)
+
+// wholeBatch asks for all that fits in one reply, not the default 101 documents.
+const wholeBatch = math.MaxInt32
+
+// Members implements [repository.Reader].
+func (s *Store) Members(ctx context.Context, record, resourceType string) ([]repository.Version, error) {
+	filter := bson.D{{Key: "record", Value: record}}
+	if resourceType != "" {
+		filter = append(filter, bson.E{Key: "type", Value: resourceType})
+	}
+	return s.find(ctx, s.resources, filter, using(byRecord))
+}
+
+// Part implements [repository.Reader].
+func (s *Store) Part(ctx context.Context, record string, refs []schemas.Ref) ([]repository.Version, error) {
+	return s.versions(ctx, func(ctx context.Context) (*mongo.Cursor, error) {
+		return s.resources.Aggregate(ctx, []bson.M{
+			{"$match": bson.M{"record": record, "_id": bson.M{"$in": idsOf(refs)}}},
+			{"$unionWith": bson.M{"coll": s.history.Name(), "pipeline": []bson.M{
+				{"$match": bson.M{"record": record}},
+				{"$sort": keys(-1, "record", "commit", "place")},
+				{"$limit": 1},
+			}}},
+		}, options.Aggregate().SetHint("_id_").SetBatchSize(wholeBatch))
+	})
+}
+
+// Current implements [repository.Reader].
+func (s *Store) Current(ctx context.Context, refs ...schemas.Ref) ([]repository.Version, error) {
+	switch len(refs) {
+	case 0:
+		return nil, nil
+	case 1: // MongoDB has a fast path for this form, with no hint.
+		return s.find(ctx, s.resources, bson.D{{Key: "_id", Value: refs[0].String()}}, options.Find())
+	}
+	return s.find(ctx, s.resources, bson.D{{Key: "_id", Value: bson.M{"$in": idsOf(refs)}}}, using("_id_"))
+}
+
+func idsOf(refs []schemas.Ref) []string {
+	ids := make([]string, len(refs))
+	for i, ref := range refs {
+		ids[i] = ref.String()
+	}
+	return ids
+}
+
+// Versions implements [repository.Reader].
+func (s *Store) Versions(ctx context.Context, ids ...repository.VersionID) ([]repository.Version, error) {
+	if len(ids) == 0 {
+		return nil, nil
+	}
+	anyOf := make([]bson.D, len(ids))
+	for i, id := range ids {
+		anyOf[i] = bson.D{{Key: "id", Value: id.ID}, {Key: "type", Value: id.Type}, {Key: "version", Value: id.Number}}
+	}
+	return s.find(ctx, s.history, bson.D{{Key: "$or", Value: anyOf}}, using(byInstance))
+}
+
+// Find implements [repository.Reader].
+func (s *Store) Find(ctx context.Context, q repository.Query) ([]repository.Version, error) {
+	if len(q.Terms) == 0 {
+		return nil, nil
+	}
+	filter := bson.D{{Key: "type", Value: q.Type}, {Key: "terms", Value: bson.M{"$in": q.Terms}}}
+	filter = between(filter, "start", repository.CeilMilli(q.From), q.To)
+	if q.AfterID != "" {
+		filter = append(filter, bson.E{Key: "$nor", Value: []bson.M{{"start": q.From, "id": bson.M{"$lte": q.AfterID}}}})
+	}
+	return s.find(ctx, s.resources, filter, using(byTerms).SetSort(keys(1, "start", "id")).SetLimit(int64(q.Limit)))
+}
+
+// History implements [repository.Reader].
+func (s *Store) History(ctx context.Context, q repository.HistoryQuery) ([]repository.Version, error) {
+	direction, beyond, passed := -1, "$lt", "$gt"
+	if q.OldestFirst {
+		direction, beyond, passed = 1, "$gt", "$lt"
+	}
+	since, until := q.Bounds()
+	filter := between(bson.D{{Key: "type", Value: bson.M{"$in": q.Types}}}, "time", since, until)
+	index, order := byType, keys(direction, "time", "record", "commit", "place")
+	if q.Patient != "" {
+		index, filter = byPatient, append(filter, bson.E{Key: "patient", Value: q.Patient})
+	}
+	if q.ID != "" {
+		index, order, filter = byInstance, keys(direction, "version"), append(filter, bson.E{Key: "id", Value: q.ID})
+	}
+
+	switch c := q.After; {
+	case c == nil:
+	case q.ID != "":
+		filter = append(filter, bson.E{Key: "version", Value: bson.M{beyond: c.Number}})
+	default:
+		// The bound on time does the seeking. This drops what was seen within
+		// the cursor's own millisecond.
+		filter = append(filter, bson.E{Key: "$nor", Value: []bson.M{
+			{"time": c.Time, "record": bson.M{passed: c.Record}},
+			{"time": c.Time, "record": c.Record, "commit": bson.M{passed: c.Commit}},
+			{"time": c.Time, "record": c.Record, "commit": c.Commit, "place": bson.M{passed + "e": c.Place}},
+		}})
+	}
+	return s.find(ctx, s.history, filter, using(index).SetSort(order).SetLimit(int64(q.Limit)))
+}
+
+// Answer implements [repository.Reader].
+func (s *Store) Answer(ctx context.Context, record, requestID string) ([]repository.Version, error) {
+	filter := bson.D{{Key: "record", Value: record}, {Key: "request.id", Value: requestID}, {Key: "place", Value: 0}}
+	return s.find(ctx, s.history, filter, using(byRequest))
+}
+
+// Chain implements [repository.Reader].
+func (s *Store) Chain(ctx context.Context, after repository.Position, limit int) ([]repository.Version, error) {
+	return s.find(ctx, s.history, bson.D{
+		{Key: "record", Value: after.Record},
+		{Key: "commit", Value: bson.M{"$gte": after.Commit}},
+		{Key: "$nor", Value: []bson.M{{"commit": after.Commit, "place": bson.M{"$lte": after.Place}}}},
+	}, using(byCommit).SetSort(keys(1, "commit", "place")).SetLimit(int64(limit)))
+}
+
+// Records implements [repository.Reader].
+func (s *Store) Records(ctx context.Context, after string, limit int) ([]string, error) {
+	order := bson.M{"$sort": keys(1, "record")}
+	next := []bson.M{
+		{"$match": bson.M{"record": bson.M{"$gt": after}}},
+		order,
+		{"$limit": limit},
+		{"$project": bson.M{"_id": 0, "record": 1}},
+	}
+	pipeline := append(next[:len(next):len(next)],
+		bson.M{"$unionWith": bson.M{"coll": s.history.Name(), "pipeline": next}},
+		order,
+		bson.M{"$limit": limit},
+		bson.M{"$group": bson.M{"_id": "$record"}},
+		bson.M{"$sort": keys(1, "_id")})
+	return collect(ctx, s, func(ctx context.Context) (*mongo.Cursor, error) {
+		return s.resources.Aggregate(ctx, pipeline, options.Aggregate().SetBatchSize(wholeBatch))
+	}, func(doc bson.Raw) (string, error) { return doc.Lookup("_id").StringValue(), nil })
+}
+
+func between(filter bson.D, field string, from, to time.Time) bson.D {
+	bounds := bson.M{}
+	if !from.IsZero() {
+		bounds["$gte"] = from
+	}
+	if !to.IsZero() {
+		bounds["$lte"] = to
+	}
+	if len(bounds) == 0 {
+		return filter
+	}
+	return append(filter, bson.E{Key: field, Value: bounds})
+}
+
+func using(index string) *options.FindOptionsBuilder {
+	return options.Find().SetHint(index).SetBatchSize(wholeBatch)
+}
+
+type query func(context.Context) (*mongo.Cursor, error)
+
+func (s *Store) find(ctx context.Context, in *mongo.Collection, filter bson.D, o *options.FindOptionsBuilder) ([]repository.Version, error) {
+	return s.versions(ctx, func(ctx context.Context) (*mongo.Cursor, error) { return in.Find(ctx, filter, o) })
+}
+
+func (s *Store) versions(ctx context.Context, q query) ([]repository.Version, error) {
+	return collect(ctx, s, q, decode)
+}
+
+func collect[T any](ctx context.Context, s *Store, q query, decode func(bson.Raw) (T, error)) (all []T, err error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	confirm := func() error {
+		_, err := s.format(ctx)
+		return classify(err)
+	}
+	err = s.elections.settled(confirm, func() error {
+		cursor, err := q(ctx)
+		if err != nil {
+			return classify(err)
+		}
+		defer cursor.Close(ctx) //nolint:errcheck // the server drops an idle cursor by itself
+		for all = make([]T, 0, cursor.RemainingBatchLength()); cursor.Next(ctx); {
+			item, err := decode(cursor.Current)
+			if err != nil {
+				return err
+			}
+			all = append(all, item)
+		}
+		return classify(cursor.Err())
+	})
+	if err != nil {
+		return nil, err
+	}
+	return all, nil
+}

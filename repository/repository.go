@@ -1,0 +1,186 @@
+package repository
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"time"
+
+	"raflag/schemas"
+)
+
+const (
+	// MaxResourceSize bounds a stored resource's JSON. Its BSON can be over
+	// three times as large, and MongoDB takes 16 MiB.
+	MaxResourceSize = 4 << 20
+
+	// patience bounds an Update's waiting and retrying.
+	patience = 8 * time.Second
+
+	firstPause, longestPause = time.Millisecond, 50 * time.Millisecond
+)
+
+// A Repository reads and writes a [Store].
+type Repository struct {
+	Reader
+	store  Store
+	now    func() time.Time
+	turns  turns
+	groups *grouper
+}
+
+// New returns a Repository that takes its times from now. Closing it closes
+// the store.
+func New(store Store, now func() time.Time) *Repository {
+	return &Repository{Reader: store, store: store, now: now, groups: startGrouper(store, now)}
+}
+
+// Ping reports whether the database can be reached.
+func (r *Repository) Ping(ctx context.Context) error { return r.store.Ping(ctx) }
+
+// Close waits for the commits in flight, and closes the store.
+func (r *Repository) Close() error {
+	r.groups.stop()
+	return r.store.Close()
+}
+
+// An Update says which record to change, and for whom.
+type Update struct {
+	Record string
+	// Only, if not empty, limits what is loaded of a record that can be large.
+	// The update may then change only these resources, and add new ones.
+	Only    []schemas.Ref
+	Actor   Actor
+	Request Request
+}
+
+// A Change is a resource's next version. The repository sets its
+// meta.versionId and meta.lastUpdated.
+type Change struct {
+	Resource *schemas.Element
+	Action   string
+	Index    Index
+}
+
+// Decide says what to change in a record, given its current versions and the
+// time that the commit will carry. It may be called many times, so it must
+// have no other effect.
+type Decide func(current []Version, now time.Time) ([]Change, error)
+
+// Update commits what decide returns, and gives back the commit, which is
+// empty if there was nothing to change. An error from decide comes back as it
+// is.
+//
+// If the record holds the same request already, Update writes nothing and
+// gives back the first version of that request's commit.
+func (r *Repository) Update(ctx context.Context, u Update, decide Decide) (Commit, error) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+
+	done, err := r.turns.take(ctx, u.Record)
+	if err != nil {
+		return nil, ErrBusy
+	}
+	defer done()
+
+	for pause := firstPause; ; pause = min(2*pause, longestPause) {
+		commit, err := r.attempt(ctx, u, decide)
+		if len(commit) > 0 || errors.Is(err, ErrUnavailable) {
+			return commit, err
+		}
+		// A retry ends here one way or another: the rules refuse it, find it
+		// done, or the store finds its id taken. Looking only now keeps the
+		// look-up out of the usual path.
+		if earlier, err := r.earlier(ctx, u); len(earlier) > 0 || err != nil {
+			return earlier, err
+		}
+		if !errors.Is(err, ErrConflict) {
+			return nil, err
+		}
+		select {
+		case <-time.After(rand.N(pause)): //nolint:gosec // jitter is no secret
+		case <-ctx.Done():
+			return nil, ErrBusy
+		}
+	}
+}
+
+func (r *Repository) attempt(ctx context.Context, u Update, decide Decide) (Commit, error) {
+	current, err := r.load(ctx, u)
+	if err != nil {
+		return nil, err
+	}
+	last := Last(current)
+	now := r.now().UTC().Truncate(time.Millisecond)
+	if now.Before(last.Time) {
+		now = last.Time
+	}
+
+	changes, err := decide(current, now)
+	if err != nil || len(changes) == 0 {
+		return nil, err
+	}
+	commit := make(Commit, len(changes))
+	for place, change := range changes {
+		at := Position{Time: now, Record: u.Record, Commit: last.Commit + 1, Place: place}
+		if commit[place], err = nextVersion(change, at, u, current); err != nil {
+			return nil, err
+		}
+	}
+	hash := commit.Hash(last.Hash)
+	for i := range commit {
+		commit[i].Hash = hash
+	}
+	if err := r.groups.write(ctx, commit); err != nil {
+		return nil, err
+	}
+	return commit, nil
+}
+
+func (r *Repository) load(ctx context.Context, u Update) ([]Version, error) {
+	if len(u.Only) > 0 {
+		return r.Part(ctx, u.Record, u.Only)
+	}
+	return r.Members(ctx, u.Record, "")
+}
+
+func nextVersion(change Change, at Position, u Update, current []Version) (Version, error) {
+	resource := change.Resource
+	v := Version{
+		Ref: resource.Ref(), Number: 1, Position: at,
+		Action: change.Action, Streak: 1, Actor: u.Actor, Request: u.Request,
+		Status: cmp.Or(resource.Text("status"), resource.Text("clinicalStatus")),
+		Index:  change.Index,
+	}
+	v.Index.Start = v.Index.Start.UTC().Truncate(time.Millisecond)
+	if i := slices.IndexFunc(current, func(c Version) bool { return c.Ref == v.Ref }); i >= 0 {
+		previous := &current[i]
+		v.Number = previous.Number + 1
+		if previous.Action == v.Action && previous.Actor.SameCaller(v.Actor) {
+			v.Streak = previous.Streak + 1
+		}
+	}
+
+	resource.Set("meta.versionId", strconv.Itoa(v.Number)).Set("meta.lastUpdated", schemas.FormatInstant(at.Time))
+	v.Resource = resource.AppendJSON(make([]byte, 0, 2048))
+	if len(v.Resource) > MaxResourceSize {
+		return Version{}, fmt.Errorf("%s: %w", v.Type, ErrTooLarge)
+	}
+	return v, nil
+}
+
+// earlier returns what the same request wrote before, if it did.
+func (r *Repository) earlier(ctx context.Context, u Update) (Commit, error) {
+	if u.Request.ID == "" {
+		return nil, nil
+	}
+	first, err := r.Answer(ctx, u.Record, u.Request.ID)
+	if len(first) > 0 && first[0].Request.Digest != u.Request.Digest {
+		return nil, ErrRequestReused
+	}
+	return first, err
+}

@@ -1,0 +1,149 @@
+// Package sqlite stores versions in one file, for a server without MongoDB.
+// Other processes can read the file while the server runs.
+package sqlite
+
+import (
+	"context"
+	_ "embed"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+
+	driver "modernc.org/sqlite"
+	codes "modernc.org/sqlite/lib"
+
+	"raflag/repository"
+)
+
+// FileName is the store's name within its folder.
+const FileName = "raflag.db"
+
+//go:embed schema.sql
+var schema string
+
+// Options adjust [Open].
+type Options struct {
+	// ReadOnly opens a store that must exist already.
+	ReadOnly bool
+}
+
+// A Store is a [repository.Store] in SQLite.
+type Store struct {
+	// SQLite takes one writer at a time, and readers beside it.
+	writer, readers *pool
+}
+
+var _ repository.Store = (*Store)(nil)
+
+// Open opens the store in a folder, making both if need be.
+func Open(ctx context.Context, dir string, o Options) (*Store, error) {
+	path, err := filepath.Abs(filepath.Join(dir, FileName))
+	if err != nil {
+		return nil, err
+	}
+	if o.ReadOnly {
+		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+			return nil, fmt.Errorf("%s holds no raflag store", dir)
+		}
+	} else if err := createPrivate(path); err != nil {
+		return nil, err
+	}
+
+	s := &Store{}
+	if s.readers, err = openPool(path, max(4, runtime.GOMAXPROCS(0)), "query_only(true)"); err != nil {
+		return nil, err
+	}
+	if o.ReadOnly {
+		s.writer = s.readers
+	} else if s.writer, err = openPool(path, 1, "journal_mode(WAL)", "synchronous(FULL)", "fullfsync(true)"); err != nil {
+		return nil, errors.Join(err, s.readers.db.Close())
+	}
+	if err := s.prepare(ctx, o.ReadOnly); err != nil {
+		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), s.Close())
+	}
+	return s, nil
+}
+
+// createPrivate makes an empty file that only its owner can read. SQLite gives
+// its other files the same mode.
+func createPrivate(path string) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return err
+	}
+	// Never open one that exists: closing it would drop this process's locks on it.
+	f, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL, 0o600) //nolint:gosec // the operator names the folder
+	if errors.Is(err, fs.ErrExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	return f.Close()
+}
+
+func dataSource(path string, pragmas []string) string {
+	query := url.Values{"_pragma": append([]string{"busy_timeout(4000)"}, pragmas...)}
+	location := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: query.Encode()}
+	return location.String()
+}
+
+func (s *Store) prepare(ctx context.Context, readOnly bool) error {
+	format, err := s.writer.format(ctx)
+	switch {
+	case err != nil || format > 0:
+		return err
+	case readOnly:
+		return errors.New("the file holds no raflag store")
+	}
+	return s.writer.transact(ctx, func() error {
+		// Another process may have got here first.
+		if format, err := s.writer.format(ctx); err != nil || format > 0 {
+			return err
+		}
+		_, err := s.writer.db.ExecContext(ctx, fmt.Sprintf("%s PRAGMA user_version = %d", schema, repository.Format))
+		return err
+	})
+}
+
+func (p *pool) format(ctx context.Context) (format int, err error) {
+	if err := p.db.QueryRowContext(ctx, "PRAGMA user_version").Scan(&format); err != nil {
+		return 0, err
+	}
+	return format, repository.CheckFormat(format)
+}
+
+// Grouping implements [repository.Store].
+func (s *Store) Grouping() repository.Grouping { return repository.Grouping{Writers: 1, Members: 64} }
+
+// Ping implements [repository.Store].
+func (s *Store) Ping(ctx context.Context) error {
+	_, err := s.readers.format(ctx)
+	return classify(err)
+}
+
+// Close implements [repository.Store].
+func (s *Store) Close() error { return errors.Join(s.readers.db.Close(), s.writer.db.Close()) }
+
+// classify marks the errors that can pass, such as a full disk, as
+// [repository.ErrUnavailable].
+func classify(err error) error {
+	switch code(err) {
+	case codes.SQLITE_FULL, codes.SQLITE_IOERR, codes.SQLITE_BUSY, codes.SQLITE_LOCKED, codes.SQLITE_CANTOPEN, codes.SQLITE_NOMEM:
+		return unavailable(err)
+	}
+	return err
+}
+
+// code returns an error's primary result code, or 0.
+func code(err error) int {
+	if e, ok := errors.AsType[*driver.Error](err); ok {
+		return e.Code() & 0xFF
+	}
+	return 0
+}
+
+func unavailable(err error) error { return fmt.Errorf("%w: %w", repository.ErrUnavailable, err) }
