@@ -54,7 +54,7 @@ func (c Comparison) normalise(e *Element) *Element {
 			return true
 		}
 		c.normalise(child)
-		return child.value == "" && len(child.children) == 0 && !child.typ.resource
+		return child.Empty() && !child.typ.resource
 	})
 	for run := range runs(e.children) {
 		if len(run) > 1 && run[0].typ.name == "Extension" {

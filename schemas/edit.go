@@ -48,14 +48,19 @@ func (e *Element) Add(name string) *Element {
 	return e.insert(&Element{field: f, typ: f.typ})
 }
 
-// Put adds child as [Element.Add] would, and returns e. The two trees then
-// share what is under child. A nil child adds nothing.
+// Put adds child as [Element.Add] would, and returns e. A nil child adds
+// nothing. See [Element.Replace].
 func (e *Element) Put(name string, child *Element) *Element {
 	if child != nil {
-		placed := *child
-		placed.field, placed.children = e.mustField(name), slices.Clone(child.children)
-		e.insert(&placed)
+		e.Add(name).Replace(child)
 	}
+	return e
+}
+
+// Replace gives e the type and content of another element, and returns e. The
+// two trees then share what is under it.
+func (e *Element) Replace(other *Element) *Element {
+	e.typ, e.value, e.stored, e.children = other.typ, other.value, other.stored, slices.Clone(other.children)
 	return e
 }
 

@@ -60,6 +60,9 @@ func (e *Element) Value() string {
 	return e.value
 }
 
+// Empty reports whether the element has neither a value nor children.
+func (e *Element) Empty() bool { return e == nil || e.value == "" && len(e.children) == 0 }
+
 // ID returns the element's id.
 func (e *Element) ID() string { return e.Text("id") }
 

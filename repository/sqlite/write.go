@@ -36,12 +36,10 @@ func (s *Store) writeVersion(ctx context.Context, v *repository.Version) error {
 	if err := s.swap(ctx, v, seq); err != nil {
 		return err
 	}
-	// A resource that is searched for has terms in all of its versions.
-	if len(v.Index.Terms) == 0 {
-		return nil
-	}
-	if _, err := s.writer.exec(ctx, "DELETE FROM terms WHERE id = ? AND type = ?", v.ID, v.Type); err != nil {
-		return err
+	if v.Number > 1 {
+		if _, err := s.writer.exec(ctx, "DELETE FROM terms WHERE id = ? AND type = ?", v.ID, v.Type); err != nil {
+			return err
+		}
 	}
 	for _, term := range v.Index.Terms {
 		_, err := s.writer.exec(ctx, "INSERT OR IGNORE INTO terms VALUES (?, ?, ?, ?, ?)", v.Type, term, millis(v.Index.Start), v.ID, seq)

@@ -68,3 +68,13 @@ func NumberIn(reference string) (Number, error) {
 	}
 	return ParseNumber(ref.ID)
 }
+
+// IdentifierIn returns the value of a resource's identifier in a system, or "".
+func IdentifierIn(resource *schemas.Element, system string) string {
+	for _, identifier := range resource.All("identifier") {
+		if identifier.Text("system") == system {
+			return identifier.Text("value")
+		}
+	}
+	return ""
+}

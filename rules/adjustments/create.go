@@ -1,0 +1,87 @@
+package adjustments
+
+import (
+	"raflag/rules"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// Create plans a new Consent, Flag or Condition. A Condition gets its entry in
+// the patient's List.
+func Create(resourceType string, sent *schemas.Element) (rules.Plan, error) {
+	if err := rules.ExpectType(sent, resourceType); err != nil {
+		return rules.Plan{}, err
+	}
+	patient, err := check(sent)
+	if err != nil {
+		return rules.Plan{}, err
+	}
+	if err := checkNew(sent, sent); err != nil {
+		return rules.Plan{}, err
+	}
+	return rules.Plan{Record: RecordKey(patient), Rule: func(d *rules.Draft) (*rules.Item, error) {
+		r := record{d, patient}
+		if err := r.admit(resourceType); err != nil {
+			return nil, err
+		}
+		it, err := r.add(sent.Clone(), r.NewID(), Impairments)
+		if err != nil || resourceType != "Condition" {
+			return it, err
+		}
+		l, err := r.ensureList(Impairments)
+		if err != nil {
+			return nil, err
+		}
+		l.addEntry(it.String(), nil)
+		_, err = l.save(listStep)
+		return it, err
+	}}, nil
+}
+
+func (r record) admit(resourceType string) error {
+	if resourceType != "Consent" {
+		return r.checkConsent()
+	}
+	if consents := r.All("Consent", active); len(consents) > 0 {
+		return rules.Refuse(rules.Duplicate, "the patient has an active Consent already: %s", consents[0].Ref)
+	}
+	return nil
+}
+
+// checkNew refuses a resource, root or within it, that arrives already removed.
+func checkNew(root, resource *schemas.Element) error {
+	if status := resource.Get(rules.StatusElement(resource)); status.Value() != active {
+		return rules.RefuseAt(rules.NotAllowed, root.PathTo(status), "must be active in a new %s, not %s",
+			resource.Type(), schemas.Quote(status.Value()))
+	}
+	if reason := resource.Extension(nhs.RemovalReason); reason != nil {
+		return rules.RefuseAt(rules.NotAllowed, root.PathTo(reason), "is a removal reason, which a new %s cannot have", resource.Type())
+	}
+	return nil
+}
+
+// add writes a new Consent, Flag or Condition, with its Provenance.
+func (r record) add(resource *schemas.Element, id string, kind Kind) (*rules.Item, error) {
+	dropStamps(resource.Set("id", id))
+	for _, contained := range resource.All("contained") {
+		if contained.ID() == "" {
+			contained.Set("id", r.NewID())
+		}
+		if contained.Type() == "Provenance" {
+			ensureActivity(contained, created)
+		}
+		dropVersion(contained)
+	}
+	if err := schemas.Meets(resource, schemas.SelfContained); err != nil {
+		return nil, err
+	}
+	r.stamp(resource, created)
+	return r.create(rules.Create, resource, kind), nil
+}
+
+// dropVersion removes what a contained resource may not have (dom-4).
+func dropVersion(contained *schemas.Element) {
+	if meta := contained.Get("meta").Remove("versionId", "lastUpdated"); meta.Empty() {
+		contained.Remove("meta")
+	}
+}

@@ -1,0 +1,167 @@
+package adjustments
+
+import (
+	"cmp"
+	"slices"
+
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+// CreateList plans the POST of a List. The body may instead be a bare
+// Condition, which then joins the current List or starts one.
+func CreateList(kind Kind, sent *schemas.Element) (rules.Plan, error) {
+	if err := rules.ExpectType(sent, "List", "Condition"); err != nil {
+		return rules.Plan{}, err
+	}
+	patient, err := check(sent)
+	if err != nil {
+		return rules.Plan{}, err
+	}
+	return rules.Plan{Record: RecordKey(patient), Rule: func(d *rules.Draft) (*rules.Item, error) {
+		r := record{d, patient}
+		if err := r.checkConsent(); err != nil {
+			return nil, err
+		}
+		if sent.Type() == "Condition" {
+			return r.wrap(kind, sent.Clone())
+		}
+		return r.createList(kind, sent.Clone())
+	}}, nil
+}
+
+func (r record) wrap(kind Kind, condition *schemas.Element) (*rules.Item, error) {
+	if err := checkNew(condition, condition); err != nil {
+		return nil, err
+	}
+	dropStamps(condition)
+	// The List's copy could not hold them (dom-2).
+	if err := schemas.Meets(condition, schemas.Forbid("contained")); err != nil {
+		return nil, err
+	}
+	l, err := r.ensureList(kind)
+	if err != nil {
+		return nil, err
+	}
+	if err := l.addContained(condition.Set("id", r.NewID()), nil, nil); err != nil {
+		return nil, err
+	}
+	if l.item == nil {
+		return l.save(rules.Create)
+	}
+	return l.save(rules.Update)
+}
+
+func (r record) createList(kind Kind, sent *schemas.Element) (*rules.Item, error) {
+	if len(sent.All("entry")) > MaxEntries {
+		return nil, tooManyEntries()
+	}
+	if err := rules.ExpectStatus(sent, current, "in a new List"); err != nil {
+		return nil, err
+	}
+	existing, err := r.currentList(kind)
+	if err != nil {
+		return nil, err
+	}
+	if existing != nil {
+		// A client that follows the guide has just created the Conditions, and
+		// does not know that the server has made their List.
+		if existing.ownSteps() == existing.item.Version && existing.sameEntries(sent) {
+			return existing.item, nil
+		}
+		return nil, rules.Refuse(rules.Duplicate, "the patient has a current List already: change %s with a PUT", existing.item.Ref)
+	}
+
+	l := r.newList(sent.Clone().Remove("contained", "entry").Set("id", r.NewID()), kind)
+	if _, err := l.merge(sent); err != nil {
+		return nil, err
+	}
+	return l.save(rules.Create)
+}
+
+// ownSteps counts the List's latest versions that are the server's steps for
+// this caller.
+func (l *list) ownSteps() int {
+	if it := l.item; it.Action == listStep && it.Actor.User == l.Actor.User && it.Actor.System == l.Actor.System {
+		return it.Streak
+	}
+	return 0
+}
+
+func (l *list) sameEntries(sent *schemas.Element) bool {
+	p, err := l.readProposal(sent)
+	return err == nil && len(p.wishes) == len(l.entries) && !slices.ContainsFunc(p.wishes, func(w *wish) bool {
+		e := l.entryFor(w.condition)
+		return e == nil || e.deleted() != w.deleted || w.copy != nil
+	})
+}
+
+// UpdateList plans the PUT of a List.
+func UpdateList(kind Kind, id string, match rules.IfMatch, sent *schemas.Element) (rules.Plan, error) {
+	ref := schemas.Ref{Type: "List", ID: id}
+	if err := rules.ExpectRef(sent, ref); err != nil {
+		return rules.Plan{}, err
+	}
+	return planUpdate(ref, sent, func(r record, it *rules.Item) error {
+		if KindOf(it) != kind {
+			return rules.Refuse(rules.NotFound, "%s is the patient's other List: update it on its own route", ref)
+		}
+		l, err := r.openList(it)
+		if err != nil {
+			return err
+		}
+		stale := match.Check(it)
+		if stale != nil && !match.Within(max(1, it.Version-l.ownSteps()), it.Version) {
+			return stale
+		}
+		changed, err := l.update(sent.Clone())
+		switch {
+		case err == nil && !changed:
+			// With a stale version, this is a change that the server has applied
+			// already on the caller's behalf (RFC 9110, 13.1.1).
+			return nil
+		case stale != nil || err != nil:
+			return cmp.Or(stale, err)
+		case l.resource.Text("status") == retired:
+			_, err = l.save(retire)
+		default:
+			_, err = l.save(rules.Update)
+		}
+		return err
+	}), nil
+}
+
+// listComparison leaves the entries to merge, and the title and the code to the
+// profile, which fixes them.
+var listComparison = skipping("DomainResource.contained", "List.entry", "List.status", "List.date", "List.title", "List.code")
+
+func (l *list) update(sent *schemas.Element) (changed bool, err error) {
+	// Entries for the server's Provenance can take a List past the limit, and
+	// it must still be possible to send that List back.
+	if len(sent.All("entry")) > max(MaxEntries, len(l.resource.All("entry"))) {
+		return false, tooManyEntries()
+	}
+	if _, err := check(sent); err != nil {
+		return false, err
+	}
+	if err := rules.ExpectSame(listComparison, l.resource, sent); err != nil {
+		return false, err
+	}
+	if changed, err = l.merge(sent); err != nil {
+		return false, err
+	}
+
+	status := sent.Text("status")
+	switch {
+	case l.item.Status == retired && (changed || status != retired):
+		return false, rules.RefuseAt(rules.NotAllowed, "List.status", "is retired, and a retired List never changes")
+	case status == l.item.Status:
+		return changed, nil
+	case status != retired:
+		return false, rules.RefuseAt(rules.NotAllowed, "List.status", "can only go from current to retired, not to %s", schemas.Quote(status))
+	case slices.ContainsFunc(l.entries, func(e *entry) bool { return !e.deleted() }):
+		return false, rules.RefuseAt(rules.NotAllowed, "List.status", "cannot be retired while the List has a live entry")
+	}
+	l.resource.Set("status", retired)
+	return true, nil
+}

@@ -1,0 +1,145 @@
+package adjustments
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+// A proposal is a List as a client sent it, with its references resolved.
+type proposal struct {
+	resource    *schemas.Element
+	wishes      []*wish
+	byID        map[string]*wish
+	provenances *provenances
+}
+
+// A wish is all that a proposal says of one Condition.
+type wish struct {
+	condition string           // the id of the Condition resource
+	copy      *schemas.Element // the contained Condition, if one was sent
+	entry     *schemas.Element // nil if a contained Condition came without one
+	deleted   bool
+}
+
+func (l *list) readProposal(sent *schemas.Element) (*proposal, error) {
+	p := &proposal{resource: sent, byID: map[string]*wish{}, provenances: &provenances{entries: map[*schemas.Element]*schemas.Element{}}}
+	contained, err := l.readContained(p)
+	if err != nil {
+		return nil, err
+	}
+	for _, element := range sent.All("entry") {
+		reference := element.Text("item.reference")
+		id := idIn(reference)
+		var w *wish
+		switch target := contained[id]; {
+		case target.Type() == "Condition":
+			w = p.wishFor(l.resourceBehind(target))
+		case target != nil:
+			p.provenances.entries[target] = element
+			continue
+		case l.contained[id].Type() == "Provenance":
+			continue
+		case l.Get(conditionRef(id)) != nil && namesCondition(reference):
+			w = p.wishFor(id)
+		default:
+			return nil, rules.RefuseAt(rules.BrokenReference, sent.PathTo(element.Get("item")),
+				"names %s, which is neither in the List nor a Condition of this patient", schemas.Quote(reference))
+		}
+		// Repeated entries for one Condition count as one.
+		if deleted := element.Text("deleted") == "true"; w.entry == nil || deleted && !w.deleted {
+			w.entry, w.deleted = element, deleted
+		}
+	}
+	for _, c := range sent.All("contained") {
+		if c.Type() == "Condition" {
+			p.wishFor(l.resourceBehind(c)).copy = c
+		}
+	}
+	return p, nil
+}
+
+func namesCondition(reference string) bool {
+	ref, typed := schemas.ParseRef(reference)
+	return ref.Type == "Condition" || !typed && !strings.HasPrefix(reference, "#")
+}
+
+// readContained returns a proposal's contained resources by each name that an
+// entry may use: the id, or else, as in one published List, the version id.
+func (l *list) readContained(p *proposal) (map[string]*schemas.Element, error) {
+	named := map[string]*schemas.Element{}
+	all := p.resource.All("contained")
+	for _, c := range all {
+		id := cmp.Or(c.ID(), l.NewID())
+		c.Set("id", id)
+		earlier := cmp.Or(named[id], l.contained[id])
+		switch {
+		case c.Type() != "Condition" && c.Type() != "Provenance":
+			return nil, rules.RefuseAt(rules.Breach, p.resource.PathTo(c), "is a %s, and a List may contain only Conditions and Provenance", c.Type())
+		case earlier != nil && earlier.Type() != c.Type(), named[id].Type() == "Condition":
+			return nil, rules.RefuseAt(rules.Breach, p.resource.PathTo(c), "repeats the id %s", schemas.Quote(id))
+		case c.Type() == "Provenance" && earlier == nil:
+			p.provenances.fresh = append(p.provenances.fresh, c)
+		}
+		named[id] = cmp.Or(named[id], c)
+	}
+	for _, c := range all {
+		if version := c.Text("meta.versionId"); version != "" && named[version] == nil {
+			named[version] = c
+		}
+	}
+	p.provenances.contained = named
+	return named, nil
+}
+
+// resourceBehind returns the id of the Condition resource that a contained one
+// stands for. A client may also have copied in one that the List has already.
+func (l *list) resourceBehind(contained *schemas.Element) string {
+	if l.entryFor(contained.ID()) != nil {
+		return contained.ID()
+	}
+	return conditionID(l.resource.ID(), contained.ID())
+}
+
+func (p *proposal) wishFor(condition string) *wish {
+	if p.byID[condition] == nil {
+		p.byID[condition] = &wish{condition: condition}
+		p.wishes = append(p.wishes, p.byID[condition])
+	}
+	return p.byID[condition]
+}
+
+// provenances are those of a proposal that the List does not have yet.
+type provenances struct {
+	fresh     []*schemas.Element
+	entries   map[*schemas.Element]*schemas.Element
+	contained map[string]*schemas.Element
+}
+
+// take hands over the Provenance of a change, and its entry: the one that
+// targets the Condition, or else one that targets no Condition in particular.
+func (p *provenances) take(condition string, a activity) (provenance, entry *schemas.Element) {
+	if p == nil {
+		return nil, nil
+	}
+	for _, wanted := range []string{condition, ""} {
+		i := slices.IndexFunc(p.fresh, func(candidate *schemas.Element) bool {
+			return cmp.Or(candidate.Text("activity.code"), a.code) == a.code && p.targetOf(candidate) == wanted
+		})
+		if i >= 0 {
+			provenance = p.fresh[i]
+			p.fresh = slices.Delete(p.fresh, i, i+1)
+			return provenance, p.entries[provenance]
+		}
+	}
+	return nil, nil
+}
+
+// targetOf returns the id of the contained resource that a Provenance is
+// about, or "".
+func (p *provenances) targetOf(provenance *schemas.Element) string {
+	return p.contained[idIn(provenance.Text("target.reference"))].ID()
+}

@@ -1,0 +1,147 @@
+// Package adjustments holds the rules of the Reasonable Adjustments API.
+//
+// A record is one patient's Consents, Flags, Conditions and Lists. A Consent,
+// Flag or Condition is created active and may once be made inactive; nothing
+// else about it ever changes.
+//
+// The API has two editions. In one a List points at Conditions, and in the
+// other it contains them. Here every impairment is a Condition resource with an
+// entry in the List, and in the contained edition the List holds a copy as
+// well. Both are written in one commit, whichever the client addressed.
+package adjustments
+
+import (
+	"slices"
+
+	"raflag/rules"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// Types are the resource types of a record.
+var Types = []string{"Consent", "Flag", "Condition", "List"}
+
+const (
+	active   = "active"
+	inactive = "inactive"
+	current  = "current"
+	retired  = "retired"
+)
+
+// Actions that only Lists are stored under.
+const (
+	// listStep is the server keeping a List in step with a Condition.
+	listStep = "list-step"
+	retire   = "retire"
+)
+
+var profiles = map[string]*schemas.Profile{
+	"Consent": nhs.Consent, "Flag": nhs.Flag, "Condition": nhs.Condition, "List": nhs.List,
+}
+
+// ProfileOf returns the profile of one of [Types].
+func ProfileOf(resourceType string) *schemas.Profile { return profiles[resourceType] }
+
+// RecordPrefix starts the key of every patient's record.
+const RecordPrefix = "patient/"
+
+// RecordKey returns the key of a patient's record.
+func RecordKey(patient nhs.Number) string { return RecordPrefix + string(patient) }
+
+// Live reports whether a resource still applies to its patient.
+func Live(it *rules.Item) bool { return it.Status == active || it.Status == current }
+
+// A Kind tells a patient's two Lists, and the Conditions in them, apart.
+type Kind int
+
+// The kinds.
+const (
+	Impairments Kind = iota
+	Underlying
+)
+
+// The two Lists have the same code and title, so the server tags the
+// underlying one and its Conditions.
+const (
+	tagSystem     = "urn:raflag:list"
+	underlyingTag = "underlying-conditions"
+)
+
+var underlyingTerm = rules.Term("list", underlyingTag)
+
+// KindOf returns the kind of a List or a Condition.
+func KindOf(it *rules.Item) Kind {
+	if slices.Contains(it.Index.Terms, underlyingTerm) {
+		return Underlying
+	}
+	return Impairments
+}
+
+// A record is a draft of one patient's resources.
+type record struct {
+	*rules.Draft
+	patient nhs.Number
+}
+
+// recordOf returns the record that an existing resource is in.
+func recordOf(d *rules.Draft, it *rules.Item) record { return record{d, nhs.Number(it.Index.Patient)} }
+
+// create gives a new resource what the server owns, and writes it.
+func (r record) create(action string, resource *schemas.Element, kind Kind) *rules.Item {
+	ProfileOf(resource.Type()).Claim(resource)
+	meta := resource.Get("meta").RemoveFunc(func(e *schemas.Element) bool {
+		return e.Name() == "tag" && e.Text("system") == tagSystem
+	})
+	index := rules.Index{Patient: string(r.patient)}
+	if kind == Underlying {
+		meta.Add("tag").Set("system", tagSystem).Set("code", underlyingTag)
+		index.Terms = []string{underlyingTerm}
+	}
+	return r.Write(action, resource, index)
+}
+
+// checkConsent refuses to add to a record whose Consent has been withdrawn.
+func (r record) checkConsent() error {
+	if len(r.All("Consent", active)) == 0 && len(r.All("Consent", inactive)) > 0 {
+		return rules.Refuse(rules.NoConsent, "the patient's Consent has been withdrawn: nothing can be added until a new one is active")
+	}
+	return nil
+}
+
+func patientReference(resource *schemas.Element) *schemas.Element {
+	if resource.Type() == "Consent" {
+		return resource.Get("patient.reference")
+	}
+	return resource.Get("subject.reference")
+}
+
+// check applies a resource's profile, and returns its patient.
+func check(resource *schemas.Element) (nhs.Number, error) {
+	if err := ProfileOf(resource.Type()).Check(resource); err != nil {
+		return "", err
+	}
+	return patientOf(resource, resource)
+}
+
+// patientOf returns the patient of a resource that is root, or is within it.
+func patientOf(root, resource *schemas.Element) (nhs.Number, error) {
+	reference := patientReference(resource)
+	patient, err := nhs.NumberIn(reference.Value())
+	if err != nil {
+		return "", rules.RefuseAt(rules.BadNHSNumber, root.PathTo(reference), "is wrong: %v", err)
+	}
+	return patient, nil
+}
+
+// planUpdate plans a rule on an existing resource. The body, if there is one,
+// has not been checked yet: the version comes first.
+func planUpdate(ref schemas.Ref, sent *schemas.Element, rule func(record, *rules.Item) error) rules.Plan {
+	plan := rules.Plan{Subject: ref, Rule: func(d *rules.Draft) (*rules.Item, error) {
+		it := d.Get(ref)
+		return it, rule(recordOf(d, it), it)
+	}}
+	if patient, err := nhs.NumberIn(patientReference(sent).Value()); err == nil {
+		plan.Record = RecordKey(patient)
+	}
+	return plan
+}

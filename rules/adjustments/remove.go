@@ -1,0 +1,116 @@
+package adjustments
+
+import (
+	"raflag/rules"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// Update plans the PUT of a Consent, Flag or Condition, which can only remove
+// it. Removing a Consent removes the whole record.
+func Update(ref schemas.Ref, match rules.IfMatch, sent *schemas.Element) (rules.Plan, error) {
+	if err := rules.ExpectRef(sent, ref); err != nil {
+		return rules.Plan{}, err
+	}
+	return planUpdate(ref, sent, func(r record, it *rules.Item) error {
+		if err := match.Check(it); err != nil {
+			return err
+		}
+		if _, err := check(sent); err != nil {
+			return err
+		}
+		stored, err := stillActive(it)
+		if err != nil {
+			return err
+		}
+		reason := sent.Extension(nhs.RemovalReason)
+		copyRemoveSummary(stored, sent)
+		if err := rules.ExpectSame(comparison, withRemovalOf(stored, sent), sent); err != nil {
+			return err
+		}
+		if err := rules.ExpectStatus(sent, inactive, "in an update, which can only remove"); err != nil {
+			return err
+		}
+		if err := r.remove(it, reason); err != nil {
+			return err
+		}
+		return schemas.Meets(stored, schemas.SelfContained)
+	}), nil
+}
+
+// Delete plans the same removal as [Update], with no reason.
+func Delete(ref schemas.Ref, match rules.IfMatch) rules.Plan {
+	return planUpdate(ref, nil, func(r record, it *rules.Item) error {
+		if err := match.Check(it); err != nil {
+			return err
+		}
+		if _, err := stillActive(it); err != nil {
+			return err
+		}
+		return r.remove(it, nil)
+	})
+}
+
+func stillActive(it *rules.Item) (*schemas.Element, error) {
+	stored, err := it.Resource()
+	if err == nil && it.Status != active {
+		err = rules.RefuseAt(rules.NotAllowed, it.Type+"."+rules.StatusElement(stored),
+			"is already inactive, and a removed %s never changes: create a new one", it.Type)
+	}
+	return stored, err
+}
+
+// withRemovalOf returns a copy of stored with the status and the reason of sent.
+func withRemovalOf(stored, sent *schemas.Element) *schemas.Element {
+	status := rules.StatusElement(stored)
+	return stored.Clone().Set(status, sent.Text(status)).Put("extension", sent.Extension(nhs.RemovalReason))
+}
+
+// copyRemoveSummary lets a Consent gain the summary of a best-interest decision
+// to remove it.
+func copyRemoveSummary(stored, sent *schemas.Element) {
+	summary := sent.Extension(nhs.BestInterestSummary).Extension("removeSummary")
+	summaries := stored.Extension(nhs.BestInterestSummary)
+	if stored.Type() != "Consent" || summary == nil || summaries.Extension("removeSummary") != nil {
+		return
+	}
+	if summaries == nil {
+		summaries = stored.AddExtension(nhs.BestInterestSummary)
+	}
+	summaries.Put("extension", summary)
+}
+
+// remove makes a resource inactive, and does what follows from that.
+func (r record) remove(it *rules.Item, reason *schemas.Element) error {
+	if it.Type == "Consent" {
+		return r.removeAll(reason)
+	}
+	if err := r.deactivate(it, reason); err != nil || it.Type != "Condition" {
+		return err
+	}
+	l, err := r.currentList(KindOf(it))
+	if err != nil {
+		return err
+	}
+	e := l.entryFor(it.ID)
+	if e == nil {
+		return rules.Refuse(rules.Fault, "the stored %s is in no current List", it.Ref)
+	}
+	l.strike(e, reason, nil)
+	_, err = l.save(listStep)
+	return err
+}
+
+func (r record) deactivate(it *rules.Item, reason *schemas.Element) error {
+	resource, err := it.Resource()
+	if err != nil {
+		return err
+	}
+	r.stamp(markRemoved(resource, reason), updated)
+	r.Write(rules.Remove, resource, it.Index)
+	return nil
+}
+
+func markRemoved(resource, reason *schemas.Element) *schemas.Element {
+	return resource.Set(rules.StatusElement(resource), inactive).Put("extension", reason)
+}

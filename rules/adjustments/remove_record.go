@@ -1,0 +1,129 @@
+package adjustments
+
+import (
+	"slices"
+	"strings"
+
+	"raflag/rules"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// maxSharedReason bounds, in bytes of JSON, a reason that is copied into every
+// resource of a record.
+const maxSharedReason = 16 << 10
+
+var removalParameters = []schemas.Constraint{
+	schemas.Require("parameter"),
+	schemas.Single("parameter"),
+	schemas.Each("parameter", operationName, schemas.Require("part"), schemas.Each("part",
+		schemas.OneOf("name", "nhsNumber", "removalReason", "supportingComment"),
+		schemas.Where("name", "nhsNumber", schemas.Require("valueString")),
+		schemas.Where("name", "supportingComment", schemas.Require("valueString")),
+		schemas.Where("name", "removalReason",
+			schemas.Require("valueCodeableConcept"), schemas.Each("valueCodeableConcept", nhs.ReasonConcept)))),
+}
+
+// operationName takes the published OperationDefinition's misspelling too.
+func operationName(parameter *schemas.Element) *schemas.Problem {
+	name := parameter.Get("name")
+	if !slices.Contains([]string{"removerarecord", "removererecord"}, strings.ToLower(name.Value())) {
+		return schemas.Problemf(name, `must be "removeRARecord", not %s`, schemas.Quote(name.Value()))
+	}
+	return nil
+}
+
+// RemoveRecord plans $removerarecord. If-Match is optional, and is the
+// Consent's.
+func RemoveRecord(sent *schemas.Element, match rules.IfMatch) (rules.Plan, error) {
+	patient, reason, err := readRemoval(sent)
+	if err != nil {
+		return rules.Plan{}, err
+	}
+	return rules.Plan{Record: RecordKey(patient), Rule: func(d *rules.Draft) (*rules.Item, error) {
+		if !slices.ContainsFunc(Types, func(t string) bool { return slices.ContainsFunc(d.All(t, ""), Live) }) {
+			return nil, rules.Refuse(rules.NotFound, "the patient has nothing active to remove")
+		}
+		if match.Sent {
+			consents := d.All("Consent", active)
+			if len(consents) == 0 {
+				return nil, rules.Refuse(rules.Stale, "If-Match is checked against the active Consent, and the patient has none")
+			}
+			if err := match.Check(consents[0]); err != nil {
+				return nil, err
+			}
+		}
+		return nil, record{d, patient}.removeAll(reason)
+	}}, nil
+}
+
+func readRemoval(sent *schemas.Element) (patient nhs.Number, reason *schemas.Element, err error) {
+	if err := rules.ExpectType(sent, "Parameters"); err != nil {
+		return "", nil, err
+	}
+	if err := (&schemas.Profile{Constraints: removalParameters}).Check(sent); err != nil {
+		return "", nil, err
+	}
+	parts := map[string]*schemas.Element{}
+	for _, part := range sent.All("parameter.part") {
+		name := part.Text("name")
+		if parts[name] != nil {
+			return "", nil, rules.RefuseAt(rules.Breach, sent.PathTo(part), "repeats the part %s", name)
+		}
+		parts[name] = part.Get("value[x]")
+	}
+
+	number, concept, comment := parts["nhsNumber"], parts["removalReason"], parts["supportingComment"]
+	if number == nil {
+		return "", nil, rules.RefuseAt(rules.Breach, "Parameters.parameter[0]", "needs a part named nhsNumber")
+	}
+	if patient, err = nhs.ParseNumber(number.Value()); err != nil {
+		return "", nil, rules.RefuseAt(rules.BadNHSNumber, sent.PathTo(number), "is wrong: %v", err)
+	}
+	return patient, reasonFrom(concept, comment), nil
+}
+
+// reasonFrom builds the shape that holds just what was given.
+func reasonFrom(concept, comment *schemas.Element) *schemas.Element {
+	reason := schemas.New("Extension").Set("url", nhs.RemovalReason)
+	switch {
+	case concept == nil && comment == nil:
+		return nil
+	case comment == nil:
+		return reason.Put("valueCodeableConcept", concept)
+	case concept != nil:
+		reason.AddExtension("removalReason").Put("valueCodeableConcept", concept)
+	}
+	reason.AddExtension("supportingComment").Put("valueString", comment)
+	return reason
+}
+
+// removeAll ends everything in the record, for one reason.
+func (r record) removeAll(reason *schemas.Element) error {
+	if reason != nil && len(reason.AppendJSON(nil)) > maxSharedReason {
+		return rules.Refuse(rules.NotAllowed, "the reason for removing a whole record is over the limit of %d KiB", maxSharedReason>>10)
+	}
+	for _, resourceType := range []string{"Consent", "Flag", "Condition"} {
+		for _, it := range r.All(resourceType, active) {
+			if err := r.deactivate(it, reason); err != nil {
+				return err
+			}
+		}
+	}
+	for _, it := range r.All("List", current) {
+		l, err := r.openList(it)
+		if err != nil {
+			return err
+		}
+		for _, e := range l.entries {
+			if !e.deleted() {
+				l.strike(e, reason, nil)
+			}
+		}
+		l.resource.Set("status", retired)
+		if _, err := l.save(retire); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,154 @@
+package adjustments
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+
+	"raflag/rules"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// A Search selects among one patient's resources of one type.
+type Search struct {
+	Patient nhs.Number // empty if only List was given
+	List    string     // the id in _list
+
+	live, ended bool
+	coded       []criterion
+}
+
+// A criterion holds if an element has any of the codes.
+type criterion struct {
+	element string
+	codes   []rules.Token
+}
+
+// statuses are those that STU3 gives the four types. Clients use "active" and
+// "current" alike, and so "inactive" and "retired".
+var statuses = []string{active, current, inactive, retired, "entered-in-error", "draft", "proposed", "rejected", "recurrence", "remission", "resolved"}
+
+// ParseSearch reads a search's parameters.
+func ParseSearch(query url.Values) (s Search, err error) {
+	if s.Patient, err = PatientParameter(query); err != nil {
+		return s, err
+	}
+	list, err := rules.One(query, "_list")
+	if err != nil {
+		return s, err
+	}
+	if s.List = idIn(list); s.Patient == "" && s.List == "" {
+		return s, rules.Refuse(rules.MissingParameter, "a search needs the parameter patient, with an NHS number")
+	}
+
+	s.live, s.ended = true, true
+	for _, name := range []string{"status", "clinical-status"} {
+		for _, value := range query[name] {
+			codes, err := rules.Codes(url.Values{name: {value}}, name, statuses...)
+			if err != nil {
+				return s, err
+			}
+			s.live = s.live && (slices.Contains(codes, active) || slices.Contains(codes, current))
+			s.ended = s.ended && (slices.Contains(codes, inactive) || slices.Contains(codes, retired))
+		}
+	}
+	for _, name := range []string{"category", "code"} {
+		for _, value := range query[name] {
+			if value == "" {
+				return s, rules.Refuse(rules.BadParameter, "the parameter %s has no value", name)
+			}
+			if codes := canonicalTokens(value); !slices.ContainsFunc(codes, namesRecord) {
+				s.coded = append(s.coded, criterion{name, codes})
+			}
+		}
+	}
+	return s, nil
+}
+
+// PatientParameter returns the NHS number in the parameter patient, or "" if
+// there is none. It may be bare, a reference or an identifier.
+func PatientParameter(query url.Values) (nhs.Number, error) {
+	value, err := rules.One(query, "patient")
+	if value == "" {
+		return "", err
+	}
+	value = strings.TrimPrefix(value, nhs.NumberSystem+"|")
+	parse := nhs.ParseNumber
+	if strings.Contains(value, "/") {
+		parse = nhs.NumberIn
+	}
+	patient, err := parse(value)
+	if err != nil {
+		return "", rules.Refuse(rules.BadNHSNumber, "the parameter patient is wrong: %v", err)
+	}
+	return patient, nil
+}
+
+func canonicalTokens(value string) []rules.Token {
+	tokens := rules.ParseTokens(value)
+	for i, t := range tokens {
+		tokens[i].System, tokens[i].Value = nhs.CanonicalSystem(t.System), nhs.CanonicalCode(t.Value)
+	}
+	return tokens
+}
+
+// namesRecord reports whether a code stands for the record as a whole. The
+// editions send these on every route, whatever the resource's own codes.
+func namesRecord(t rules.Token) bool {
+	return t.Matches(rules.Token{System: nhs.FlagCategorySystem, Value: nhs.FlagCategory}) ||
+		t.Matches(rules.Token{System: nhs.FlagCategorySystem, Value: "RAFlag"}) ||
+		t.Matches(rules.Token{System: nhs.SNOMED, Value: nhs.ListCode})
+}
+
+// Select returns those of a record's items that match, given their type and
+// kind. With _list the kind is that List's, and items must include it.
+func (s Search) Select(items []*rules.Item, resourceType string, kind Kind) ([]*rules.Item, error) {
+	belongs := func(it *rules.Item) bool { return KindOf(it) == kind }
+	if s.List != "" {
+		i := slices.IndexFunc(items, func(it *rules.Item) bool { return it.Ref == schemas.Ref{Type: "List", ID: s.List} })
+		if i < 0 {
+			return nil, nil
+		}
+		l, err := record{}.openList(items[i])
+		if err != nil {
+			return nil, err
+		}
+		belongs = func(it *rules.Item) bool { return l.entryFor(it.ID) != nil }
+	}
+
+	var found []*rules.Item
+	for _, it := range items {
+		if it.Type != resourceType || !belongs(it) || Live(it) && !s.live || !Live(it) && !s.ended {
+			continue
+		}
+		matches, err := s.hasCodes(it)
+		if err != nil {
+			return nil, err
+		}
+		if matches {
+			found = append(found, it)
+		}
+	}
+	return found, nil
+}
+
+func (s Search) hasCodes(it *rules.Item) (bool, error) {
+	for _, c := range s.coded {
+		resource, err := it.Resource()
+		if err != nil {
+			return false, err
+		}
+		if !slices.ContainsFunc(resource.All(c.element+".coding"), c.matches) {
+			return false, nil
+		}
+	}
+	return true, nil
+}
+
+func (c criterion) matches(coding *schemas.Element) bool {
+	exact := rules.Token{System: nhs.CanonicalSystem(coding.Text("system")), Value: nhs.CanonicalCode(coding.Text("code"))}
+	return slices.ContainsFunc(c.codes, func(t rules.Token) bool {
+		return t.Matches(exact) || t.Value == "" && !t.AnySystem && t.System == exact.System
+	})
+}

@@ -1,0 +1,146 @@
+// Package booking holds the rules of NHS Booking 2.0.4 that go beyond those of
+// the [diary].
+package booking
+
+import (
+	"raflag/rules"
+	"raflag/rules/diary"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// localIdentifiers is the system of the identifier that a patient with no NHS
+// number is given.
+const localIdentifiers = "urn:raflag:patient"
+
+// View is the [diary.View] of NHS Booking.
+func View(it *rules.Item) (*schemas.Element, error) {
+	stored, err := it.Resource()
+	if err != nil {
+		return nil, err
+	}
+	view := stored.Clone()
+	// A profile that the diary's loader named is not one that this API vouches for.
+	view.Get("meta").Remove("profile")
+	if it.Type == "Appointment" {
+		err = nhs.BookingAppointment.Check(nhs.BookingAppointment.Claim(view))
+	} else {
+		err = schemas.Validate(view)
+	}
+	if err != nil {
+		return nil, rules.Unfit(it.Ref, err)
+	}
+	return view, nil
+}
+
+// Book plans a new Appointment, which is to have the given id.
+func Book(source rules.Source, id string, sent *schemas.Element) (rules.Plan, error) {
+	if err := rules.ExpectType(sent, "Appointment"); err != nil {
+		return rules.Plan{}, err
+	}
+	if err := nhs.BookingAppointment.Check(sent); err != nil {
+		return rules.Plan{}, err
+	}
+	if err := schemas.Meets(sent, schemas.Forbid("id"), schemas.SelfContained); err != nil {
+		return rules.Plan{}, err
+	}
+	sent = sent.Clone()
+	sent.Get("meta").Remove("profile")
+	nhs.BookingAppointment.Claim(sent)
+	for _, actor := range sent.All("participant.actor") {
+		patient := sent.Contained(actor.Text("reference"))
+		if patient.Type() == "Patient" && nhs.IdentifierIn(patient, nhs.NumberSystem) == "" {
+			patient.Add("identifier").Set("system", localIdentifiers).Set("value", id)
+		}
+	}
+
+	refs := diary.Targets(sent, "participant.actor")
+	for _, reference := range sent.All("slot") {
+		refs = append(refs, slotRef(sent, reference))
+	}
+	known, err := diary.Read(source, refs...)
+	if err != nil {
+		return rules.Plan{}, err
+	}
+	booking := diary.Booking{Appointment: sent, ID: id, Finish: setCreated}
+	for _, reference := range sent.All("slot") {
+		slot, err := findSlot(source, known, sent, reference)
+		if err != nil {
+			return rules.Plan{}, err
+		}
+		booking.Slots = append(booking.Slots, slot)
+	}
+	if booking.Index, err = patientIndex(source, known, sent); err != nil {
+		return rules.Plan{}, err
+	}
+	return booking.Plan()
+}
+
+func setCreated(d *rules.Draft, appointment *schemas.Element, _ []*schemas.Element) error {
+	appointment.Set("created", d.Timestamp())
+	return nil
+}
+
+// slotRef names the diary's Slot behind a reference: clients contain a copy of
+// the one that they found.
+func slotRef(appointment, reference *schemas.Element) schemas.Ref {
+	if contained := appointment.Contained(reference.Text("reference")); contained != nil {
+		return contained.Ref()
+	}
+	ref, _ := diary.Target(reference)
+	return ref
+}
+
+// findSlot prefers a contained Slot's identifier, since its id may be only a
+// local label that happens to be some other Slot's id.
+func findSlot(source rules.Source, known diary.Known, appointment, reference *schemas.Element) (*rules.Item, error) {
+	ref := slotRef(appointment, reference)
+	if ref.Type == "Slot" {
+		if identifier := appointment.Contained(reference.Text("reference")).Get("identifier"); identifier != nil {
+			terms := diary.Terms(diary.ByIdentifier, rules.IdentifierToken(identifier).String())
+			found, err := source.Find(rules.Find{Type: "Slot", Terms: terms})
+			if err != nil {
+				return nil, err
+			}
+			if len(found) == 1 {
+				return found[0], nil
+			}
+		}
+		if known[ref] != nil {
+			return known[ref], nil
+		}
+	}
+	return nil, rules.RefuseAt(rules.BrokenReference, appointment.PathTo(reference), "names no Slot in the diary")
+}
+
+// patientIndex also ties a contained Patient to the diary's, so that GP Connect
+// can show the Appointment.
+func patientIndex(source rules.Source, known diary.Known, appointment *schemas.Element) (rules.Index, error) {
+	index, err := diary.PatientIndex(appointment, known)
+	if err != nil || index.Patient == "" || len(index.Values(diary.ByPatient)) > 0 {
+		return index, err
+	}
+	patients, err := diary.PatientsWith(source, nhs.Number(index.Patient))
+	if len(patients) == 1 {
+		diary.Link(&index, patients[0])
+	}
+	return index, err
+}
+
+// Cancel plans the cancellation of an Appointment, in which nothing but the
+// status may change.
+func Cancel(source rules.Source, id string, match rules.IfMatch, sent *schemas.Element) (rules.Plan, error) {
+	return diary.Cancel(source, id, match, sent, func(_ *rules.Draft, it *rules.Item, _ *schemas.Element) error {
+		shown, err := View(it)
+		if err != nil {
+			return err
+		}
+		if err := nhs.BookingAppointment.Check(sent); err != nil {
+			return err
+		}
+		if err := rules.ExpectStatus(sent, diary.Cancelled, "in an update, which can only cancel"); err != nil {
+			return err
+		}
+		return rules.ExpectSame(schemas.Comparison{}, shown.Set("status", diary.Cancelled), sent)
+	})
+}

@@ -1,0 +1,146 @@
+package diary
+
+import (
+	"slices"
+
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+// A Booking is a new Appointment that has passed its API's own checks.
+type Booking struct {
+	Appointment *schemas.Element
+	ID          string
+	Slots       []*rules.Item
+	Index       rules.Index // of the patient
+	// Finish, if set, makes the API's last checks and changes. It gets the
+	// Slots as they are now, in order of time.
+	Finish func(d *rules.Draft, appointment *schemas.Element, slots []*schemas.Element) error
+}
+
+// Plan returns the write that stores the Appointment and takes its Slots.
+func (b Booking) Plan() (rules.Plan, error) {
+	if err := rules.ExpectStatus(b.Appointment, Booked, "in a new Appointment"); err != nil {
+		return rules.Plan{}, err
+	}
+	if !b.Appointment.Time("end").After(b.Appointment.Time("start")) {
+		return rules.Plan{}, rules.RefuseAt(rules.NotAllowed, "Appointment.end", "must be after the start")
+	}
+	ref := schemas.Ref{Type: "Appointment", ID: b.ID}
+	plan := rules.Plan{Record: recordKey(ref), Only: []schemas.Ref{ref}, Rule: b.book}
+	for i, slot := range b.Slots {
+		switch {
+		case i == 0:
+			plan.Record, plan.Only = slot.Record, append(plan.Only, ScheduleOf(slot))
+		case slot.Record != plan.Record:
+			return plan, rules.RefuseAt(rules.NotAllowed, "Appointment.slot", "names Slots of more than one Schedule")
+		case slices.Contains(plan.Only, slot.Ref):
+			return plan, rules.RefuseAt(rules.NotAllowed, "Appointment.slot", "names %s twice", slot.Ref)
+		}
+		plan.Only = append(plan.Only, slot.Ref)
+	}
+	return plan, nil
+}
+
+func (b Booking) book(d *rules.Draft) (*rules.Item, error) {
+	appointment := b.Appointment.Clone().Set("id", b.ID)
+	if d.Get(appointment.Ref()) != nil {
+		return nil, rules.Refuse(rules.Duplicate, "%s exists already", appointment.Ref())
+	}
+	var (
+		slots []*schemas.Element
+		refs  []schemas.Ref
+	)
+	for _, read := range b.Slots {
+		slot, err := d.Get(read.Ref).Resource()
+		if err != nil {
+			return nil, err
+		}
+		slots, refs = append(slots, slot), append(refs, read.Ref)
+	}
+	slices.SortFunc(slots, func(x, y *schemas.Element) int { return x.Time("start").Compare(y.Time("start")) })
+	if err := checkSpan(appointment, slots); err != nil {
+		return nil, err
+	}
+	if b.Finish != nil {
+		if err := b.Finish(d, appointment, slots); err != nil {
+			return nil, err
+		}
+	}
+
+	for _, ref := range refs {
+		slot := d.Get(ref)
+		if slot.Status != Free {
+			return nil, rules.Refuse(rules.Duplicate, "%s is not free", ref)
+		}
+		if err := take(d, book, slot, b.ID); err != nil {
+			return nil, err
+		}
+	}
+	return d.Write(book, appointment, appointmentIndex(b.Index, appointment, refs)), nil
+}
+
+// checkSpan demands that an Appointment fills its Slots exactly.
+func checkSpan(appointment *schemas.Element, slots []*schemas.Element) error {
+	if len(slots) == 0 {
+		return nil
+	}
+	for i, slot := range slots[1:] {
+		if before := slots[i]; !slot.Time("start").Equal(before.Time("end")) {
+			return rules.RefuseAt(rules.NotAllowed, "Appointment.slot", "names %s and %s, which are not back to back", before.Ref(), slot.Ref())
+		}
+	}
+	for _, edge := range []struct {
+		name string
+		slot *schemas.Element
+	}{{"start", slots[0]}, {"end", slots[len(slots)-1]}} {
+		if !appointment.Time(edge.name).Equal(edge.slot.Time(edge.name)) {
+			return rules.RefuseAt(rules.NotAllowed, "Appointment."+edge.name, "must be %s, the %s of %s",
+				edge.slot.Text(edge.name), edge.name, edge.slot.Ref())
+		}
+	}
+	return nil
+}
+
+func appointmentIndex(patient rules.Index, appointment *schemas.Element, slots []schemas.Ref) rules.Index {
+	index := rules.Index{Patient: patient.Patient, Terms: slices.Clone(patient.Terms), Start: appointment.Time("start")}
+	for _, slot := range slots {
+		addTerm(&index, rules.Term(BySlot, slot.ID))
+	}
+	return index
+}
+
+// PatientIndex returns what finds an Appointment by its patient, who may be
+// contained, identified or in the diary. It refuses a relative reference to a
+// participant who is not known.
+func PatientIndex(appointment *schemas.Element, known Known) (index rules.Index, err error) {
+	for _, actor := range appointment.All("participant.actor") {
+		contained := appointment.Contained(actor.Text("reference"))
+		ref, named := Target(actor)
+		switch it := known[ref]; {
+		case contained.Type() == "Patient":
+			err = Identify(&index, appointment, append(contained.All("identifier"), actor.All("identifier")...))
+		case named && it == nil && actor.Text("reference") == ref.String():
+			err = rules.RefuseAt(rules.BrokenReference, appointment.PathTo(actor), "names %s, which is not in the diary", ref)
+		case it != nil && ref.Type == "Patient":
+			Link(&index, it)
+		case contained == nil && (!named || ref.Type == "Patient"):
+			err = Identify(&index, appointment, actor.All("identifier"))
+		}
+		if err != nil {
+			return index, err
+		}
+	}
+	return index, nil
+}
+
+// Link adds one of the diary's Patients to an Appointment's index.
+func Link(index *rules.Index, patient *rules.Item) {
+	addTerm(index, rules.Term(ByPatient, patient.ID))
+	for _, term := range patient.Index.Terms {
+		addTerm(index, term)
+	}
+	if index.Patient == "" {
+		index.Patient = patient.Index.Patient
+	}
+}

@@ -1,0 +1,64 @@
+package diary
+
+import (
+	"slices"
+
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+// A Judge makes an API's own checks of a cancellation, and puts in the stored
+// Appointment whatever the API lets change beside the status.
+type Judge func(d *rules.Draft, it *rules.Item, stored *schemas.Element) error
+
+// Cancel plans the write that cancels an Appointment and frees its Slots.
+func Cancel(source rules.Source, id string, match rules.IfMatch, sent *schemas.Element, judge Judge) (rules.Plan, error) {
+	ref := schemas.Ref{Type: "Appointment", ID: id}
+	if err := rules.ExpectRef(sent, ref); err != nil {
+		return rules.Plan{}, err
+	}
+	// An Appointment's record and Slots never change, so these cannot go stale.
+	found, err := Get(source, ref)
+	if err != nil {
+		return rules.Plan{}, err
+	}
+	only := append(Refs("Slot", found.Index.Values(BySlot)...), ref, recordOwner(found.Record))
+	return rules.Plan{Record: found.Record, Only: only, Rule: func(d *rules.Draft) (*rules.Item, error) {
+		it := d.Get(ref)
+		if err := match.Check(it); err != nil {
+			return nil, err
+		}
+		if err := CheckOpen(it); err != nil {
+			return nil, err
+		}
+		stored, err := it.Resource()
+		if err != nil {
+			return nil, err
+		}
+		if err := judge(d, it, stored); err != nil {
+			return nil, err
+		}
+		d.Write(rules.Cancel, stored.Set("status", Cancelled), it.Index)
+		return it, release(d, rules.Cancel, it)
+	}}, nil
+}
+
+// Get returns a resource, or a refusal if there is none.
+func Get(source rules.Source, ref schemas.Ref) (*rules.Item, error) {
+	known, err := Read(source, ref)
+	if err == nil && known[ref] == nil {
+		err = rules.Missing(ref)
+	}
+	return known[ref], err
+}
+
+// CheckOpen refuses to change an Appointment that is cancelled or over.
+func CheckOpen(appointment *rules.Item) error {
+	if !slices.Contains([]string{"proposed", "pending", Booked}, appointment.Status) {
+		return rules.RefuseAt(rules.NotAllowed, "Appointment.status", "is already %s, and cannot be changed", appointment.Status)
+	}
+	return nil
+}
+
+// ended reports whether an Appointment with the status has given up its Slots.
+func ended(status string) bool { return status == Cancelled || status == "entered-in-error" }

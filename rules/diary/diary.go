@@ -1,0 +1,132 @@
+// Package diary holds the rules that GP Connect and NHS Booking share: how a
+// diary is loaded, how Slots are taken and freed, and how they are searched.
+//
+// A record is one Schedule with its Slots and Appointments, so booking an
+// Appointment and taking its Slots are one commit. A taken Slot's index names
+// the Appointment that holds it, and only that Appointment can free it. Any
+// other resource is a record of its own.
+package diary
+
+import (
+	"slices"
+
+	"raflag/rules"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// Types are the resource types of a diary.
+var Types = []string{"Schedule", "Slot", "Appointment", "Patient", "Practitioner", "Location", "Organization", "HealthcareService"}
+
+// The statuses that the rules act on.
+const (
+	Free      = "free"
+	busy      = "busy"
+	Booked    = "booked"
+	Cancelled = "cancelled"
+)
+
+// The names of index terms.
+const (
+	ByStatus     = "status"     // a Slot's
+	BySchedule   = "schedule"   // a Slot's Schedule
+	ByActor      = "actor"      // a Schedule's, as Type/id
+	ByIdentifier = "identifier" // a Slot's or a Patient's own; on an Appointment, its patient's
+	ByPatient    = "patient"    // the diary's Patient who has an Appointment
+	BySlot       = "slot"       // an Appointment's Slots
+	heldBy       = "held-by"    // the Appointment that has taken a Slot
+)
+
+// The actions that versions are stored under, beside those of [rules].
+const (
+	load = "load"
+	book = "book"
+)
+
+// RecordPrefix starts the key of every record of the diary.
+const RecordPrefix = "diary/"
+
+// recordKey returns the key of the record that a resource starts.
+func recordKey(ref schemas.Ref) string { return RecordPrefix + ref.String() }
+
+// recordOwner is the reverse of recordKey.
+func recordOwner(key string) schemas.Ref {
+	ref, _ := schemas.ParseRef(key)
+	return ref
+}
+
+// Refs returns references to resources of one type.
+func Refs(resourceType string, ids ...string) []schemas.Ref {
+	refs := make([]schemas.Ref, len(ids))
+	for i, id := range ids {
+		refs[i] = schemas.Ref{Type: resourceType, ID: id}
+	}
+	return refs
+}
+
+// Target returns the diary resource that a Reference names, if it names one.
+func Target(reference *schemas.Element) (schemas.Ref, bool) {
+	ref, ok := schemas.ParseRef(reference.Text("reference"))
+	return ref, ok && slices.Contains(Types, ref.Type)
+}
+
+// Targets returns the diary resources that the References at path name.
+func Targets(resource *schemas.Element, path string) []schemas.Ref {
+	var refs []schemas.Ref
+	for _, reference := range resource.All(path) {
+		if ref, ok := Target(reference); ok {
+			refs = append(refs, ref)
+		}
+	}
+	return refs
+}
+
+// Known is resources that have been read, by name.
+type Known map[schemas.Ref]*rules.Item
+
+// Read returns those of the resources that exist.
+func Read(source rules.Source, refs ...schemas.Ref) (Known, error) {
+	items, err := source.Get(refs...)
+	known := make(Known, len(items))
+	for _, it := range items {
+		known[it.Ref] = it
+	}
+	return known, err
+}
+
+// PatientsWith returns the Patients that have an NHS number.
+func PatientsWith(source rules.Source, number nhs.Number) ([]*rules.Item, error) {
+	return source.Find(rules.Find{Type: "Patient", Terms: []string{NumberTerm(number)}})
+}
+
+// NumberTerm returns the term that a patient's NHS number is found under.
+func NumberTerm(number nhs.Number) string {
+	return rules.Term(ByIdentifier, rules.Token{System: nhs.NumberSystem, Value: string(number)}.String())
+}
+
+// Identify adds identifiers, which are within root, to an index.
+func Identify(index *rules.Index, root *schemas.Element, identifiers []*schemas.Element) error {
+	for _, identifier := range identifiers {
+		token := rules.IdentifierToken(identifier)
+		if token.System == nhs.NumberSystem {
+			number, err := nhs.ParseNumber(token.Value)
+			if err != nil {
+				return rules.RefuseAt(rules.BadNHSNumber, root.PathTo(identifier), "is wrong: %v", err)
+			}
+			if index.Patient != "" && index.Patient != string(number) {
+				return rules.RefuseAt(rules.NotAllowed, root.PathTo(identifier), "is a second NHS number for one patient")
+			}
+			token.Value, index.Patient = string(number), string(number)
+		}
+		if token.Value != "" {
+			addTerm(index, rules.Term(ByIdentifier, token.String()))
+		}
+	}
+	return nil
+}
+
+func addTerm(index *rules.Index, term string) {
+	if !slices.Contains(index.Terms, term) {
+		index.Terms = append(index.Terms, term)
+	}
+}

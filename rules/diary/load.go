@@ -1,0 +1,142 @@
+package diary
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+// stepsPerCommit keeps a large Schedule's transactions short.
+const stepsPerCommit = 200
+
+// A Loading is a Bundle that has been checked and is ready to write.
+type Loading struct {
+	// Stages are to be written in turn, so that what a resource names is there
+	// before it is. A stage has a run of plans for each record; the runs may
+	// be written side by side.
+	Stages [][][]rules.Plan
+	// Resources counts the Bundle's resources.
+	Resources int
+	// Kept lists those that a booking or a cancellation has overtaken. They
+	// stay as they are stored.
+	Kept []schemas.Ref
+}
+
+// A step loads one resource. It reports what it had to keep as stored.
+type step struct {
+	needs []schemas.Ref
+	run   func(d *rules.Draft, keep func(schemas.Ref)) error
+}
+
+// Load checks a whole Bundle against what is stored, and plans its writing.
+func Load(source rules.Source, root *schemas.Element) (*Loading, error) {
+	b, err := readBundle(source, root)
+	if err != nil {
+		return nil, err
+	}
+	steps, err := b.steps()
+	if err != nil {
+		return nil, err
+	}
+
+	loading := &Loading{Resources: len(b.resources), Stages: make([][][]rules.Plan, 2)}
+	kept := map[schemas.Ref]bool{}
+	keep := func(ref schemas.Ref) {
+		if !kept[ref] {
+			kept[ref], loading.Kept = true, append(loading.Kept, ref)
+		}
+	}
+	for _, record := range slices.Sorted(maps.Keys(steps)) {
+		// A rehearsal on what was just read finds any refusal before the first write.
+		var rehearsal rules.Draft
+		stage := 0
+		for _, s := range steps[record] {
+			for _, ref := range s.needs {
+				if stored := b.stored[ref]; stored != nil {
+					rehearsal.Load(stored)
+				}
+				if ref.Type == "Schedule" || ref.Type == "Slot" {
+					stage = 1
+				}
+			}
+			if err := s.run(&rehearsal, keep); err != nil {
+				return nil, err
+			}
+		}
+		var run []rules.Plan
+		for chunk := range slices.Chunk(steps[record], stepsPerCommit) {
+			run = append(run, planSteps(record, chunk))
+		}
+		loading.Stages[stage] = append(loading.Stages[stage], run)
+	}
+	return loading, nil
+}
+
+func planSteps(record string, steps []step) rules.Plan {
+	plan := rules.Plan{Record: record, Rule: func(d *rules.Draft) (*rules.Item, error) {
+		for _, s := range steps {
+			if err := s.run(d, func(schemas.Ref) {}); err != nil {
+				return nil, err
+			}
+		}
+		return nil, nil
+	}}
+	for _, s := range steps {
+		plan.Only = append(plan.Only, s.needs...)
+	}
+	return plan
+}
+
+// rank orders the steps. Appointments that give up Slots go before those that
+// take them.
+func rank(resource *schemas.Element) int {
+	switch {
+	case resource.Type() == "Slot":
+		return 1
+	case resource.Type() != "Appointment":
+		return 0
+	case ended(resource.Text("status")):
+		return 2
+	}
+	return 3
+}
+
+// steps returns each record's steps, in order.
+func (b *bundle) steps() (map[string][]step, error) {
+	// An Appointment's Slots go in with it, so that none is ever seen free.
+	appointed := map[schemas.Ref]bool{}
+	for _, resource := range b.resources {
+		for _, slot := range Targets(resource, "slot") {
+			appointed[slot] = true
+		}
+	}
+	slices.SortStableFunc(b.resources, func(x, y *schemas.Element) int { return cmp.Compare(rank(x), rank(y)) })
+
+	steps := map[string][]step{}
+	participants := maps.Clone(b.stored)
+	for _, resource := range b.resources {
+		record, err := b.recordOf(resource)
+		if err != nil {
+			return nil, err
+		}
+		var s step
+		switch ref := resource.Ref(); {
+		case appointed[ref]:
+			continue
+		case ref.Type == "Slot":
+			s = step{[]schemas.Ref{ref}, func(d *rules.Draft, keep func(schemas.Ref)) error { return loadSlot(d, resource, false, keep) }}
+		case ref.Type == "Appointment":
+			s, err = b.appointmentStep(resource, participants)
+		default:
+			s, err = b.plainStep(resource, participants)
+		}
+		if err != nil {
+			return nil, err
+		}
+		steps[record] = append(steps[record], s)
+	}
+	return steps, nil
+}

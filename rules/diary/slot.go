@@ -1,0 +1,57 @@
+package diary
+
+import (
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+// writeSlot writes a Slot that is held by an Appointment, or by none.
+func writeSlot(d *rules.Draft, action string, slot *schemas.Element, holder string) {
+	schedule, _ := Target(slot.Get("schedule"))
+	index := rules.Index{
+		Start: slot.Time("start"),
+		Terms: []string{rules.Term(ByStatus, slot.Text("status")), rules.Term(BySchedule, schedule.ID)},
+	}
+	for _, identifier := range slot.All("identifier") {
+		addTerm(&index, rules.Term(ByIdentifier, rules.IdentifierToken(identifier).String()))
+	}
+	if holder != "" {
+		addTerm(&index, rules.Term(heldBy, holder))
+	}
+	d.Write(action, slot, index)
+}
+
+// holderOf returns the id of the Appointment that holds a Slot, or "".
+func holderOf(slot *rules.Item) string {
+	if holders := slot.Index.Values(heldBy); len(holders) > 0 {
+		return holders[0]
+	}
+	return ""
+}
+
+// ScheduleOf returns a Slot's Schedule.
+func ScheduleOf(slot *rules.Item) schemas.Ref { return recordOwner(slot.Record) }
+
+func take(d *rules.Draft, action string, slot *rules.Item, appointmentID string) error {
+	resource, err := slot.Resource()
+	if err == nil {
+		writeSlot(d, action, resource.Set("status", busy), appointmentID)
+	}
+	return err
+}
+
+// release frees the Slots that an Appointment still holds.
+func release(d *rules.Draft, action string, appointment *rules.Item) error {
+	for _, ref := range Refs("Slot", appointment.Index.Values(BySlot)...) {
+		slot := d.Get(ref)
+		if slot == nil || holderOf(slot) != appointment.ID {
+			continue
+		}
+		resource, err := slot.Resource()
+		if err != nil {
+			return err
+		}
+		writeSlot(d, action, resource.Set("status", Free), "")
+	}
+	return nil
+}

@@ -1,0 +1,84 @@
+package gpconnect
+
+import (
+	"strings"
+
+	"raflag/rules"
+	"raflag/rules/diary"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// Cancel plans the cancellation of an Appointment.
+func Cancel(source rules.Source, id string, match rules.IfMatch, sent *schemas.Element) (rules.Plan, error) {
+	return diary.Cancel(source, id, match, sent, func(d *rules.Draft, it *rules.Item, stored *schemas.Element) error {
+		if err := CheckFuture(it.Index.Start, d.Now); err != nil {
+			return err
+		}
+		shown, err := View(it)
+		if err != nil {
+			return err
+		}
+		// The reason is judged last and on its own, since an empty one has its
+		// own answer.
+		rest := sent.Clone().RemoveExtension(nhs.CancellationReason)
+		if err := nhs.GPAppointment.Check(rest); err != nil {
+			return err
+		}
+		if err := schemas.Meets(rest, namesProfile); err != nil {
+			return err
+		}
+		if err := rules.ExpectStatus(rest, diary.Cancelled, "to cancel"); err != nil {
+			return err
+		}
+
+		// The client may have read the Appointment before or after these were filled in.
+		if slots := diary.Refs("Slot", it.Index.Values(diary.BySlot)...); len(slots) > 0 {
+			for _, appointment := range []*schemas.Element{stored, shown} {
+				if err := describe(d, appointment, slots[0]); err != nil {
+					return err
+				}
+			}
+		}
+		shown.Set("status", diary.Cancelled).RemoveExtension(nhs.CancellationReason)
+		if err := rules.ExpectSame(schemas.Comparison{}, withoutOmitted(shown, rest), rest); err != nil {
+			return err
+		}
+
+		reason := sent.Extension(nhs.CancellationReason)
+		if strings.TrimSpace(reason.Text("valueString")) == "" {
+			return rules.Refuse(rules.NoReason, "a cancellation needs the extension %s, with text in valueString", nhs.CancellationReason)
+		}
+		stored.RemoveExtension(nhs.CancellationReason).Put("extension", reason)
+		return nhs.GPAppointment.Check(sent)
+	})
+}
+
+// withoutOmitted drops from shown the four elements that the official tests and
+// example leave out of a cancellation, if this one does too.
+func withoutOmitted(shown, sent *schemas.Element) *schemas.Element {
+	for _, name := range []string{"serviceType", "serviceCategory"} {
+		if sent.Get(name) == nil {
+			shown.Remove(name)
+		}
+	}
+	for _, url := range []string{nhs.PractitionerRole, nhs.DeliveryChannel} {
+		if sent.Extension(url) == nil {
+			shown.RemoveExtension(url)
+		}
+	}
+	return shown
+}
+
+// Amend refuses an amendment, which this server does not offer. One of a
+// cancelled Appointment has the answer that GP Connect prescribes.
+func Amend(source rules.Source, id string) error {
+	it, err := diary.Get(source, schemas.Ref{Type: "Appointment", ID: id})
+	if err != nil {
+		return err
+	}
+	if err := diary.CheckOpen(it); err != nil {
+		return err
+	}
+	return rules.Refuse(rules.NotImplemented, "an Appointment cannot be amended here: cancel it, and book another")
+}

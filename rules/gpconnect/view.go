@@ -1,0 +1,131 @@
+// Package gpconnect holds the rules of GP Connect Appointment Management 1.2.7
+// that go beyond those of the [diary].
+package gpconnect
+
+import (
+	"slices"
+	"time"
+	_ "time/tzdata" // the container image has no zone files
+
+	"raflag/rules"
+	"raflag/rules/diary"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// UK is the zone of GP Connect's dates and times.
+var UK = func() *time.Location {
+	zone, err := time.LoadLocation("Europe/London")
+	if err != nil {
+		panic(err) // the zone is compiled in
+	}
+	return zone
+}()
+
+// A shape is how GP Connect shows one type. The diary also serves NHS Booking,
+// so it can hold elements that GP Connect bans.
+type shape struct {
+	profile *schemas.Profile
+	hidden  []string
+	times   []string
+	// optional means that a resource short of the profile is shown without
+	// claiming it. A clinic should not lose its diary over a missing phone system.
+	optional bool
+}
+
+var shapes = map[string]shape{
+	"Appointment": {
+		profile: nhs.GPAppointment,
+		hidden:  []string{"appointmentType", "indication", "supportingInformation", "incomingReferral", "requestedPeriod", "reason", "specialty"},
+		times:   []string{"start", "end", "created"},
+	},
+	"Slot":         {profile: nhs.GPSlot, hidden: []string{"serviceCategory", "specialty", "appointmentType"}, times: []string{"start", "end"}},
+	"Schedule":     {profile: nhs.GPSchedule, hidden: []string{"active", "serviceType", "specialty"}, times: []string{"planningHorizon.start", "planningHorizon.end"}},
+	"Patient":      {profile: nhs.GPPatient, optional: true},
+	"Practitioner": {profile: nhs.GPPractitioner, optional: true},
+	"Location":     {profile: nhs.GPLocation, hidden: []string{"mode"}, optional: true},
+	"Organization": {profile: nhs.GPOrganization, optional: true},
+}
+
+// ProfileOf returns the profile under which a type is shown.
+func ProfileOf(resourceType string) *schemas.Profile { return shapes[resourceType].profile }
+
+// View is the [diary.View] of GP Connect.
+func View(it *rules.Item) (*schemas.Element, error) {
+	stored, err := it.Resource()
+	if err != nil {
+		return nil, err
+	}
+	s := shapes[it.Type]
+	view := stored.Clone().Remove(s.hidden...)
+	switch it.Type {
+	case "Appointment":
+		pointAtDiary(view, it.Index)
+	case "Schedule":
+		view.RemoveFunc(func(e *schemas.Element) bool { return e.Name() == "actor" && !shownActor(e) })
+	}
+	dropUnused(view)
+	// An Appointment booked here comes back just as it was sent.
+	if it.Type != "Appointment" || !claims(stored, s.profile) {
+		for _, path := range s.times {
+			if t := view.Time(path); !t.IsZero() {
+				view.Set(path, localTime(t))
+			}
+		}
+	}
+
+	view.Get("meta").Remove("profile")
+	switch err := s.profile.Check(view); {
+	case err == nil:
+		s.profile.Claim(view)
+	case !s.optional:
+		return nil, rules.Unfit(it.Ref, err)
+	}
+	return view, nil
+}
+
+func localTime(t time.Time) string { return t.In(UK).Format("2006-01-02T15:04:05.999999999-07:00") }
+
+func claims(resource *schemas.Element, profile *schemas.Profile) bool {
+	return slices.ContainsFunc(resource.All("meta.profile"), func(e *schemas.Element) bool { return e.Value() == profile.URL })
+}
+
+func shownActor(actor *schemas.Element) bool {
+	ref, _ := diary.Target(actor)
+	return ref.Type == "Location" || ref.Type == "Practitioner"
+}
+
+// pointAtDiary swaps the contained Slot and Patient of an Appointment made
+// through NHS Booking for the diary's own.
+func pointAtDiary(appointment *schemas.Element, index rules.Index) {
+	slots := diary.Refs("Slot", index.Values(diary.BySlot)...)
+	for i, reference := range appointment.All("slot") {
+		if i < len(slots) && appointment.Contained(reference.Text("reference")) != nil {
+			reference.Set("reference", slots[i].String())
+		}
+	}
+	patients := diary.Refs("Patient", index.Values(diary.ByPatient)...)
+	for _, actor := range appointment.All("participant.actor") {
+		if len(patients) > 0 && appointment.Contained(actor.Text("reference")).Type() == "Patient" {
+			actor.Set("reference", patients[0].String())
+		}
+	}
+}
+
+// dropUnused removes the contained resources that nothing shown leads to (dom-3).
+func dropUnused(resource *schemas.Element) {
+	used := map[string]bool{}
+	var follow func(*schemas.Element)
+	follow = func(from *schemas.Element) {
+		for e := range from.Walk() {
+			if e.Definition() == "Reference.reference" && !used[e.Value()] {
+				used[e.Value()] = true
+				follow(resource.Contained(e.Value()))
+			}
+		}
+	}
+	if resource.Get("contained") != nil {
+		follow(resource.Clone().Remove("contained"))
+		resource.RemoveFunc(func(e *schemas.Element) bool { return e.Name() == "contained" && !used["#"+e.ID()] })
+	}
+}

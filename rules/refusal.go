@@ -1,0 +1,92 @@
+package rules
+
+import (
+	"fmt"
+
+	"raflag/schemas"
+)
+
+// A Reason is why a request is refused. Each API has its own table of the
+// status and codes that go with each.
+type Reason string
+
+// Reasons that lie in how a request was made.
+const (
+	BadRequest       Reason = "bad-request" // the wrong resource type or id
+	BadHeader        Reason = "bad-header"
+	BadParameter     Reason = "bad-parameter"
+	MissingParameter Reason = "missing-parameter"
+	BadNHSNumber     Reason = "bad-nhs-number"
+	BadSystem        Reason = "bad-identifier-system"
+	UnsupportedMedia Reason = "unsupported-media"
+	TooLarge         Reason = "too-large"
+	TooSlow          Reason = "too-slow"
+	WrongMethod      Reason = "wrong-method"
+	NoRoute          Reason = "no-route"
+	NotImplemented   Reason = "not-implemented"
+)
+
+// Reasons that lie in who made it.
+const (
+	BadToken Reason = "bad-token"
+	BadClaim Reason = "bad-claim" // a resource in a token's claim is invalid
+	BadScope Reason = "bad-scope"
+)
+
+// Reasons that lie in its resource; the first four are faults of [schemas].
+const (
+	Malformed       Reason = "malformed"
+	BadStructure    Reason = "bad-structure"
+	Invalid         Reason = "invalid"
+	Breach          Reason = "profile-breach"
+	NoReason        Reason = "no-cancellation-reason"
+	BrokenReference Reason = "broken-reference"
+)
+
+// Reasons that lie in the state of the record.
+const (
+	NotFound      Reason = "not-found"
+	NoPatient     Reason = "no-patient"
+	NoVersion     Reason = "no-version"
+	Stale         Reason = "stale"
+	NotAllowed    Reason = "not-allowed"
+	Duplicate     Reason = "duplicate"
+	RequestReused Reason = "request-reused"
+	NoConsent     Reason = "no-consent"
+	Ambiguous     Reason = "ambiguous"
+)
+
+// Reasons that lie with the server.
+const (
+	Unavailable Reason = "unavailable"
+	Fault       Reason = "fault"
+)
+
+// A Refusal is an error whose message is fit for the sender.
+type Refusal struct {
+	Reason  Reason
+	Path    string // the element at fault, if there is one
+	Message string
+}
+
+func (r *Refusal) Error() string { return r.Message }
+
+// Refuse returns a [*Refusal].
+func Refuse(reason Reason, format string, args ...any) error {
+	return &Refusal{Reason: reason, Message: fmt.Sprintf(format, args...)}
+}
+
+// RefuseAt returns a [*Refusal] whose message starts with an element's path.
+func RefuseAt(reason Reason, path, format string, args ...any) error {
+	return &Refusal{Reason: reason, Path: path, Message: path + " " + fmt.Sprintf(format, args...)}
+}
+
+// Unfit reports stored data that an API cannot serve. It is the server's
+// fault, whatever the cause would have meant in a request.
+func Unfit(ref schemas.Ref, cause error) error {
+	if fault, ok := cause.(*schemas.Error); ok { //nolint:errorlint // schemas does not wrap
+		// Only the place: the message can quote clinical text, and faults are logged.
+		return Refuse(Fault, "the stored %s does not meet its profile at %s", ref, fault.Path)
+	}
+	return cause
+}
