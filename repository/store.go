@@ -59,6 +59,9 @@ type Reader interface {
 	// Answer returns the first version of the commit that a request made.
 	Answer(ctx context.Context, record, requestID string) ([]Version, error)
 
+	// Size returns roughly how many versions there are.
+	Size(ctx context.Context) (int64, error)
+
 	// Records returns, in order, some of the record keys that follow after:
 	// limit at most, and none only at the end. It includes a record that has
 	// lost its history or its current versions.

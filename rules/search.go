@@ -143,6 +143,11 @@ func ParseTime(name, value string, loc *time.Location) (schemas.Span, error) {
 		return span, Refuse(BadParameter, "the parameter %s must be a real date, or a time such as 2024-02-29T09:30:00Z, not %s",
 			name, schemas.Quote(value))
 	}
+	// .NET clients send the year 1 for "long ago". In Go that is the zero time,
+	// which would mean no bound at all.
+	if longAgo := (time.Time{}).AddDate(1, 0, 0); span.First.Before(longAgo) {
+		return schemas.Span{First: longAgo, Last: longAgo}, nil
+	}
 	return span, nil
 }
 

@@ -99,6 +99,9 @@ func (t *dataType) define(words []string, named func(string) *dataType) {
 		attribute:  attribute,
 		codes:      words[3:],
 	}
+	if attribute { // first in JSON too, so that an extension opens with its url
+		s.order -= 100
+	}
 	t.slots = append(t.slots, s)
 
 	stem, choice := strings.CutSuffix(label, "[x]")

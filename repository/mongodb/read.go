@@ -130,6 +130,13 @@ func (s *Store) Chain(ctx context.Context, after repository.Position, limit int)
 	}, using(byCommit).SetSort(keys(1, "commit", "place")).SetLimit(int64(limit)))
 }
 
+// Size implements [repository.Reader].
+func (s *Store) Size(ctx context.Context) (int64, error) {
+	// The estimate does not take the snapshot read concern.
+	size, err := s.history.Database().Collection(s.history.Name()).EstimatedDocumentCount(ctx)
+	return size, classify(err)
+}
+
 // Records implements [repository.Reader].
 func (s *Store) Records(ctx context.Context, after string, limit int) ([]string, error) {
 	order := bson.M{"$sort": keys(1, "record")}

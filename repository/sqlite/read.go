@@ -117,6 +117,12 @@ func (s *Store) Chain(ctx context.Context, after repository.Position, limit int)
 		after.Record, after.Commit, after.Place, limit)
 }
 
+// Size implements [repository.Reader].
+func (s *Store) Size(ctx context.Context) (size int64, err error) {
+	err = s.readers.each(ctx, func(rows *sql.Rows) error { return rows.Scan(&size) }, "SELECT coalesce(max(seq), 0) FROM history")
+	return size, err
+}
+
 // Records implements [repository.Reader].
 func (s *Store) Records(ctx context.Context, after string, limit int) (keys []string, err error) {
 	err = s.readers.each(ctx, func(rows *sql.Rows) error {

@@ -1,0 +1,45 @@
+// Command raflag serves the NHS Reasonable Adjustments API, appointment
+// cancellation and Twiin notifications, and exports and verifies their history.
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+
+	"raflag/cmd/raflag/server"
+)
+
+type commands struct {
+	Serve   serveCommand   `cmd:"" help:"Serve the APIs."`
+	Token   tokenCommand   `cmd:"" help:"Print a token that the server's own key has signed."`
+	Export  exportCommand  `cmd:"" help:"Write every version to a file."`
+	Verify  verifyCommand  `cmd:"" help:"Check that the stored history is whole and unaltered."`
+	Copy    copyCommand    `cmd:"" help:"Copy the embedded store into MongoDB, and verify the result."`
+	Ready   readyCommand   `cmd:"" help:"Exit with 0 if a server is ready: a health check for images that have no curl."`
+	Version versionCommand `cmd:"" help:"Print the version."`
+}
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// After the first signal, a second one ends the process at once.
+	context.AfterFunc(ctx, stop)
+
+	command := kong.Parse(&commands{},
+		kong.Name("raflag"),
+		kong.Description("The NHS Reasonable Adjustments API (FHIR STU3), with every version kept."),
+		kong.DefaultEnvars("RAFLAG"),
+		kong.BindTo(ctx, (*context.Context)(nil)))
+	command.FatalIfErrorf(command.Run())
+}
+
+type versionCommand struct{}
+
+func (versionCommand) Run() error {
+	_, err := fmt.Println("raflag", server.Version())
+	return err
+}

@@ -1,0 +1,50 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"strings"
+	"time"
+
+	"raflag/cmd/raflag/server"
+	"raflag/handlers/token"
+)
+
+type serveCommand struct{ server.Config }
+
+func (c *serveCommand) Run(ctx context.Context) error {
+	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
+	slog.SetDefault(log)
+	s, err := server.Start(ctx, c.Config, log)
+	if err != nil {
+		return err
+	}
+	if c.Demo {
+		if err := printDemo(s, cmp.Or(strings.TrimRight(c.BaseURL, "/"), s.URL)); err != nil {
+			return errors.Join(err, s.Close())
+		}
+	}
+	return s.Wait(ctx)
+}
+
+func printDemo(s *server.Server, address string) error {
+	grant := token.Grant{Scope: "user/*.read", User: "demo", Organisation: "X99999", System: "999000000000", Lifetime: 24 * time.Hour}
+	bearer, err := s.Key.Mint(grant, time.Now())
+	if err != nil {
+		return err
+	}
+	patient := server.DemoPatients[0]
+	_, err = fmt.Printf(`
+The synthetic patients are %v. Read the adjustments of one:
+
+curl -sS -H 'Authorization: Bearer %s' '%s/STU3/Flag?patient=%s&status=active'
+
+Or give that token and an NHS number to the viewer: %[3]s/ui
+
+`, server.DemoPatients, bearer, address, patient)
+	return err
+}

@@ -1,0 +1,99 @@
+package server
+
+import (
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"strings"
+
+	"raflag/repository"
+	"raflag/repository/mongodb"
+	"raflag/repository/sqlite"
+)
+
+// Storage says where the store is.
+type Storage struct {
+	Data     string `default:"./raflag-data" placeholder:"DIR" help:"Folder of the token key, and of the embedded store (default: ${default})."`
+	MongoURI string `name:"mongo-uri" placeholder:"URI" help:"Use this MongoDB replica set or cluster, not the embedded store."`
+}
+
+// Open opens the store.
+func (s Storage) Open(ctx context.Context, readOnly bool) (store repository.Store, err error) {
+	if s.MongoURI != "" {
+		store, err = mongodb.Open(ctx, s.MongoURI, mongodb.Options{ReadOnly: readOnly})
+	} else {
+		store, err = sqlite.Open(ctx, s.Data, sqlite.Options{ReadOnly: readOnly})
+	}
+	if err != nil {
+		return nil, err
+	}
+	return store, nil
+}
+
+// Config is the flags of `raflag serve`.
+type Config struct {
+	Listen string `default:"127.0.0.1:8080" placeholder:"ADDR" help:"Address to serve on (default: ${default})."`
+	Storage
+	BaseURL string `name:"base-url" placeholder:"URL" help:"Public address in front of the base paths (default: each request's own host)."`
+	Demo    bool   `help:"Add synthetic patients and a diary, and print a request to try."`
+	ASID    string `name:"asid" help:"Refuse requests that are addressed to another ASID."`
+
+	UnsignedTokens bool   `help:"Accept unsigned tokens on any connection: for tests, or behind a proxy that ends mutual TLS."`
+	JWKS           string `name:"jwks" placeholder:"FILE|URL" help:"Also accept tokens that are signed by these keys."`
+	Issuer         string `placeholder:"ISS" help:"The iss of the tokens that --jwks admits."`
+	TLSCert        string `name:"tls-cert" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
+	TLSKey         string `name:"tls-key" placeholder:"FILE" help:"The certificate's PEM key."`
+	ClientCA       string `name:"client-ca" placeholder:"FILE" help:"Accept unsigned tokens from clients whose certificates chain to these PEM authorities."`
+
+	AuditLog      string `placeholder:"FILE" help:"Append who read or changed whose record, as JSON lines."`
+	MetricsListen string `placeholder:"ADDR" help:"Serve Prometheus metrics at /metrics on this address."`
+
+	GPConnectBodyVersion bool   `name:"gpconnect-body-version" help:"Let a GP Connect cancellation without If-Match use the body's meta.versionId."`
+	TwiinScope           string `placeholder:"SCOPE" help:"Demand this scope of those who send Twiin Tasks."`
+}
+
+// Validate refuses flags that do not fit together.
+func (c *Config) Validate() error {
+	switch {
+	case (c.JWKS == "") != (c.Issuer == ""):
+		return errors.New("--jwks and --issuer go together")
+	case (c.TLSCert == "") != (c.TLSKey == ""):
+		return errors.New("--tls-cert and --tls-key go together")
+	case c.ClientCA != "" && c.TLSCert == "":
+		return errors.New("--client-ca needs --tls-cert and --tls-key")
+	case c.BaseURL == "":
+		return nil
+	}
+	u, err := url.Parse(c.BaseURL)
+	if err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" || u.User != nil || strings.ContainsAny(c.BaseURL, "?# ") {
+		return fmt.Errorf("--base-url must be like https://fhir.example.org or https://example.org/prefix, not %q", c.BaseURL)
+	}
+	return nil
+}
+
+func (c *Config) tlsConfig() (*tls.Config, error) {
+	if c.TLSCert == "" {
+		return nil, nil
+	}
+	certificate, err := tls.LoadX509KeyPair(c.TLSCert, c.TLSKey)
+	if err != nil {
+		return nil, fmt.Errorf("--tls-cert and --tls-key: %w", err)
+	}
+	config := &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
+	if c.ClientCA != "" {
+		authorities, err := os.ReadFile(c.ClientCA)
+		if err != nil {
+			return nil, fmt.Errorf("--client-ca: %w", err)
+		}
+		// Not demanded: signed tokens and health checks need no certificate.
+		config.ClientAuth, config.ClientCAs = tls.VerifyClientCertIfGiven, x509.NewCertPool()
+		if !config.ClientCAs.AppendCertsFromPEM(authorities) {
+			return nil, fmt.Errorf("--client-ca: %s holds no PEM certificate", c.ClientCA)
+		}
+	}
+	return config, nil
+}

@@ -1,0 +1,78 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+
+	"raflag/cmd/raflag/server"
+	"raflag/repository"
+	"raflag/repository/verify"
+)
+
+type verifyCommand struct {
+	server.Storage
+	WriteCheckpoint string `placeholder:"FILE" help:"If all is well, record each record's last commit here."`
+	Checkpoint      string `placeholder:"FILE" help:"Also check that the commits in this checkpoint are still there."`
+}
+
+func (c *verifyCommand) Run(ctx context.Context) (err error) {
+	var options verify.Options
+	if c.Checkpoint != "" {
+		f, err := os.Open(c.Checkpoint)
+		if err != nil {
+			return err
+		}
+		defer f.Close() //nolint:errcheck // only read
+		options.Expect = verify.ReadCheckpoint(f)
+	}
+	store, err := c.Open(ctx, true)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, store.Close()) }()
+
+	if c.WriteCheckpoint == "" {
+		return verifyStore(ctx, store, options, nil)
+	}
+	return writeFile(c.WriteCheckpoint, func(w io.Writer) error {
+		checkpoint := verify.NewCheckpointWriter(w)
+		if err := verifyStore(ctx, store, options, checkpoint); err != nil {
+			return err
+		}
+		return checkpoint.Close()
+	})
+}
+
+// verifyStore prints each problem, and fails if there is any.
+func verifyStore(ctx context.Context, store repository.Reader, options verify.Options, checkpoint *verify.CheckpointWriter) error {
+	total, err := store.Size(ctx)
+	if err != nil {
+		return err
+	}
+	bar := newProgress("verifying", total)
+	options.Audit = server.Audit
+	options.Report = func(p verify.Problem) {
+		bar.clear()
+		fmt.Println(p)
+	}
+	options.Checked = func(last verify.Mark, versions int) error {
+		if bar.add(versions); checkpoint == nil {
+			return nil
+		}
+		return checkpoint.Write(last)
+	}
+
+	summary, err := verify.Run(ctx, store, options)
+	bar.clear()
+	switch {
+	case err != nil:
+		return interrupted(ctx, err, "not every record was checked")
+	case summary.Problems > 0:
+		return fmt.Errorf("found %d problems in %d records", summary.Problems, summary.Records)
+	}
+	_, err = fmt.Printf("verified %d versions in %d records: no problems\n", summary.Versions, summary.Records)
+	return err
+}

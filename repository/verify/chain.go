@@ -1,0 +1,136 @@
+package verify
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+
+	"raflag/repository"
+	"raflag/schemas"
+)
+
+// A chain is the check of one record.
+type chain struct {
+	store    repository.Reader
+	record   string
+	expected Mark
+	report   func(Problem)
+
+	last     repository.Version
+	latest   map[schemas.Ref]fingerprint
+	versions int
+}
+
+// A fingerprint stands for a version, so that a large record need not be held.
+type fingerprint struct {
+	number int
+	hash   string
+}
+
+func fingerprintOf(v repository.Version) fingerprint {
+	return fingerprint{v.Number, repository.Commit{v}.Hash(v.Hash)}
+}
+
+func (c *chain) problem(format string, args ...any) {
+	c.report(Problem{c.record, fmt.Sprintf(format, args...)})
+}
+
+func (c *chain) check(ctx context.Context, audit func(string, []repository.Version) []string) error {
+	c.latest = map[schemas.Ref]fingerprint{}
+	if err := c.follow(ctx, math.MaxInt64); err != nil {
+		return err
+	}
+	// The current versions are read after the history, so a live server can only
+	// have put them ahead of it. Catch up to exactly there.
+	current, err := c.store.Members(ctx, c.record, "")
+	if err != nil {
+		return err
+	}
+	if head := repository.Last(current).Commit; head > c.last.Commit {
+		if err := c.follow(ctx, head); err != nil {
+			return err
+		}
+	}
+
+	if c.last.Commit < c.expected.Commit {
+		c.problem("the history ends at commit %d, and the checkpoint has commit %d: it was cut short", c.last.Commit, c.expected.Commit)
+	}
+	c.compare(current)
+	if audit != nil {
+		for _, message := range audit(c.record, current) {
+			c.problem("%s", message)
+		}
+	}
+	return nil
+}
+
+// follow checks the commits that come next, up to a number.
+func (c *chain) follow(ctx context.Context, upTo int64) error {
+	from := c.last.Commit + 1
+	if c.versions == 0 {
+		from = math.MinInt64 // a commit that was renumbered below 1 is a finding too
+	}
+	for commit, err := range repository.Commits(ctx, c.store, c.record, from) {
+		if err != nil || commit[0].Commit > upTo {
+			return err
+		}
+		c.checkCommit(commit)
+	}
+	return nil
+}
+
+func (c *chain) checkCommit(commit repository.Commit) {
+	first := commit[0]
+	hash := commit.Hash(c.last.Hash)
+	switch {
+	case first.Commit != c.last.Commit+1:
+		c.problem("commit %d (%s) follows commit %d: the history has a gap", first.Commit, names(commit), c.last.Commit)
+	case slices.ContainsFunc(commit, func(v repository.Version) bool { return v.Hash != hash }):
+		c.problem("commit %d (%s) does not match its hash: it was altered", first.Commit, names(commit))
+	}
+	if first.Commit == c.expected.Commit && first.Hash != c.expected.Hash {
+		c.problem("commit %d does not have the checkpoint's hash: the history up to it was rewritten", first.Commit)
+	}
+	if first.Time.Before(c.last.Time) {
+		c.problem("commit %d is dated before commit %d", first.Commit, c.last.Commit)
+	}
+	for _, v := range commit {
+		if before := c.latest[v.Ref].number; v.Number != before+1 {
+			c.problem("%s goes from version %d to version %d", v.Ref, before, v.Number)
+		}
+		c.latest[v.Ref] = fingerprintOf(v)
+	}
+	c.last, c.versions = first, c.versions+len(commit)
+}
+
+func names(commit repository.Commit) string {
+	const most = 5
+	var parts []string
+	for _, v := range commit[:min(len(commit), most)] {
+		parts = append(parts, fmt.Sprintf("%s version %d", v.Ref, v.Number))
+	}
+	if len(commit) > most {
+		parts = append(parts, fmt.Sprintf("and %d more", len(commit)-most))
+	}
+	return strings.Join(parts, ", ")
+}
+
+// compare checks that each current resource is its last version.
+func (c *chain) compare(current []repository.Version) {
+	for _, v := range current {
+		switch last, known := c.latest[v.Ref]; {
+		case !known:
+			c.problem("the current %s has no history", v.Ref)
+		case last != fingerprintOf(v):
+			c.problem("the current %s (version %d) differs from its last version in the history (%d)", v.Ref, v.Number, last.number)
+		}
+		delete(c.latest, v.Ref)
+	}
+	byName := func(a, b schemas.Ref) int { return strings.Compare(a.String(), b.String()) }
+	for _, ref := range slices.SortedFunc(maps.Keys(c.latest), byName) {
+		c.problem("%s has a history and no current version", ref)
+	}
+}

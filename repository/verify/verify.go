@@ -1,0 +1,115 @@
+// Package verify checks that a store holds what raflag wrote. It can run beside
+// a live server. docs/history.md says what it cannot detect.
+package verify
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+
+	"raflag/repository"
+)
+
+// A Problem is something wrong with one record.
+type Problem struct {
+	Record, Message string
+}
+
+func (p Problem) String() string { return fmt.Sprintf("%q: %s", p.Record, p.Message) }
+
+// Options say what to check beyond the hash chains, and where findings go.
+type Options struct {
+	// Audit, if set, judges a record's current versions by its API's rules.
+	Audit func(record string, current []repository.Version) []string
+	// Expect, if set, yields commits that must be there, in order of record.
+	Expect iter.Seq2[Mark, error]
+
+	// Report gets each problem.
+	Report func(Problem)
+	// Checked, if set, gets each record's last commit, in order of record.
+	Checked func(last Mark, versions int) error
+}
+
+// A Summary counts what was checked.
+type Summary struct {
+	Records, Versions, Problems int
+}
+
+// Run checks every record. An error means that it could not finish.
+func Run(ctx context.Context, store repository.Reader, o Options) (summary Summary, err error) {
+	report := func(p Problem) {
+		summary.Problems++
+		o.Report(p)
+	}
+	expected, stop := newExpectations(o.Expect, report)
+	defer stop()
+
+	for record, err := range repository.AllRecords(ctx, store) {
+		if err != nil {
+			return summary, err
+		}
+		c := chain{store: store, record: record, report: report}
+		if c.expected, err = expected.take(record); err != nil {
+			return summary, err
+		}
+		if err := c.check(ctx, o.Audit); errors.Is(err, repository.ErrUnavailable) {
+			return summary, err
+		} else if err != nil {
+			c.problem("%v", err) // a damaged document is a finding
+		}
+		summary.Records++
+		summary.Versions += c.versions
+		if o.Checked != nil {
+			if err := o.Checked(markOf(c.last), c.versions); err != nil {
+				return summary, err
+			}
+		}
+	}
+	return summary, expected.finish()
+}
+
+// expectations walks a checkpoint in step with the store.
+type expectations struct {
+	pull   func() (Mark, error, bool)
+	next   *Mark
+	report func(Problem)
+}
+
+func newExpectations(marks iter.Seq2[Mark, error], report func(Problem)) (*expectations, func()) {
+	if marks == nil {
+		marks = func(func(Mark, error) bool) {}
+	}
+	pull, stop := iter.Pull2(marks)
+	return &expectations{pull: pull, report: report}, stop
+}
+
+// take returns the record's mark, if it has one, and reports the records that
+// should have come before it.
+func (e *expectations) take(record string) (Mark, error) {
+	err := e.missingWhile(func(m Mark) bool { return m.Record < record })
+	if err != nil || e.next == nil || e.next.Record != record {
+		return Mark{}, err
+	}
+	mark := *e.next
+	e.next = nil
+	return mark, nil
+}
+
+func (e *expectations) finish() error { return e.missingWhile(func(Mark) bool { return true }) }
+
+func (e *expectations) missingWhile(passed func(Mark) bool) error {
+	for ; ; e.next = nil {
+		if e.next == nil {
+			mark, err, more := e.pull()
+			if err != nil || !more {
+				return err
+			}
+			e.next = &mark
+		}
+		if !passed(*e.next) {
+			return nil
+		}
+		e.report(Problem{e.next.Record, fmt.Sprintf("the record is gone, and the checkpoint has it at commit %d", e.next.Commit)})
+	}
+}
