@@ -1,0 +1,49 @@
+// Package need finds what tests need from outside the repository.
+package need
+
+import (
+	"cmp"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"testing"
+)
+
+// Lacking skips a test, saying what it lacks. With CI=true nothing may be
+// lacking, so there it fails.
+func Lacking(tb testing.TB, format string, args ...any) {
+	tb.Helper()
+	if os.Getenv("CI") == "true" {
+		tb.Fatalf(format, args...)
+	}
+	tb.Skipf(format, args...)
+}
+
+// Program returns the path of the program that a variable names, or else of the
+// one on PATH.
+func Program(tb testing.TB, name, variable string) string {
+	tb.Helper()
+	path, err := exec.LookPath(cmp.Or(os.Getenv(variable), name))
+	if err != nil {
+		Lacking(tb, "this test needs %s: put it on PATH, or name it in %s", name, variable)
+	}
+	return path
+}
+
+// Root returns the path of the repository.
+func Root() string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(filepath.Dir(file), "..", "..", "..")
+}
+
+// Published returns a path among NHS Digital's published examples and profiles,
+// which are kept beside the repository.
+func Published(tb testing.TB, path string) string {
+	tb.Helper()
+	full := filepath.Join(Root(), "..", "shared", "nhs", path)
+	if _, err := os.Stat(full); err != nil {
+		Lacking(tb, "this test needs NHS Digital's published files in ../shared/nhs: see docs/testing.md")
+	}
+	return full
+}

@@ -1,0 +1,122 @@
+package mongotest
+
+import (
+	"context"
+	"net"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo"
+	"go.mongodb.org/mongo-driver/v2/mongo/options"
+
+	"raflag/integration/internal/need"
+)
+
+// A Process is a mongod on this host, for tests that kill it. The program is
+// the one in RAFLAG_TEST_MONGOD, or on PATH.
+type Process struct {
+	// URI reaches this mongod alone.
+	URI string
+
+	tb      testing.TB
+	address string
+	command []string
+	running *exec.Cmd
+}
+
+// StartProcess runs a standalone mongod, with more flags, until the test ends.
+func StartProcess(tb testing.TB, flags ...string) *Process {
+	tb.Helper()
+	program := need.Program(tb, "mongod", "RAFLAG_TEST_MONGOD")
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		tb.Fatal(err)
+	}
+	address, dir := listener.Addr().String(), tb.TempDir()
+	_, port, _ := net.SplitHostPort(address)
+	_ = listener.Close()
+
+	p := &Process{URI: direct(address), tb: tb, address: address, command: append([]string{
+		program, "--bind_ip", "127.0.0.1", "--port", port, "--nounixsocket", "--dbpath", dir, "--logpath", filepath.Join(dir, "log"),
+	}, flags...)}
+	tb.Cleanup(p.Kill)
+	p.Start()
+	return p
+}
+
+// Start runs the mongod again, and waits until it listens.
+func (p *Process) Start() {
+	p.running = exec.Command(p.command[0], p.command[1:]...)
+	if err := p.running.Start(); err != nil {
+		p.tb.Fatal(err)
+	}
+	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
+		if conn, err := net.Dial("tcp", p.address); err == nil {
+			_ = conn.Close()
+			return
+		}
+	}
+	p.tb.Fatalf("mongod does not listen on %s", p.address)
+}
+
+// Kill ends the mongod with SIGKILL.
+func (p *Process) Kill() {
+	if p.running != nil {
+		_, _ = p.running.Process.Kill(), p.running.Wait()
+		p.running = nil
+	}
+}
+
+// Run sends the mongod an administrative command.
+func (p *Process) Run(command bson.D) (bson.Raw, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), 20*time.Second)
+	defer cancel()
+	client, err := mongo.Connect(options.Client().ApplyURI(p.URI))
+	if err != nil {
+		return nil, err
+	}
+	defer client.Disconnect(ctx) //nolint:errcheck // nothing is left to lose
+	return client.Database("admin").RunCommand(ctx, command).Raw()
+}
+
+// A ReplicaSet is mongod processes on this host.
+type ReplicaSet struct {
+	URI     string
+	Members []*Process
+}
+
+// StartReplicaSet runs a replica set until the test ends.
+func StartReplicaSet(tb testing.TB, size int) *ReplicaSet {
+	tb.Helper()
+	set := &ReplicaSet{}
+	var hosts []string
+	for range size {
+		member := StartProcess(tb, mongodFlags...)
+		set.Members, hosts = append(set.Members, member), append(hosts, member.address)
+	}
+	if err := initiate(tb.Context(), set.Members[0].URI, hosts...); err != nil {
+		tb.Fatal(err)
+	}
+	set.URI = "mongodb://" + strings.Join(hosts, ",") + "/raflag?replicaSet=" + setName
+	return set
+}
+
+// Primary waits until a member takes writes, and returns it.
+func (s *ReplicaSet) Primary() *Process {
+	for deadline := time.Now().Add(time.Minute); time.Now().Before(deadline); time.Sleep(100 * time.Millisecond) {
+		for _, member := range s.Members {
+			if member.running == nil {
+				continue
+			}
+			if hello, err := member.Run(bson.D{{Key: "hello", Value: 1}}); err == nil && hello.Lookup("isWritablePrimary").Boolean() {
+				return member
+			}
+		}
+	}
+	s.Members[0].tb.Fatal("the replica set has no primary")
+	return nil
+}
