@@ -1,0 +1,3 @@
+// Package integration tests the running service over HTTP, on both stores.
+// docs/testing.md says what the tests need.
+package integration

@@ -1,0 +1,218 @@
+package integration_test
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+
+	"raflag/cmd/raflag/server"
+	"raflag/integration/internal/fhir"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+	"raflag/schemas/synthetic"
+)
+
+func gzipped(t *testing.T, data []byte) []byte {
+	t.Helper()
+	var out bytes.Buffer
+	w := gzip.NewWriter(&out)
+	_, err := w.Write(data)
+	require.NoError(t, err)
+	require.NoError(t, w.Close())
+	return out.Bytes()
+}
+
+func TestNothingIsLostThroughTheStore(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		sent := synthetic.Flag(newPatient(), synthetic.EasyRead, "Zoë 中文 العربية 😀\r\n\t<b>&amp;</b> $where")
+		sent.Set("text.status", "generated").Set("text.div", `<div xmlns="http://www.w3.org/1999/xhtml"><p>Large &amp; <b>clear</b></p></div>`)
+		sent.Put("contained", synthetic.Organization("o")).AddExtension("urn:x:by").Set("valueReference.reference", "#o")
+		sent.AddExtension("urn:x:size").Set("valueDecimal", "18.50")
+		sent.Get("status").AddExtension("urn:x:since").Set("valueDateTime", "2024-02-29T09:30:00.10+01:00")
+
+		for _, in := range formats {
+			path := fhir.Path(s.client(t, "/STU3").In(in).Create(sent))
+			for _, out := range formats {
+				got := s.client(t, "/STU3").In(out).Read(path)
+				got.Remove("id").RemoveExtension(nhs.ProvenanceLinks).RemoveFunc(func(e element) bool { return e.Type() == "Provenance" })
+				got.Get("meta").Remove("versionId", "lastUpdated")
+				require.Equal(t, asJSON(sent), asJSON(got))
+			}
+		}
+	})
+}
+
+func TestBodiesAsPeopleSendThem(t *testing.T) {
+	const note = "Café – Zoë’s"
+	c := start(t).client(t, "/STU3")
+	for _, format := range formats {
+		c = c.In(format)
+		clean := c.Print(synthetic.Flag(newPatient(), synthetic.EasyRead, note))
+		legacy, err := charmap.Windows1252.NewEncoder().Bytes(clean)
+		require.NoError(t, err)
+		wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(clean)
+		require.NoError(t, err)
+		name := strings.TrimPrefix(format.MediaType(), "application/fhir+")
+
+		for _, sent := range []struct {
+			header, value string
+			body          []byte
+		}{
+			{"Content-Type", "application/" + name + "+fhir", append([]byte("\uFEFF"), clean...)},
+			{"Content-Type", "Application/" + name + `; Charset="UTF-8"`, clean},
+			{"Content-Type", "text/" + name + ";charset=windows-1252", legacy},
+			{"Content-Type", format.MediaType() + "; fhirVersion=3.0", wide},
+			{"Content-Encoding", "gzip", gzipped(t, clean)},
+		} {
+			flag := c.With(sent.header, sent.value).Send(http.MethodPost, "/Flag", sent.body).Is(201).Resource
+			require.Equal(t, note, flag.Extension(nhs.AdjustmentNotes).Text("valueAnnotation.text"), sent.value)
+		}
+
+		c.Send(http.MethodPost, "/Flag", legacy).Refuses(400, "MESSAGE_NOT_WELL_FORMED", "0xE9", "column")
+		c.Send(http.MethodPost, "/Flag", clean[:100]).Refuses(400, "MESSAGE_NOT_WELL_FORMED")
+		c.Send(http.MethodPost, "/Flag", []byte{}).Refuses(400, "MESSAGE_NOT_WELL_FORMED", "empty")
+		c.Send(http.MethodPost, "/Flag", bytes.Replace(clean, []byte("status"), []byte("colour"), 1)).Refuses(400, "MESSAGE_NOT_WELL_FORMED", "colour")
+		c.With("Content-Encoding", "gzip").Send(http.MethodPost, "/Flag", clean).Refuses(400, "MESSAGE_NOT_WELL_FORMED", "Content-Encoding")
+		c.With("Content-Encoding", "br").Send(http.MethodPost, "/Flag", clean).Refuses(415, "UNSUPPORTED_MEDIA_TYPE")
+		for _, contentType := range []string{"", "text/plain", format.MediaType() + ";charset=klingon"} {
+			c.With("Content-Type", contentType).Send(http.MethodPost, "/Flag", clean).Refuses(415, "UNSUPPORTED_MEDIA_TYPE")
+		}
+	}
+}
+
+func TestBodyLimits(t *testing.T) {
+	s := start(t)
+	padded := func(resource element, size int) []byte {
+		body := resource.AppendJSON(nil)
+		return append(body, bytes.Repeat([]byte(" "), size-len(body))...)
+	}
+	for _, limit := range []struct {
+		c        fhir.Client
+		path     string
+		resource element
+		size     int
+		status   int
+	}{
+		{s.client(t, "/STU3"), "/Flag", newFlag(newPatient()), 1 << 20, 201},
+		{s.client(t, "/admin", "system/*.write"), "/diary", synthetic.Collection(), 32 << 20, 200},
+	} {
+		at, past := padded(limit.resource, limit.size), padded(limit.resource, limit.size+1)
+		zipped, named := limit.c.With("Content-Encoding", "gzip"), fmt.Sprintf("limit of %d MiB", limit.size>>20)
+		limit.c.Send(http.MethodPost, limit.path, at).Is(limit.status)
+		zipped.Send(http.MethodPost, limit.path, gzipped(t, at)).Is(limit.status)
+		zipped.Send(http.MethodPost, limit.path, gzipped(t, past)).Refuses(413, "BAD_REQUEST", named)
+
+		// The declared length is enough: the refusal does not wait for the body.
+		conn := beginPost(t, s.URL, strings.TrimPrefix(limit.c.Base, s.URL)+limit.path, s.Token(allScopes), len(past))
+		require.Equal(t, 413, statusOn(t, conn))
+	}
+
+	c := s.client(t, "/STU3")
+	c.Send(http.MethodPost, "/Flag", []byte(strings.Repeat(`{"extension":[`, 33))).Refuses(400, "MESSAGE_NOT_WELL_FORMED", "64 levels")
+	c.In(schemas.XML).Send(http.MethodPost, "/Flag", []byte(`<!DOCTYPE Flag><Flag/>`)).Refuses(400, "MESSAGE_NOT_WELL_FORMED", "DTD")
+}
+
+func dial(t *testing.T, url string) net.Conn {
+	t.Helper()
+	conn, err := net.Dial("tcp", strings.TrimPrefix(url, "http://"))
+	require.NoError(t, err)
+	t.Cleanup(func() { _ = conn.Close() })
+	return conn
+}
+
+// beginPost sends the head of a request, and leaves the body to the caller.
+func beginPost(t *testing.T, url, path, token string, length int, headers ...string) net.Conn {
+	t.Helper()
+	conn := dial(t, url)
+	_, err := fmt.Fprintf(conn, "POST %s HTTP/1.1\r\nHost: raflag\r\nAuthorization: Bearer %s\r\nContent-Type: application/json\r\nContent-Length: %d\r\n%s\r\n",
+		path, token, length, strings.Join(append(headers, ""), "\r\n"))
+	require.NoError(t, err)
+	return conn
+}
+
+func statusOn(t *testing.T, conn net.Conn) int {
+	t.Helper()
+	response, err := http.ReadResponse(bufio.NewReader(conn), nil)
+	require.NoError(t, err)
+	require.NoError(t, response.Body.Close())
+	return response.StatusCode
+}
+
+func TestSlowClientsTimeOut(t *testing.T) {
+	t.Parallel() // it only waits
+	s := start(t)
+	slowHead, slowBody := dial(t, s.URL), beginPost(t, s.URL, "/STU3/Flag", s.Token(), 100)
+	_, err := slowHead.Write([]byte("GET /healthz HTTP/1.1\r\n"))
+	require.NoError(t, err)
+	_, err = io.ReadAll(slowHead)
+	require.NoError(t, err, "the server hangs up")
+	require.Equal(t, 408, statusOn(t, slowBody))
+}
+
+func TestRouterErrorsAreOutcomes(t *testing.T) {
+	s := start(t)
+	for _, format := range formats {
+		c := s.client(t, "").In(format)
+		for _, path := range []string{"/", "/nowhere", "/STU3", "/STU3/Observation", "/STU3/flag", "/STU3//Flag", "/STU3/Flag/a/b", "/ui/none.js", "/STU3/%01"} {
+			reply := c.Get(path).Refuses(404, "NO_RECORD_FOUND")
+			require.Contains(t, reply.Header.Get("Content-Type"), format.MediaType())
+			require.Equal(t, "not-found", reply.Resource.Text("issue.code"))
+		}
+		c.Send(http.MethodPatch, "/STU3/Flag/a", nil).Refuses(405, "BAD_REQUEST")
+		c.Send(http.MethodPost, "/healthz", nil).Refuses(405, "BAD_REQUEST")
+	}
+	c := s.client(t, "/STU3")
+	require.Contains(t, c.Get("/nowhere?_format=xml").Header.Get("Content-Type"), "xml")
+	require.Contains(t, c.Get("/metadata?_format=application/fhir+xml").Is(200).Header.Get("Content-Type"), "xml")
+	c.With("Accept", "text/csv").Get("/metadata").Refuses(415, "UNSUPPORTED_MEDIA_TYPE")
+	for _, path := range []string{"/healthz", "/readyz", "/openapi.json", "/STU3/metadata", "/ui/"} {
+		s.client(t, "").With("Authorization", "").With("Accept", "").Get(path).Is(200)
+	}
+}
+
+func TestBehindAProxy(t *testing.T) {
+	const public = "https://fhir.example.org/prefix"
+	s, patient := start(t, func(c *server.Config) { c.BaseURL = public + "/" }), newPatient()
+	for _, base := range []string{"/STU3", gatewayBase} {
+		c := s.client(t, base, allScopes).With("X-Forwarded-Host", "elsewhere.example")
+		minimal := c.With("Prefer", "return=minimal").Post("/Condition", newCondition(patient)).Is(201)
+		require.Empty(t, minimal.Body)
+		page := c.Read("/_history?_count=1")
+		for _, address := range []string{
+			minimal.Header.Get("Location"), minimal.Header.Get("Content-Location"), c.Read("/metadata").Text("implementation.url") + "/",
+			c.Read(byPatient("/Condition", patient)).Text("entry.fullUrl"), page.Text("entry.fullUrl"), fhir.Link(page, "self"), fhir.Link(page, "next"),
+		} {
+			require.True(t, strings.HasPrefix(address, public+base+"/"), address)
+		}
+		c.With("Prefer", "return=minimal").Post("/Flag", newCondition(patient)).Refuses(400, "BAD_REQUEST")
+	}
+}
+
+func TestSpineAndGatewayHeaders(t *testing.T) {
+	const id, request = "urn:nhs:names:services:raflags:", "5f0c1a52-0d0b-4b6e-9c53-0a1b2c3d4e5f"
+	s, patient := start(t, func(c *server.Config) { c.ASID = "999000000001" }), newPatient()
+	c := s.client(t, "/STU3").With("FromASID", "999000000002").With("ToASID", "999000000001").With("InteractionID", id+"Flag.write:1")
+	c.Create(newFlag(patient))
+	for name, value := range map[string]string{
+		"FromASID": "me", "ToASID": "999000000003", "InteractionID": id + "Flag.read:1", "X-Request-ID": strings.Repeat("a", 129),
+	} {
+		c.With(name, value).Post("/Flag", newFlag(patient)).Refuses(400, "MISSING_OR_INVALID_HEADER", name)
+	}
+	c.With("InteractionID", id+"removeflag.write:1").Post("/$removerarecord", synthetic.RecordRemoval(patient, "Why.")).Is(200)
+
+	gateway := s.client(t, gatewayBase).With("X-Request-ID", request).With("X-Correlation-ID", "mine").With("NHSD-Session-URID", "999000000004")
+	gateway.With("X-Request-ID", "one").Post("/Flag", newFlag(patient)).Refuses(400, "MISSING_OR_INVALID_HEADER", "UUID")
+	accepted := gateway.With("Prefer", "respond-async, wait=5").Post("/Flag", newFlag(patient)).Is(202)
+	require.Equal(t, request+" mine", accepted.Header.Get("X-Request-ID")+" "+accepted.Header.Get("X-Correlation-ID"))
+	gateway.Read(accepted.Header.Get("Content-Location"))
+}

@@ -1,0 +1,196 @@
+package integration_test
+
+import (
+	"fmt"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"raflag/integration/internal/fhir"
+	"raflag/integration/raflagtest"
+	"raflag/schemas/nhs"
+	"raflag/schemas/synthetic"
+)
+
+func currentList(c fhir.Client, patient nhs.Number) element {
+	c.TB.Helper()
+	lists := c.Search(byPatient("/List", patient) + "&status=current")
+	require.Len(c.TB, lists, 1)
+	return lists[0]
+}
+
+func withEntry(list element, reference string) element {
+	return edited(list, func(e element) { e.Add("entry").Set("date", "2020-01-01T00:00:00Z").Set("item.reference", reference) })
+}
+
+// The steps are the rows of the table in docs/adjustments.md.
+func TestClientThatSendsTheListItself(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		c, patient := s.client(t, "/STU3"), newPatient()
+		other := c.WithToken(s.TokenFor(raflagtest.Caller{System: "999000000009"}))
+
+		first := c.Create(newCondition(patient))
+		posted := synthetic.List(patient, "https://clinicals.spineservices.nhs.uk/STU3"+fhir.Path(first))
+		other.Post("/List", posted).Refuses(422, "DUPLICATE_REJECTED")
+		c.Post("/List", synthetic.List(patient)).Refuses(422, "DUPLICATE_REJECTED")
+		list := c.Create(posted)
+		require.Equal(t, "1", version(list))
+		require.Equal(t, first.Text("meta.lastUpdated"), list.Text("meta.lastUpdated"), "one commit")
+
+		second := c.Create(newCondition(patient))
+		grown := withEntry(list, second.Ref().String())
+		other.Update(grown).Refuses(409, "CONFLICT")
+		c.Update(list).Refuses(409, "CONFLICT") // it would drop an entry
+		require.Equal(t, "2", version(c.Update(grown).Is(200).Resource))
+		require.Equal(t, "2", version(c.At("1").Put("/List?"+list.ID(), grown).Is(200).Resource))
+		require.Equal(t, "2", version(c.At("2").Put(fhir.Path(list), withEntry(grown, second.Ref().String())).Is(200).Resource))
+
+		c.Update(synthetic.Removal(second, "Why.")).Is(200)
+		grown.All("entry")[1].Set("deleted", "true")
+		require.Equal(t, "3", version(c.Update(grown).Is(200).Resource))
+
+		// Once another caller has had a hand in it, an old version is simply stale.
+		third := other.Create(newCondition(patient))
+		fourth := c.Create(newCondition(patient))
+		whole := withEntry(withEntry(grown, third.Ref().String()), fourth.Ref().String())
+		c.At("3").Put(fhir.Path(list), whole).Refuses(409, "CONFLICT")
+		c.At("6").Put(fhir.Path(list), whole).Refuses(409, "CONFLICT")
+		c.At("4").Put(fhir.Path(list), whole).Is(200)
+		require.Equal(t, 10, versionCount(t, s, patient))
+	})
+}
+
+func TestListRefusals(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		c, patient := s.client(t, "/STU3"), newPatient()
+		live, ended := c.Create(newCondition(patient)), c.Create(newCondition(patient))
+		c.At("1").Delete(fhir.Path(ended)).Is(200)
+		list := currentList(c, patient)
+
+		for cause, edit := range map[string]func(element){
+			"lacks the live entry":         func(e element) { e.Remove("entry") },
+			"List.entry[0].deleted can be": func(e element) { e.Set("entry.deleted", "true") },
+			"cannot go back to false":      func(e element) { e.All("entry")[1].Set("deleted", "false") },
+			"has a live entry":             func(e element) { e.Set("status", "retired") },
+			"from current to retired":      func(e element) { e.Set("status", "entered-in-error") },
+			"List.subject.reference":       func(e element) { e.Set("subject.reference", newPatient().Reference()) },
+			"List.entry[0].extension":      func(e element) { e.Get("entry").AddExtension("urn:x").Set("valueCode", "a") },
+		} {
+			c.Update(edited(list, edit)).Refuses(422, "INVALID_RESOURCE", cause)
+		}
+		for _, nothing := range []string{"Condition/unknown", c.Create(newCondition(newPatient())).Ref().String(), "Flag/" + live.ID(), "#" + live.ID()} {
+			c.Update(withEntry(list, nothing)).Refuses(422, "REFERENCE_NOT_FOUND", "List.entry[2].item")
+		}
+		c.Put(fhir.Path(list), list).Refuses(412, "PRECONDITION_FAILED")
+		c.At("3").Put("/List", list).Refuses(400, "INVALID_PARAMETER")
+
+		pruned := list.Clone().RemoveFunc(func(e element) bool { return e.Text("deleted") == "true" })
+		require.Equal(t, asJSON(list), asJSON(c.Update(pruned).Is(200).Resource))
+		require.Equal(t, []string{live.ID()}, fhir.Texts(c.Search("/Condition?clinical-status=active&_list="+list.ID()), "id"))
+		require.Empty(t, c.Search("/Condition?_list=unknown"))
+		require.Empty(t, c.Search(byPatient("/Condition", newPatient())+"&_list="+list.ID()))
+
+		c.At("1").Delete(fhir.Path(live)).Is(200)
+		retired := c.Update(currentList(c, patient).Set("status", "retired")).Is(200).Resource
+		c.Update(retired.Set("status", "current")).Refuses(422, "INVALID_RESOURCE", "never changes")
+		c.Create(newCondition(patient))
+		require.NotEqual(t, list.ID(), currentList(c, patient).ID())
+	})
+}
+
+// containing returns the List with one more contained Condition, and its entry.
+func containing(list element, id string, condition element) element {
+	return withEntry(list, "urn:uuid:"+id).Put("contained", condition.Set("id", id))
+}
+
+func TestContainedEdition(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		c, patient := s.client(t, "/STU3"), newPatient()
+		impairments := func(status string) []string {
+			return fhir.Texts(c.Search(byPatient("/Condition", patient)+"&clinical-status="+status), "code.coding.code")
+		}
+		list := c.Create(containing(synthetic.List(patient), "a", newCondition(patient)))
+		require.Equal(t, []string{"#a", "#" + list.All("contained")[1].ID()}, fhir.Texts(list.All("entry"), "item.reference"))
+		require.Equal(t, "#a", list.All("contained")[1].Text("target.reference"))
+
+		// Contained ids are the client's own, and need be unique only in their List.
+		neighbour := newPatient()
+		c.Create(containing(synthetic.List(neighbour), "a", newCondition(neighbour)))
+
+		c.Update(containing(list, "b", newCondition(neighbour))).Refuses(422, "INVALID_RESOURCE", "is not the List's patient")
+		c.Update(containing(list, "a", newCondition(patient))).Refuses(422, "INVALID_RESOURCE", "repeats the id")
+		c.Update(containing(list, "b", synthetic.Condition(patient, synthetic.Hearing, ""))).Is(200)
+		c.Create(synthetic.Condition(patient, synthetic.Memory, ""))
+		require.Equal(t, []string{"1", "2", "6"}, impairments("active"))
+		list = currentList(c, patient)
+		require.Len(t, c.Search("/Condition?_list="+list.ID()), 3)
+
+		remove := func(e element) { e.Contained("#a").Replace(synthetic.Removal(e.Contained("#a"), "Why.")) }
+		for cause, edit := range map[string]func(element){
+			"List.contained[0].note[0]":   func(e element) { remove(e); e.Contained("#a").Set("note.text", "Added") },
+			"List.contained[0].code":      func(e element) { e.Contained("#a").Set("code.coding.code", "3") },
+			"with a reason and a comment": func(e element) { e.Contained("#a").Set("clinicalStatus", "inactive") },
+			"has a removal reason":        func(e element) { e.Set("entry.deleted", "true") },
+			"List.entry[0].date":          func(e element) { e.Set("entry.date", "2021-01-01T00:00:00Z") },
+		} {
+			c.Update(edited(list, edit)).Refuses(422, "INVALID_RESOURCE", cause)
+		}
+
+		// The reason alone removes it. The other is removed as a resource.
+		list = c.Update(edited(list, func(e element) { remove(e); e.Contained("#a").Set("clinicalStatus", "active") })).Is(200).Resource
+		require.Equal(t, "true", list.Text("entry.deleted"))
+		c.Update(synthetic.Removal(c.Search(byPatient("/Condition", patient) + "&code=2")[0], "The other way.")).Is(200)
+		require.Equal(t, []string{"1", "2"}, impairments("inactive"))
+		list = currentList(c, patient)
+		_, comment := nhs.ReasonOf(list.Contained("#b"))
+		require.Equal(t, "The other way.", comment)
+
+		c.Update(edited(list, func(e element) {
+			e.Set("entry.deleted", "false").Contained("#a").Set("clinicalStatus", "active").RemoveExtension(nhs.RemovalReason)
+		})).Refuses(422, "INVALID_RESOURCE")
+	})
+}
+
+func TestUnderlyingConditionsAndThreshold(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		c, patient := s.client(t, "/STU3"), newPatient()
+		reply := c.Post("/UnderlyingConditions", newCondition(patient)).Is(201)
+		require.Equal(t, c.Base+"/UnderlyingConditions/"+reply.Resource.ID()+"/_history/1", reply.Header.Get("Location"))
+		c.Read(reply.Header.Get("Location"))
+		list := c.Post("/UnderlyingConditionList", newCondition(patient)).Is(201).Resource
+		require.Equal(t, reply.Resource.ID()+" 2", list.ID()+" "+version(list))
+
+		require.Len(t, c.Search(byPatient("/UnderlyingConditions", patient)), 1)
+		require.Len(t, c.Search("/Condition?_list="+list.ID()), 2)
+		require.Empty(t, c.Search(byPatient("/List", patient)))
+		require.Empty(t, c.Search(byPatient("/Condition", patient)))
+		c.Update(list).Refuses(404, "NO_RECORD_FOUND", "its own route")
+		// A client cannot pass one List off as the other.
+		c.Create(synthetic.List(patient).Put("meta", list.Get("meta")))
+		c.Get("/UnderlyingConditions/"+currentList(c, patient).ID()).Refuses(404, "NO_RECORD_FOUND")
+
+		require.Empty(t, c.Search(byPatient("/ThresholdCode", patient)))
+		consent := c.Create(synthetic.Consent(patient))
+		threshold := c.Read(byPatient("/ThresholdCode", patient) + "&status=current&code=http://snomed.info/sct|1094391000000102")
+		require.Equal(t, "1326341000000105", threshold.Text("entry.resource.contained.code.coding.code"))
+		require.NoError(t, nhs.List.Check(c.Read(c.Get(threshold.Text("entry.fullUrl")).Header.Get("Content-Location"))))
+		c.Update(synthetic.Removal(consent, "Why.")).Is(200)
+		require.Empty(t, c.Search(byPatient("/ThresholdCode", patient)))
+		c.Get(threshold.Text("entry.fullUrl")+"/_history/1").Refuses(404, "NO_RECORD_FOUND")
+	})
+}
+
+func TestListLimit(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		c, patient := s.client(t, "/STU3"), newPatient()
+		list := synthetic.List(patient)
+		for i := range 1000 {
+			list.Put("contained", newCondition(patient).Set("id", fmt.Sprint(i))).Add("entry").Set("item.reference", fmt.Sprint("#", i))
+		}
+		c.Post("/List", withEntry(list, "#0")).Refuses(422, "INVALID_RESOURCE", "limit of 1,000")
+		c.Create(list)
+		c.Post("/Condition", newCondition(patient)).Refuses(422, "INVALID_RESOURCE", "limit of 1,000")
+		// A full List must never stand in the way of a removal.
+		c.Post("/$removerarecord", synthetic.RecordRemoval(patient, "Why.")).Is(200)
+	})
+}
