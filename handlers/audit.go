@@ -10,12 +10,14 @@ import (
 
 	"raflag/rules"
 	"raflag/rules/adjustments"
+	"raflag/schemas"
 )
 
 // touched is what a call read, changed or asked for.
 type touched struct {
 	records []string
 	items   []*rules.Item
+	sent    *schemas.Element
 }
 
 func (t *touched) record(key string) { t.records = append(t.records, key) }
@@ -94,6 +96,9 @@ func (c *call) subjects(refused bool) (patients, records, resources []string) {
 	}
 	patientSet, recordSet := map[string]bool{}, map[string]bool{}
 	if patient, _ := adjustments.PatientParameter(c.query); patient != "" {
+		patientSet[string(patient)] = true
+	}
+	if patient, err := adjustments.PatientOf(t.sent); err == nil {
 		patientSet[string(patient)] = true
 	}
 	for _, it := range t.items {

@@ -30,7 +30,8 @@ func (c *call) resource() (*schemas.Element, error) {
 	if c.body, err = c.readBody(cmp.Or(c.route.bodyLimit, bodyLimit)); err != nil {
 		return nil, err
 	}
-	return schemas.Parse(c.body, format, charset)
+	c.touched.sent, err = schemas.Parse(c.body, format, charset)
+	return c.touched.sent, err
 }
 
 func (c *call) readBody(limit int) ([]byte, error) {

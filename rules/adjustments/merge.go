@@ -61,7 +61,7 @@ func (l *list) mergeNew(p *proposal, w *wish) error {
 	if w.deleted {
 		return rules.RefuseAt(rules.NotAllowed, p.resource.PathTo(w.entry.Get("deleted")), "cannot be true for a new Condition")
 	}
-	patient, err := patientOf(p.resource, w.copy)
+	patient, err := checkPatient(p.resource, w.copy)
 	if err != nil {
 		return err
 	}

@@ -115,20 +115,24 @@ func patientReference(resource *schemas.Element) *schemas.Element {
 	return resource.Get("subject.reference")
 }
 
+// PatientOf returns whom a Consent, Flag, Condition or List is about.
+func PatientOf(resource *schemas.Element) (nhs.Number, error) {
+	return nhs.NumberIn(patientReference(resource).Value())
+}
+
 // check applies a resource's profile, and returns its patient.
 func check(resource *schemas.Element) (nhs.Number, error) {
 	if err := ProfileOf(resource.Type()).Check(resource); err != nil {
 		return "", err
 	}
-	return patientOf(resource, resource)
+	return checkPatient(resource, resource)
 }
 
-// patientOf returns the patient of a resource that is root, or is within it.
-func patientOf(root, resource *schemas.Element) (nhs.Number, error) {
-	reference := patientReference(resource)
-	patient, err := nhs.NumberIn(reference.Value())
+// checkPatient returns the patient of a resource that is root, or is within it.
+func checkPatient(root, resource *schemas.Element) (nhs.Number, error) {
+	patient, err := PatientOf(resource)
 	if err != nil {
-		return "", rules.RefuseAt(rules.BadNHSNumber, root.PathTo(reference), "is wrong: %v", err)
+		return "", rules.RefuseAt(rules.BadNHSNumber, root.PathTo(patientReference(resource)), "is wrong: %v", err)
 	}
 	return patient, nil
 }
@@ -140,7 +144,7 @@ func planUpdate(ref schemas.Ref, sent *schemas.Element, rule func(record, *rules
 		it := d.Get(ref)
 		return it, rule(recordOf(d, it), it)
 	}}
-	if patient, err := nhs.NumberIn(patientReference(sent).Value()); err == nil {
+	if patient, err := PatientOf(sent); err == nil {
 		plan.Record = RecordKey(patient)
 	}
 	return plan

@@ -74,3 +74,12 @@ func Link(bundle *schemas.Element, relation string) string {
 	}
 	return ""
 }
+
+// Values returns the values of primitives.
+func Values(primitives []*schemas.Element) []string {
+	values := []string{}
+	for _, e := range primitives {
+		values = append(values, e.Value())
+	}
+	return values
+}

@@ -1,0 +1,151 @@
+package integration_test
+
+import (
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"raflag/integration/internal/fhir"
+	"raflag/integration/raflagtest"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+	"raflag/schemas/synthetic"
+)
+
+const bookingList = "/Appointment?Appointment.participant.actor:Patient.identifier="
+
+func (k *clinic) bookingListPath() string {
+	return bookingList + nhs.NumberSystem + "|" + string(k.number)
+}
+
+func (k *clinic) book(slot element) element {
+	k.booking.TB.Helper()
+	return k.bookingAs("create:appointment").Create(synthetic.BookingAppointment(k.number, slot))
+}
+
+func TestBookingLife(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		for _, format := range formats {
+			k := newClinic(s.client(t, "", allScopes).In(format), 3)
+			create, read, cancel := k.bookingAs("create:appointment"), k.bookingAs("read:appointment"), k.bookingAs("update:appointment")
+			sent := synthetic.BookingAppointment(k.number, k.slots[0])
+			create.Post("/Appointment", sent.Clone().Set("id", "mine")).Refuses(422, "INVALID_RESOURCE", "Appointment.id")
+			create.Post("/Appointment", synthetic.BookingAppointment(k.number, k.Slot(k.day))).Refuses(422, "INVALID_RESOURCE", "names no Slot")
+			create.Post("/Appointment", synthetic.BookingAppointment("9990000019", k.slots[0])).Refuses(400, "INVALID_NHS_NUMBER")
+
+			booked := create.Create(sent)
+			path := fhir.Path(booked)
+			require.Equal(t, booked.Text("meta.lastUpdated"), booked.Text("created"))
+			create.Post("/Appointment", sent).Refuses(422, "DUPLICATE_REJECTED")
+			k.gpAs("create:appointment").Post("/Appointment", k.GPAppointment(k.id(), k.slots[0])).Is(409)
+
+			cancelled := booked.Clone().Set("status", "cancelled")
+			cancel.Put(path, cancelled).Refuses(412, "PRECONDITION_FAILED")
+			cancel.At("2").Put(path, cancelled).Is(409)
+			cancel.At("1").Send(http.MethodPut, path, []byte("{<")).Refuses(400, "BAD_REQUEST")
+			cancel.Update(booked).Refuses(422, "INVALID_RESOURCE", "Appointment.status")
+			cancel.Update(cancelling(booked, "No reason may be given.")).Refuses(422, "INVALID_RESOURCE", "CancellationReason")
+			cancel.Update(edited(cancelled, func(e element) { e.Contained("#patient").Set("birthDate", "1981") })).Refuses(422, "INVALID_RESOURCE", "birthDate")
+			cancel.Delete(path).Is(405)
+			require.Equal(t, "[busy free free free]", k.statuses())
+
+			// The same instant, in another zone, is no change.
+			reply := cancel.With("Prefer", "return=minimal").Update(cancelled.Set("start", booked.Time("start").In(time.FixedZone("", 7200)).Format(time.RFC3339))).Is(200)
+			require.Equal(t, k.booking.Base+path, reply.Header.Get("Location"))
+			require.Equal(t, "cancelled 2 "+booked.Text("start"), reply.Resource.Text("status")+" "+version(reply.Resource)+" "+reply.Resource.Text("start"))
+			require.Equal(t, "[free free free free]", k.statuses())
+			cancel.Update(reply.Resource).Refuses(422, "INVALID_RESOURCE", "already cancelled")
+			require.Equal(t, asJSON(booked), asJSON(read.Read(path+"/_history/1")))
+			require.Equal(t, "cancelled", read.Read(path).Text("status"))
+		}
+	})
+}
+
+func TestBookingSearches(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		k := newClinic(s.client(t, "", allScopes), 3)
+		newClinic(s.client(t, "", allScopes), 5)
+		past := k.Slot(k.day.AddDate(0, 0, -9))
+		k.load(past).Is(200)
+		k.book(past)
+		future := k.book(k.slots[1])
+
+		slots, own := k.bookingAs("search:slot"), "schedule.actor:HealthcareService="+k.id()
+		for query, want := range map[string]int{
+			"": 9, "unsupported=ignored": 9, "status=busy": 2, "status=busy,free&" + own: 5, "status=free&" + own: 3, "schedule.actor:healthcareservice=none": 0,
+			"start=ge" + k.slots[1].Text("start") + "&start=le" + k.slots[2].Text("start"): 2,
+			own + "&_include=Slot:schedule": 6,
+			own + "&_include=Slot:schedule&_include:iterate=Schedule:actor:HealthcareService&_include:iterate=HealthcareService.location": 8,
+		} {
+			require.Len(t, slots.Search("/Slot?"+query), want, query)
+		}
+		slots.Get("/Slot?status=open").Refuses(400, "INVALID_PARAMETER")
+		slots.Get("/Slot?start=gesoon").Refuses(400, "INVALID_PARAMETER")
+
+		list := k.bookingAs("search:appointment")
+		require.Equal(t, []string{future.ID()}, fhir.Texts(list.Search(k.bookingListPath()), "id"))
+		list.Get("/Appointment").Is(400)
+		list.Get(bookingList+"urn:x|1").Refuses(400, "INVALID_IDENTIFIER_SYSTEM")
+	})
+}
+
+func TestBookingWithLess(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		k := newClinic(s.client(t, "", allScopes), 3)
+		create := k.bookingAs("create:appointment")
+
+		unknown := synthetic.BookingAppointment(k.number, k.slots[0])
+		unknown.Contained("#patient").Remove("identifier")
+		local := create.Create(unknown).Contained("#patient").Get("identifier")
+		require.Len(t, k.bookingAs("search:appointment").Search(bookingList+local.Text("system")+"|"+local.Text("value")), 1)
+
+		// The copy's id is a mere label here, and is another Slot's.
+		k.load(k.slots[2].Set("identifier.system", "urn:x").Set("identifier.value", "slot-2")).Is(200)
+		k.book(k.slots[2].Clone().Set("id", k.slots[1].ID()))
+		require.Equal(t, "[busy free busy free]", k.statuses())
+
+		slotless := unknown.Remove("slot").RemoveFunc(func(e element) bool { return e.Type() == "Slot" })
+		first := create.With("X-Request-ID", "once").Create(slotless)
+		require.Equal(t, first.ID(), create.With("X-Request-ID", "once").Create(slotless).ID())
+		k.bookingAs("update:appointment").Update(first.Set("status", "cancelled")).Is(200)
+	})
+}
+
+func TestEitherAPICancelsTheOthersBooking(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		k := newClinic(s.client(t, "", allScopes), 3)
+		referral := schemas.New("DocumentReference").Set("id", "referral").Set("status", "current").Set("type.text", "Referral").
+			Set("indexed", "2024-01-15T09:00:00Z").Set("content.attachment.title", "Referral")
+		sent := synthetic.BookingAppointment(k.number, k.slots[0]).Put("contained", referral).Set("supportingInformation.reference", "#referral")
+		path := fhir.Path(k.bookingAs("create:appointment").Create(sent))
+
+		shown := k.gpAs("read:appointment").Read(path)
+		require.Equal(t, k.slots[0].Ref().String()+" "+k.Ref("Patient"), shown.Text("slot.reference")+" "+shown.Text("participant.actor.reference"))
+		require.Nil(t, shown.Get("contained"))
+		require.Equal(t, "Routine consultation", k.gpCancel(shown).Is(200).Resource.Text("serviceType.text"))
+		require.NotNil(t, k.bookingAs("read:appointment").Read(path).Contained("#referral"), "what GP Connect hides is kept")
+
+		other := k.bookingAs("read:appointment").Read(fhir.Path(k.gpBook(k.slots[0])))
+		require.Equal(t, []string{nhs.BookingAppointment.URL}, fhir.Values(other.All("meta.profile")))
+		k.bookingAs("update:appointment").Update(other.Set("status", "cancelled")).Is(200)
+		require.Equal(t, "[free free free free]", k.statuses())
+	})
+}
+
+func TestBookingTokens(t *testing.T) {
+	k := newClinic(start(t, raflagtest.WithUnsignedTokens()).client(t, "", allScopes), 3)
+	slots, good := k.bookingAs("search:slot"), appointmentClaims(k.booking.Base, "organization/slot.read")
+	with := func(changes claims) *fhir.Reply {
+		return slots.WithToken(unsigned(t, changed(good, changes))).Get("/Slot")
+	}
+
+	with(claims{"requesting_practitioner": nil}).Is(200)
+	for _, changes := range []claims{{"requested_scope": "patient/appointment.read"}, {"aud": k.gp.Base}, {"requesting_device": claims{}}, issuedIn(-600, 300)} {
+		with(changes).Refuses(403, "ACCESS_DENIED")
+	}
+	slots.With("Authorization", "").Get("/Slot").Refuses(403, "ACCESS_DENIED")
+	slots.With("Ssp-From", "").Get("/Slot").Refuses(400, "BAD_REQUEST")
+	slots.Get("/Patient").Refuses(501, "NOT_IMPLEMENTED")
+}

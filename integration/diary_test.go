@@ -1,0 +1,226 @@
+package integration_test
+
+import (
+	"fmt"
+	"net/http"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"raflag/integration/internal/fhir"
+	"raflag/rules/gpconnect"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+	"raflag/schemas/synthetic"
+)
+
+const (
+	gpBase, bookingBase = "/gpconnect/STU3", "/booking/STU3"
+	gpID, bookingID     = "urn:nhs:names:services:gpconnect:fhir:rest:", "urn:nhs:names:services:careconnect:fhir:rest:"
+)
+
+// A clinic is a practice with one patient and a morning of Slots.
+type clinic struct {
+	synthetic.Practice
+	number nhs.Number
+	day    time.Time
+	slots  []element
+
+	admin, gp, booking fhir.Client
+}
+
+// newClinic loads a clinic on a day counted from today. The client must have
+// every scope, and the server's address as its base.
+func newClinic(root fhir.Client, days int) *clinic {
+	root.TB.Helper()
+	number := newPatient()
+	year, month, today := time.Now().In(gpconnect.UK).Date()
+	k := &clinic{Practice: synthetic.Practice("p" + number[3:]), number: number, day: time.Date(year, month, today+days, 0, 0, 0, 0, gpconnect.UK)}
+	for i := range time.Duration(4) {
+		k.slots = append(k.slots, k.Slot(k.day.Add(9*time.Hour+i*synthetic.SlotLength)))
+	}
+	k.use(root)
+	k.load(k.everything()...).Is(200)
+	return k
+}
+
+func (k *clinic) use(root fhir.Client) *clinic {
+	under := func(base string) fhir.Client {
+		c := root.With("Ssp-TraceID", "5f0c1a52-0d0b-4b6e-9c53-0a1b2c3d4e5f").With("Ssp-From", "999000000002").With("Ssp-To", "999000000001")
+		c.Base += base
+		return c
+	}
+	k.admin, k.gp, k.booking = under("/admin"), under(gpBase), under(bookingBase)
+	return k
+}
+
+func (k *clinic) id() string { return string(k.Practice) }
+
+func (k *clinic) everything() []element {
+	return append(append(k.Resources(), synthetic.Patient(k.id(), k.number)), k.slots...)
+}
+
+func (k *clinic) load(resources ...element) *fhir.Reply {
+	k.admin.TB.Helper()
+	return k.admin.Post("/diary", synthetic.Collection(resources...))
+}
+
+func (k *clinic) gpAs(interaction string) fhir.Client {
+	return k.gp.With("Ssp-InteractionID", gpID+interaction+"-1")
+}
+
+func (k *clinic) bookingAs(interaction string) fhir.Client {
+	return k.booking.With("Ssp-InteractionID", bookingID+interaction)
+}
+
+func (k *clinic) gpBook(slots ...element) element {
+	k.gp.TB.Helper()
+	return k.gpAs("create:appointment").Create(k.GPAppointment(k.id(), slots...))
+}
+
+func (k *clinic) gpCancel(appointment element) *fhir.Reply {
+	k.gp.TB.Helper()
+	return k.gpAs("cancel:appointment").Update(cancelling(appointment, "Feeling better."))
+}
+
+func cancelling(appointment element, reason string) element {
+	return edited(appointment, func(e element) {
+		e.Set("status", "cancelled").AddExtension(nhs.CancellationReason).Set("valueString", reason)
+	})
+}
+
+// statuses returns those of the clinic's Slots, in order of time.
+func (k *clinic) statuses() string {
+	k.gp.TB.Helper()
+	return fmt.Sprint(fhir.Texts(k.bookingAs("search:slot").Search("/Slot?schedule.actor:healthcareservice="+k.id()), "status"))
+}
+
+func (k *clinic) versions(resource element) int {
+	k.gp.TB.Helper()
+	return len(k.gp.Search(fhir.Path(resource) + "/_history"))
+}
+
+func TestLoadingADiary(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		k := newClinic(s.client(t, "", allScopes), 3)
+		k.load(k.everything()...).Is(200)
+		require.Equal(t, 1, k.versions(k.slots[0]), "an unchanged resource gets no new version")
+
+		t.Run("a reload frees no booked Slot", func(t *testing.T) {
+			k.gpBook(k.slots[0])
+			reply := k.load(k.slots[0], k.slots[1].Clone().Set("status", "busy-unavailable")).Is(200)
+			require.Contains(t, string(reply.Body), k.slots[0].Ref().String()+" keeps")
+			require.Equal(t, "[busy busy-unavailable free free]", k.statuses())
+		})
+
+		existing := k.GPAppointment(k.id(), k.slots[2]).Set("id", k.id())
+		export := []element{existing, k.slots[2].Clone().Set("status", "busy")}
+		t.Run("a reload revives no cancelled Appointment, nor takes its Slot", func(t *testing.T) {
+			k.load(export...).Is(200)
+			require.Equal(t, "[busy busy-unavailable busy free]", k.statuses())
+			cancelled := k.gpCancel(k.gpAs("read:appointment").Read(fhir.Path(existing))).Is(200).Resource
+			require.Equal(t, "Routine consultation", cancelled.Text("serviceType.text"))
+			k.load(export...).Is(200)
+			require.Equal(t, "[busy busy-unavailable free free]", k.statuses())
+			require.Equal(t, 2, k.versions(existing))
+		})
+
+		t.Run("a load can cancel, and rebook the Slot", func(t *testing.T) {
+			first := k.GPAppointment(k.id(), k.slots[3]).Set("id", k.id()+"-a")
+			k.load(first).Is(200)
+			k.load(first.Clone().Set("id", k.id()+"-b"), first.Set("status", "cancelled")).Is(200)
+			require.Equal(t, "[busy busy-unavailable free busy]", k.statuses())
+		})
+
+		t.Run("one fault refuses the whole Bundle", func(*testing.T) {
+			other := newClinic(s.client(t, "", allScopes), 3)
+			fresh := synthetic.Patient("fresh", newPatient())
+			for cause, bad := range map[string]element{
+				"would move Slot/":            k.slots[0].Clone().Set("schedule.reference", other.Ref("Schedule")),
+				"which Appointment/":          k.GPAppointment(k.id(), k.slots[0]).Set("id", "second"),
+				"more than one Schedule":      k.GPAppointment(k.id(), k.slots[2], other.slots[3]).Set("id", "both"),
+				"Schedule/none, which":        k.slots[0].Clone().Set("schedule.reference", "Schedule/none"),
+				"end must be after":           k.slots[0].Clone().Set("end", k.slots[0].Text("start")),
+				"repeats Patient/fresh":       fresh,
+				"is a Flag":                   newFlag(k.number).Set("id", "f"),
+				"resource.id is required":     fresh.Clone().Remove("id"),
+				"resource.status is required": k.slots[0].Clone().Remove("status"),
+			} {
+				reply := k.load(fresh, bad).Is(422)
+				require.Contains(t, reply.Resource.Text("issue.diagnostics"), cause)
+				require.Contains(t, reply.Resource.Text("issue.location"), "Bundle.entry[1]")
+			}
+			k.load(fresh, synthetic.Patient("bad", "9990000019")).Refuses(400, "INVALID_NHS_NUMBER", "Bundle.entry[1]")
+			k.admin.Post("/diary", synthetic.Collection(fresh).Set("type", "batch")).Refuses(422, "INVALID_RESOURCE", "Bundle.type")
+			k.gpAs("read:patient").Get("/Patient/fresh").Is(404)
+		})
+
+		t.Run("a large Schedule takes several commits", func(t *testing.T) {
+			var slots []element
+			for i := range time.Duration(450) {
+				slots = append(slots, k.Slot(k.day.AddDate(0, 1, 0).Add(i*synthetic.SlotLength)))
+			}
+			k.admin.With("X-Request-ID", "large").Post("/diary", synthetic.Collection(slots...)).Is(200)
+			require.Len(t, k.bookingAs("search:slot").Search("/Slot?schedule.actor:healthcareservice="+k.id()), 454)
+		})
+	})
+}
+
+func TestTwoServersRaceForASlot(t *testing.T) {
+	p := startPair(t)
+	k := newClinic(p.client(t, 0, ""), 3)
+	on := func(i int) *clinic { return new(*k).use(p.client(t, i, "")) }
+	slot := k.slots[0]
+
+	statuses := race(t, 16, func(i int) (*fhir.Reply, error) {
+		if i/2%2 == 0 {
+			return on(i).gpAs("create:appointment").Try(http.MethodPost, "/Appointment", k.gp.Print(k.GPAppointment(k.id(), slot)))
+		}
+		return on(i).bookingAs("create:appointment").Try(http.MethodPost, "/Appointment", k.gp.Print(synthetic.BookingAppointment(k.number, slot)))
+	})
+	require.Equal(t, 1, statuses[201], statuses)
+	require.Equal(t, 15, statuses[409]+statuses[422], statuses)
+
+	booked := k.gpAs("search:patient_appointments").Search(k.listPath(0, 7))
+	require.Len(t, booked, 1)
+	require.Equal(t, map[int]int{200: 1, 409: 15}, race(t, 16, func(i int) (*fhir.Reply, error) {
+		return on(i).gpAs("cancel:appointment").At("1").Try(http.MethodPut, fhir.Path(booked[0]), k.gp.Print(cancelling(booked[0], "Racing.")))
+	}))
+	require.Equal(t, 3, k.versions(slot), "freed once")
+
+	k.gpBook(slot)
+	on(1).gpCancel(booked[0]).Is(409)
+	on(1).gpCancel(booked[0].Set("meta.versionId", "2")).Is(422)
+	require.Equal(t, "[busy free free free]", k.statuses())
+}
+
+func dayFromToday(days int) string {
+	return time.Now().In(gpconnect.UK).AddDate(0, 0, days).Format(time.DateOnly)
+}
+
+func (k *clinic) listPath(from, to int) string {
+	return "/" + k.Ref("Patient") + "/Appointment?start=ge" + dayFromToday(from) + "&start=le" + dayFromToday(to)
+}
+
+func TestStoredDataUnfitForTheProfile(t *testing.T) {
+	s := start(t)
+	s.damaged = true
+	k := newClinic(s.client(t, "", allScopes), 3)
+	k.gpBook(k.slots[0])
+	spoilt := k.gpBook(k.slots[1])
+	_, err := openSQLite(t, s).Exec(`UPDATE history SET resource = json_remove(resource, '$.description') WHERE id = ?`, spoilt.ID())
+	require.NoError(t, err)
+
+	for _, format := range []schemas.Format{schemas.JSON, schemas.XML} {
+		k.use(s.client(t, "").In(format))
+		for _, reply := range []*fhir.Reply{
+			k.bookingAs("read:appointment").Get(fhir.Path(spoilt)),
+			k.bookingAs("search:appointment").Get(k.bookingListPath()),
+			k.gpAs("read:appointment").Get(fhir.Path(spoilt)),
+			k.gpAs("search:patient_appointments").Get(k.listPath(0, 7)),
+		} {
+			require.Equal(t, "processing", reply.Refuses(500, "INTERNAL_SERVER_ERROR", "Appointment.description").Resource.Text("issue.code"))
+		}
+	}
+}

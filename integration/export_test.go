@@ -1,0 +1,178 @@
+package integration_test
+
+import (
+	"encoding/csv"
+	"encoding/json"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"go.mongodb.org/mongo-driver/v2/bson"
+
+	"raflag/integration/internal/fhir"
+	"raflag/integration/internal/need"
+	"raflag/integration/mongotest"
+	"raflag/integration/raflagtest"
+	"raflag/repository"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+	"raflag/schemas/synthetic"
+)
+
+const formula = "=HYPERLINK(\"x\"),\n2"
+
+// writeSomeOfEverything makes 20 versions, on every API.
+func writeSomeOfEverything(t *testing.T, s *service) (created, removed element) {
+	t.Helper()
+	k := newClinic(s.client(t, "", allScopes), 3)
+	c := s.client(t, "/STU3").WithToken(s.TokenFor(raflagtest.Caller{User: "@user"}))
+	created = c.Create(newFlag(k.number))
+	tick()
+	removed = c.Update(synthetic.Removal(created, formula)).Is(200).Resource
+	c.Create(newCondition(k.number))
+	k.gpCancel(k.gpBook(k.slots[0])).Is(200)
+	s.client(t, twiinBase).Post("/Task", synthetic.Notification(taskSystem, "a")).Is(201)
+	cancelTask(s.client(t, twiinBase), "a").Is(200)
+	return created, removed
+}
+
+type exported struct {
+	Type, ID string
+	Version  int
+	Resource json.RawMessage
+}
+
+var watermark = regexp.MustCompile(`--since: (\S+)`)
+
+func exportNDJSON(t *testing.T, args ...string) (rows []exported, since string) {
+	t.Helper()
+	stdout, stderr, err := binary(t).Try(append([]string{"export"}, args...)...)
+	require.NoError(t, err, stderr)
+	for line := range strings.Lines(stdout) {
+		var row exported
+		require.NoError(t, json.Unmarshal([]byte(line), &row))
+		rows = append(rows, row)
+	}
+	return rows, watermark.FindStringSubmatch(stderr)[1]
+}
+
+func TestExport(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		created, removed := writeSomeOfEverything(t, s)
+		patient, _ := nhs.NumberIn(created.Text("subject.reference"))
+		from, to := created.Text("meta.lastUpdated"), removed.Text("meta.lastUpdated")
+
+		rows, _ := exportNDJSON(t, s.flags()...)
+		require.Len(t, rows, 20)
+		require.Equal(t, exported{"Flag", created.ID(), 2, json.RawMessage(asJSON(removed))}, rows[11])
+		rows, _ = exportNDJSON(t, s.flags("--since", to)...)
+		require.Len(t, rows, 9)
+
+		table, err := csv.NewReader(strings.NewReader(binary(t).Run(t, s.flags("export", "--format", "csv")...))).ReadAll()
+		require.NoError(t, err)
+		require.Equal(t, [][]string{
+			strings.Fields("patient type id version status code valid_from valid_to action user organisation removal_reason removal_comment code_system system"),
+			{string(patient), "Flag", created.ID(), "1", "active", "796161000000101", from, to, "create", "'@user", "X99999", "", "", nhs.SNOMED, "999000000000"},
+			{string(patient), "Flag", created.ID(), "2", "inactive", "796161000000101", to, "", "remove", "'@user", "X99999", "DoesntApply", "'" + formula, nhs.SNOMED, "999000000000"},
+		}, [][]string{table[0], table[11], table[12]})
+		require.Equal(t, []string{string(patient), "Appointment", "cancelled", "Feeling better."}, []string{table[17][0], table[17][1], table[17][4], table[17][11]})
+
+		t.Run("DuckDB reads the Parquet", func(t *testing.T) {
+			if exec.Command("python3", "-c", "import duckdb").Run() != nil {
+				need.Lacking(t, "this test needs DuckDB: pip install duckdb")
+			}
+			file := filepath.Join(t.TempDir(), "versions.parquet")
+			binary(t).Run(t, s.flags("export", "--format", "parquet", "--out", file)...)
+			output, err := exec.Command("python3", "-c", `import duckdb, json, sys
+print(json.dumps(duckdb.execute("""select version, epoch_ms(valid_from), epoch_ms(valid_to), removal_comment, (select count(*) from read_parquet($1))
+	from read_parquet($1) where type = 'Flag' order by version""", [sys.argv[1]]).fetchall()))`, file).CombinedOutput()
+			require.NoError(t, err, string(output))
+			first, second := created.Time("meta.lastUpdated").UnixMilli(), removed.Time("meta.lastUpdated").UnixMilli()
+			want, err := json.Marshal([][]any{{1, first, second, nil, 20}, {2, second, nil, formula, 20}})
+			require.NoError(t, err)
+			require.JSONEq(t, string(want), string(output))
+		})
+	})
+}
+
+// A commit is stamped before an export begins, and lands only after it ends.
+func TestExportMissesNoCommitInFlight(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		store, err := s.storage.Open(t.Context(), false)
+		require.NoError(t, err)
+		slow := repository.New(store, func() time.Time { return time.Now().Add(-time.Minute) })
+		defer slow.Close() //nolint:errcheck // the test is over
+
+		s.client(t, "/STU3").Create(newFlag(newPatient()))
+		var since string
+		_, err = slow.Update(t.Context(), repository.Update{Record: "late"}, func([]repository.Version, time.Time) ([]repository.Change, error) {
+			var first []exported
+			first, since = exportNDJSON(t, s.flags()...)
+			require.Len(t, first, 1)
+			return []repository.Change{{Resource: schemas.New("Task").Set("id", "late")}}, nil
+		})
+		require.NoError(t, err)
+		second, _ := exportNDJSON(t, s.flags("--since", since)...)
+		require.Len(t, second, 2)
+		require.Equal(t, "late", second[0].ID)
+	})
+}
+
+func TestUnfinishedExportLeavesNoFile(t *testing.T) {
+	s, dir := startOnMongo(t), t.TempDir()
+	s.client(t, "/STU3").Create(newFlag(newPatient()))
+	out := filepath.Join(dir, "versions.ndjson")
+	require.NoError(t, os.WriteFile(out, []byte("the last export"), 0o600))
+	files := func() int {
+		entries, err := os.ReadDir(dir)
+		require.NoError(t, err)
+		return len(entries)
+	}
+
+	// MongoDB holds up this export's reading, and no other client's.
+	admin := mongotest.Database(t, s.MongoURI).Client().Database("admin")
+	failPoint := func(mode string) error {
+		return admin.RunCommand(t.Context(), bson.D{{Key: "configureFailPoint", Value: "failCommand"}, {Key: "mode", Value: mode}, {Key: "data", Value: bson.M{
+			"failCommands": bson.A{"find"}, "namespace": mongotest.Database(t, s.MongoURI).Name() + ".history", "blockConnection": true, "blockTimeMS": 3000,
+		}}}).Err()
+	}
+	if err := failPoint("alwaysOn"); err != nil {
+		need.Lacking(t, "this test needs a mongod with enableTestCommands=1: %v", err)
+	}
+	defer func() { require.NoError(t, failPoint("off")) }()
+
+	var stderr strings.Builder
+	command := binary(t).Command(s.flags("export", "--out", out)...)
+	command.Stdout, command.Stderr = io.Discard, &stderr
+	require.NoError(t, command.Start())
+	require.Eventually(t, func() bool { return files() == 2 }, time.Minute, time.Millisecond)
+	require.NoError(t, command.Process.Signal(os.Interrupt))
+	require.Error(t, command.Wait())
+
+	require.Contains(t, stderr.String(), "interrupted")
+	require.NotContains(t, stderr.String(), "--since")
+	require.Equal(t, 1, files())
+	kept, err := os.ReadFile(out)
+	require.NoError(t, err)
+	require.Equal(t, "the last export", string(kept))
+}
+
+func TestCopyToMongo(t *testing.T) {
+	b, from, uri := binary(t), start(t), mongotest.URI(t)
+	created, _ := writeSomeOfEverything(t, from)
+	require.Contains(t, b.Run(t, "copy", "--data", from.storage.Data, "--mongo-uri", uri), "copied 20 versions\nverified 20 versions")
+	from.client(t, "/STU3").Create(newFlag(newPatient()))
+	require.Contains(t, b.Run(t, "copy", "--data", from.storage.Data, "--mongo-uri", uri), "copied 1 versions\nverified 21 versions")
+
+	require.Equal(t, b.Run(t, "export", "--data", from.storage.Data), b.Run(t, "export", "--mongo-uri", uri))
+	c := start(t, raflagtest.WithMongo(uri)).client(t, "/STU3")
+	require.Len(t, c.Search(fhir.Path(created)+"/_history"), 2)
+	patient, _ := nhs.NumberIn(created.Text("subject.reference"))
+	c.Create(newCondition(patient))
+}
