@@ -1,0 +1,89 @@
+// Reads a patient's record through the public API, and puts it in plain terms.
+
+const EXTENSIONS = 'https://fhir.nhs.uk/STU3/StructureDefinition/Extension-RARecord-';
+
+/** A Refusal is the server's answer that it will not serve a request. */
+export class Refusal extends Error {
+  constructor(status, outcome) {
+    const issue = outcome?.issue?.[0];
+    super(issue?.diagnostics ?? `the server answered with status ${status}`);
+    this.code = issue?.details?.coding?.[0]?.code;
+  }
+}
+
+export class PatientRecord {
+  #token;
+
+  constructor(token, patient) {
+    this.#token = token;
+    this.patient = patient;
+  }
+
+  async #search(path, parameters = { patient: this.patient }) {
+    // Relative to the page, so that it works behind a proxy's prefix.
+    const response = await fetch(`STU3/${path}?${new URLSearchParams(parameters)}`, {
+      headers: { Accept: 'application/fhir+json', Authorization: `Bearer ${this.#token}` },
+    });
+    if (!response.ok) throw new Refusal(response.status, await response.json().catch(() => undefined));
+    return ((await response.json()).entry ?? []).map((entry) => entry.resource);
+  }
+
+  /** Returns what is active now, or was at an instant. */
+  async itemsAt(instant) {
+    const resources = await this.#search('$rarecord', { patient: this.patient, ...(instant && { _at: instant }) });
+    return resources.filter((resource) => resource.resourceType !== 'List').map(describe);
+  }
+
+  /** Returns the changes, newest first, with those that were made together as one. */
+  async changes() {
+    const [lists, ...found] = await Promise.all(
+      ['UnderlyingConditions', 'Consent', 'Flag', 'Condition'].map((path) => this.#search(path)));
+    found.push(...await Promise.all(lists.map((list) => this.#search('Condition', { _list: list.id }))));
+
+    const changes = new Map();
+    for (const item of found.flat().map(describe)) {
+      for (const [removal, stamp] of [[false, item.added], [true, item.removed]]) {
+        if (!stamp) continue;
+        const key = JSON.stringify(stamp);
+        if (!changes.has(key)) changes.set(key, { ...stamp, events: [] });
+        changes.get(key).events.push({ item, removal });
+      }
+    }
+    return [...changes.values()].sort((a, b) => b.time.localeCompare(a.time));
+  }
+}
+
+const extension = (parent, url) => parent?.extension?.find((e) => e.url === url);
+
+const wording = (concept) => concept?.coding?.[0]?.display ?? concept?.text ?? concept?.coding?.[0]?.code;
+
+function describe(resource) {
+  const own = (name) => extension(resource, `${EXTENSIONS}${name}-1`);
+  const reason = own('RemovalReason');
+  const name = wording(resource.code);
+  return {
+    kind: kindOf(resource),
+    name: name ?? (resource.resourceType === 'Consent' ? undefined : 'Not named'),
+    category: wording((own('AdjustmentCategory') ?? own('ProxyRole'))?.valueCodeableConcept),
+    notes: [resource.code?.text, resource.note?.[0]?.text, own('AdjustmentNotes')?.valueAnnotation?.text]
+      .filter((note) => note && note !== name),
+    reason: wording((extension(reason, 'removalReason') ?? reason)?.valueCodeableConcept),
+    comment: extension(reason, 'supportingComment')?.valueString,
+    added: stampOf(resource, extension(own('Provenance'), 'created')),
+    removed: stampOf(resource, extension(own('Provenance'), 'updated')),
+  };
+}
+
+function kindOf(resource) {
+  if (resource.meta?.tag?.some((tag) => tag.system === 'urn:raflag:list')) return 'underlying condition';
+  return { Consent: 'consent', Flag: 'adjustment', Condition: 'impairment' }[resource.resourceType];
+}
+
+/** Returns when and by whom, from the server's own Provenance. */
+function stampOf(resource, link) {
+  const provenance = resource.contained?.find((c) => `#${c.id}` === link?.valueReference.reference);
+  if (!provenance) return undefined;
+  const idIn = ({ reference }) => decodeURIComponent(reference.split('/').pop());
+  const [agent] = provenance.agent;
+  return { time: provenance.recorded, user: idIn(agent.whoReference), organisation: idIn(agent.onBehalfOfReference) };
+}

@@ -1,0 +1,188 @@
+//go:build hapi
+
+package integration_test
+
+import (
+	"fmt"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"raflag/integration/internal/fhir"
+	"raflag/integration/internal/need"
+	"raflag/schemas"
+	"raflag/schemas/synthetic"
+)
+
+// java runs a class of the Maven project in hapi/.
+func java(t *testing.T, args ...string) string {
+	t.Helper()
+	libraries, err := os.ReadFile("hapi/target/classpath")
+	require.NoError(t, err, "build integration/hapi first, as docs/testing.md says")
+	var stderr strings.Builder
+	classpath := "hapi/target/classes" + string(os.PathListSeparator) + string(libraries)
+	command := exec.Command("java", append([]string{"-XX:TieredStopAtLevel=1", "-cp", classpath}, args...)...)
+	command.Stderr = &stderr
+	output, err := command.Output()
+	require.NoError(t, err, stderr.String())
+	return string(output)
+}
+
+func TestHAPIClient(t *testing.T) {
+	s, patient, dir := startOnMongo(t), newPatient(), t.TempDir()
+	for _, resource := range []element{synthetic.Consent(patient), newFlag(patient), newCondition(patient), synthetic.RecordRemoval(patient, "Why.")} {
+		require.NoError(t, os.WriteFile(filepath.Join(dir, resource.Type()), resource.AppendJSON(nil), 0o600))
+	}
+	require.Equal(t, "lived in JSON\nlived in XML\n", java(t, "Life", s.URL+"/STU3", s.Token(), dir))
+}
+
+// An exception is an error that comes from the NHS's definitions or its rules,
+// and not from our response. docs/conformance.md gives the reason for each.
+type exception struct {
+	response, message string // patterns
+}
+
+var exceptions = []exception{
+	{`CONFLICT`, `Spine-ErrorOrWarningCode-1#CONFLICT`},
+	{`Consent`, `/\*Consent/.*(Found Consent, but expected one of|Unable to find a profile match for #.*RARecord-Provenance-1)`},
+	{`"history"`, `Multiple matches in bundle for reference|Unable to find a profile match for .*RARecord-(Provenance|Flag)-1`},
+	{`CareConnect-Appointment-1`, `(Failed to retrieve profile|Profile reference).*CareConnect-Appointment-1`},
+}
+
+func TestHAPIValidator(t *testing.T) {
+	s, dir := start(t), t.TempDir()
+	replies := map[string]*fhir.Reply{}
+	keep := func(r *fhir.Reply) {
+		if r.Resource != nil {
+			name := fmt.Sprintf("%03d", len(replies))
+			replies[name] = r
+			require.NoError(t, os.WriteFile(filepath.Join(dir, name), r.Body, 0o600))
+		}
+	}
+	for _, format := range formats {
+		root := s.client(t, "", allScopes).In(format)
+		root.Seen = keep
+		tourAdjustments(root)
+		tourAppointments(root)
+		tourTwiin(root)
+	}
+	// The judge must be able to say no, and on the strength of an NHS profile.
+	const control = "control"
+	require.NoError(t, os.WriteFile(filepath.Join(dir, control), newFlag(newPatient()).Set("period.start", "2024").AppendJSON(nil), 0o600))
+
+	checked, caught, used := 0, false, map[int]bool{}
+	for line := range strings.Lines(java(t, "Validate", dir, need.Published(t, "reasonable-adjustments/profiles"), need.Published(t, "appointments/profiles"))) {
+		name, message, _ := strings.Cut(strings.TrimSpace(line), "\t")
+		switch {
+		case message == "checked":
+			checked++
+		case name == control:
+			caught = caught || strings.Contains(message, "Flag.period")
+		default:
+			r := replies[name]
+			i := slices.IndexFunc(exceptions, func(e exception) bool {
+				return regexp.MustCompile(e.message).MatchString(message) && regexp.MustCompile(e.response).Match(r.Body)
+			})
+			if used[i] = true; i < 0 {
+				t.Errorf("%s (%d): %s", r.Request, r.Status, message)
+			}
+		}
+	}
+	t.Logf("%d responses", len(replies))
+	require.Equal(t, len(replies)+1, checked)
+	require.True(t, caught)
+	for i, e := range exceptions {
+		require.True(t, used[i], "the exception %q is no longer needed", e.message)
+	}
+}
+
+func under(root fhir.Client, base string) fhir.Client {
+	root.Base += base
+	return root
+}
+
+// Each tour draws every kind of response from an API.
+
+func tourAdjustments(root fhir.Client) {
+	c, patient := under(root, "/STU3"), newPatient()
+	c.Read("/metadata")
+	c.Search(byPatient("/Flag", patient))
+	consent := c.Create(synthetic.Consent(patient))
+	flag, condition := c.Create(newFlag(patient)), c.Create(newCondition(patient))
+	c.Post("/List", newCondition(patient)).Is(201)
+	c.Post("/UnderlyingConditions", newCondition(patient)).Is(201)
+	list := c.Update(containing(currentList(c, patient), "a", newCondition(patient))).Is(200).Resource
+	for _, path := range []string{"/Consent", "/Flag", "/Condition", "/UnderlyingConditions", "/ThresholdCode", "/$rarecord"} {
+		c.Search(byPatient(path, patient))
+	}
+	c.Update(edited(list, func(e element) { e.Contained("#a").Replace(synthetic.Removal(e.Contained("#a"), "Why.")) })).Is(200)
+	c.Update(synthetic.Removal(flag, "Why.")).Is(200)
+	c.At("1").Delete(fhir.Path(condition)).Is(200)
+
+	c.Post("/Flag", flag.Clone().Set("subject.reference", "Patient/1")).Is(400)
+	c.Send(http.MethodPost, "/Flag", []byte("?")).Is(400)
+	c.Get("/Flag").Is(400)
+	c.With("FromASID", "me").Get(anyFlags).Is(400)
+	c.WithToken("bad").Get(anyFlags).Is(403)
+	c.Get("/Flag/none").Is(404)
+	c.Delete("/Consent/a").Is(405)
+	c.Update(flag).Is(409)
+	c.Put(fhir.Path(flag), flag).Is(412)
+	c.With("Content-Type", "text/plain").Post("/Flag", flag).Is(415)
+	c.Post("/Consent", synthetic.Consent(patient)).Is(422)
+	c.Update(withEntry(currentList(c, patient), "Condition/none")).Is(422)
+	c.At("2").Put(fhir.Path(flag), flag).Is(422)
+
+	c.Post("/$removerarecord", synthetic.RecordRemoval(patient, "Why.")).Is(200)
+	c.Post("/Flag", newFlag(patient)).Is(422)
+	c.Read(fhir.Path(consent))
+	c.Read(fhir.Path(list))
+	c.Search(fhir.Path(flag) + "/_history")
+	c.Search("/_history?_count=6")
+}
+
+func tourAppointments(root fhir.Client) {
+	k := newClinic(root, 3)
+	k.gpAs("read:metadata").Read("/metadata")
+	k.gpAs("search:patient").Search("/Patient?identifier=https://fhir.nhs.uk/Id/nhs-number|" + string(k.number))
+	for _, resourceType := range []string{"Patient", "Practitioner", "Location", "Organization"} {
+		k.gpAs("read:" + strings.ToLower(resourceType)).Read("/" + k.Ref(resourceType))
+	}
+	k.gpAs("search:slot").Search(slotsBetween(dayFromToday(3), dayFromToday(3)) + "&_include:recurse=Schedule:actor:Practitioner&_include:recurse=Schedule:actor:Location")
+	booked, other := k.gpBook(k.slots[0]), k.book(k.slots[1])
+	k.load(k.slots[0]).Is(200)
+	k.gpAs("search:patient_appointments").Search(k.listPath(0, 7))
+	k.gpAs("create:appointment").Post("/Appointment", k.GPAppointment(k.id(), k.slots[0])).Is(409)
+	k.gpCancel(booked).Is(200)
+	k.gpCancel(booked).Is(409)
+	k.gpAs("read:patient").Get("/Patient/none").Is(404)
+	k.gp.Get("/metadata").Is(400)
+	k.gp.Get("/Observation").Is(501)
+	k.gp.Search(fhir.Path(booked) + "/_history")
+
+	k.bookingAs("read:metadata").Read("/metadata")
+	k.bookingAs("search:slot").Search("/Slot?_include=Slot:schedule&_include:iterate=Schedule:actor:HealthcareService&schedule.actor:healthcareservice=" + k.id())
+	k.bookingAs("search:appointment").Search(k.bookingListPath())
+	k.bookingAs("update:appointment").Put(fhir.Path(other), other).Is(412)
+	k.bookingAs("update:appointment").Update(other.Set("status", "cancelled")).Is(200)
+	k.bookingAs("search:slot").WithToken("bad").Get("/Slot").Is(403)
+}
+
+func tourTwiin(root fhir.Client) {
+	c, value := under(root, twiinBase), root.Format.MediaType()[len("application/fhir+"):]
+	c.Read("/metadata")
+	c.Read(c.Post("/Task", synthetic.Notification(taskSystem, value)).Is(201).Header.Get("Location"))
+	cancelTask(c, value).Is(200)
+	cancelTask(c, "early-"+value).Is(201)
+	c.Post("/Task", schemas.New("Task")).Is(400)
+	c.WithToken("bad").Get("/Task").Is(401)
+	c.Search("/Task")
+	c.Search("/_history")
+}
