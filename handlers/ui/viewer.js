@@ -34,7 +34,7 @@ function card(item) {
 
 function showItems(record, items, instant) {
   const ofKind = (kind) => items.filter((item) => item.kind === kind);
-  const number = record.patient.replace(/\D/g, '').replace(/^(\d{3})(\d{3})/, '$1 $2 ');
+  const number = record.patient.replace(/\D/g, '').replace(/^(\d{3})(\d{3})/, '$1\u00a0$2\u00a0');
   byId('record-heading').textContent = `Record of ${number}, ${instant ? `as it stood on ${when(instant)}` : 'as it is now'}`;
   byId('past').hidden = !instant;
 

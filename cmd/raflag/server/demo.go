@@ -60,6 +60,7 @@ func addDemoRecords(ctx context.Context, w handlers.Writer) error {
 			return nil, err
 		}
 		w.Request = repository.Request{ID: id, Digest: id}
+		time.Sleep(time.Millisecond) // so that each step has a time of its own to look back at
 		return w.Commit(ctx, plan)
 	}
 	for i, step := range steps {

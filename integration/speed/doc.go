@@ -1,0 +1,3 @@
+// Package speed benchmarks the real server over HTTP, with each baseline in the
+// same run. docs/performance.md gives the command, the method and the figures.
+package speed
