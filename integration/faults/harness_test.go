@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log"
 	"math/rand/v2"
+	"net"
 	"net/http"
 	"os"
 	"slices"
@@ -172,6 +173,9 @@ func (h *harness) insist(random *rand.Rand, in request) response {
 		reply, err := send(h.client(random.IntN(len(h.servers))).With("X-Request-ID", in.id), in)
 		if err == nil && reply.Status != http.StatusServiceUnavailable {
 			return interpret(in, reply)
+		}
+		if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() {
+			h.t.Errorf("%s hung: %v", in.id, err)
 		}
 		h.retries.Add(1)
 	}

@@ -27,6 +27,9 @@ import (
 // errors and not a queue.
 const timeout = 4 * time.Second
 
+// heartbeat bounds how long the database's return goes unnoticed.
+const heartbeat = 2 * time.Second
+
 // durable is the write concern of every write, whatever the URI says.
 var durable = &writeconcern.WriteConcern{W: "majority", Journal: new(true)}
 
@@ -59,7 +62,7 @@ func Open(ctx context.Context, uri string, o Options) (*Store, error) {
 	}
 	s := &Store{}
 	s.client, err = mongo.Connect(options.Client().
-		SetAppName("raflag").SetServerSelectionTimeout(timeout).SetConnectTimeout(timeout).
+		SetAppName("raflag").SetServerSelectionTimeout(timeout).SetConnectTimeout(timeout).SetHeartbeatInterval(heartbeat).
 		ApplyURI(uri).
 		SetReadPreference(readpref.Primary()).SetWriteConcern(durable).
 		SetMonitor(o.Monitor).SetServerMonitor(s.elections.monitor()))
