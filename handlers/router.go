@@ -15,10 +15,7 @@ func (s *Server) newRouter() *mux.Router {
 	// Cleaning a path means a redirect, which would turn a write into a GET.
 	router := mux.NewRouter().SkipClean(true)
 	for _, a := range s.apis {
-		under := router.MatcherFunc(func(r *http.Request, _ *mux.RouteMatch) bool {
-			return strings.HasPrefix(r.URL.Path, a.base+"/")
-		}).Subrouter()
-		s.mount(under, a)
+		s.mount(under(router, a.base+"/"), a)
 	}
 	s.mount(router, s.publicAPI())
 	return router
@@ -33,11 +30,18 @@ func (s *Server) mount(router *mux.Router, a *api) {
 		if e == nil {
 			e = &endpoint{server: s, api: a}
 			endpoints[rt.path] = e
-			router.Handle(a.base+rt.path, e)
+			fixed, _, _ := strings.Cut(a.base+rt.path, "{")
+			under(router, fixed).Handle(a.base+rt.path, e)
 		}
 		e.routes = append(e.routes, rt)
 	}
 	router.NotFoundHandler = &endpoint{server: s, api: a}
+}
+
+// under returns a router for the paths with a prefix. Gorilla tries routes in
+// turn, and its own PathPrefix would cost a regular expression for each.
+func under(router *mux.Router, prefix string) *mux.Router {
+	return router.MatcherFunc(func(r *http.Request, _ *mux.RouteMatch) bool { return strings.HasPrefix(r.URL.Path, prefix) }).Subrouter()
 }
 
 // An endpoint is a path's routes. With none, it is every path that an API lacks.

@@ -10,8 +10,8 @@ import (
 // versions it has just written.
 func Copy(ctx context.Context, to Store, from Reader, progress func(versions int)) error {
 	var (
-		group           []Commit
-		versions, bytes int
+		group    []Commit
+		versions int
 	)
 	flush := func() error {
 		if len(group) == 0 {
@@ -21,7 +21,7 @@ func Copy(ctx context.Context, to Store, from Reader, progress func(versions int
 			return err
 		}
 		progress(versions)
-		group, versions, bytes = nil, 0, 0
+		group, versions = nil, 0
 		return nil
 	}
 
@@ -46,8 +46,8 @@ func Copy(ctx context.Context, to Store, from Reader, progress func(versions int
 				}
 				continue
 			}
-			group, versions, bytes = append(group, commit), versions+len(commit), bytes+commit.size()
-			if len(group) >= to.Grouping().Members || bytes >= groupBytes {
+			group, versions = append(group, commit), versions+len(commit)
+			if to.Grouping().full(group) {
 				if err := flush(); err != nil {
 					return err
 				}

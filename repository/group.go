@@ -3,8 +3,9 @@ package repository
 import (
 	"context"
 	"errors"
-	"sync"
 	"time"
+
+	"raflag/repository/internal/group"
 )
 
 const (
@@ -16,103 +17,40 @@ const (
 	groupBytes = 4 << 20
 )
 
-// A grouper lets the commits that are waiting at the same moment share a
-// transaction, and so the cost of making it durable.
-type grouper struct {
-	store   Store
-	now     func() time.Time
-	waiting chan member // unbuffered: a commit can withdraw until a writer has it
-	stopped chan struct{}
-	stop    func()
-}
-
-type member struct {
-	commit Commit
-	result chan<- error
-}
-
-func startGrouper(store Store, now func() time.Time) *grouper {
-	g := &grouper{store: store, now: now, waiting: make(chan member), stopped: make(chan struct{})}
-	var writers sync.WaitGroup
-	grouping := store.Grouping()
-	for range grouping.Writers {
-		writers.Go(func() { g.serve(grouping.Members) })
-	}
-	g.stop = sync.OnceFunc(func() {
-		close(g.stopped)
-		writers.Wait()
+// groupCommits lets commits share a transaction, and so the cost of making it
+// durable.
+func groupCommits(store Store, now func() time.Time) *group.Queue[Commit] {
+	return group.Start(group.Config[Commit]{
+		Workers: store.Grouping().Writers,
+		Full:    store.Grouping().full,
+		Shared:  func(err error) bool { return errors.Is(err, ErrUnavailable) },
+		Run: func(commits []Commit) error {
+			oldest := now().Add(-freshness)
+			for _, commit := range commits {
+				if commit[0].Time.Before(oldest) {
+					return ErrConflict // so that Update stamps it again
+				}
+			}
+			return store.Write(context.Background(), commits)
+		},
 	})
-	return g
 }
 
-// write commits c. Once c is in a group, ctx no longer matters: one caller's
-// leaving must not fail the others.
-func (g *grouper) write(ctx context.Context, c Commit) error {
-	result := make(chan error, 1)
-	select {
-	case g.waiting <- member{c, result}:
-		return <-result
-	case <-ctx.Done():
-		return errors.Join(ErrUnavailable, ctx.Err())
-	case <-g.stopped:
-		return ErrUnavailable
-	}
-}
-
-func (g *grouper) serve(most int) {
-	for {
-		select {
-		case first := <-g.waiting:
-			g.send(g.gather(first, most))
-		case <-g.stopped:
-			return
+func (g Grouping) full(commits []Commit) bool {
+	bytes := 0
+	for _, commit := range commits {
+		for i := range commit {
+			bytes += len(commit[i].Resource)
 		}
 	}
+	return len(commits) >= g.Members || bytes >= groupBytes
 }
 
-// gather takes the commits that are waiting now. It never waits for more.
-func (g *grouper) gather(first member, most int) []member {
-	group := []member{first}
-	for size := first.commit.size(); len(group) < most && size < groupBytes; {
-		select {
-		case m := <-g.waiting:
-			group, size = append(group, m), size+m.commit.size()
-		default:
-			return group
-		}
+// write commits, and waits to learn how that went even if ctx ends.
+func (r *Repository) write(ctx context.Context, commit Commit) error {
+	result, err := r.commits.Join(ctx, commit)
+	if err != nil {
+		return errors.Join(ErrUnavailable, err)
 	}
-	return group
-}
-
-// send writes a group. If that fails for a reason that may be one member's
-// own, it tries each half, until the member at fault is alone with its error.
-func (g *grouper) send(group []member) {
-	err := g.try(group)
-	if err != nil && len(group) > 1 && !errors.Is(err, ErrUnavailable) {
-		g.send(group[:len(group)/2])
-		g.send(group[len(group)/2:])
-		return
-	}
-	for _, m := range group {
-		m.result <- err
-	}
-}
-
-func (g *grouper) try(group []member) error {
-	oldest := g.now().Add(-freshness)
-	commits := make([]Commit, len(group))
-	for i, m := range group {
-		if m.commit[0].Time.Before(oldest) {
-			return ErrConflict // so that Update stamps it again
-		}
-		commits[i] = m.commit
-	}
-	return g.store.Write(context.Background(), commits)
-}
-
-func (c Commit) size() (bytes int) {
-	for i := range c {
-		bytes += len(c[i].Resource)
-	}
-	return bytes
+	return <-result
 }

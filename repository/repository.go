@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"time"
 
+	"raflag/repository/internal/group"
 	"raflag/schemas"
 )
 
@@ -27,16 +28,16 @@ const (
 // A Repository reads and writes a [Store].
 type Repository struct {
 	Reader
-	store  Store
-	now    func() time.Time
-	turns  turns
-	groups *grouper
+	store   Store
+	now     func() time.Time
+	turns   turns
+	commits *group.Queue[Commit]
 }
 
 // New returns a Repository that takes its times from now. Closing it closes
 // the store.
 func New(store Store, now func() time.Time) *Repository {
-	return &Repository{Reader: store, store: store, now: now, groups: startGrouper(store, now)}
+	return &Repository{Reader: store, store: store, now: now, commits: groupCommits(store, now)}
 }
 
 // Ping reports whether the database can be reached.
@@ -44,7 +45,7 @@ func (r *Repository) Ping(ctx context.Context) error { return r.store.Ping(ctx) 
 
 // Close waits for the commits in flight, and closes the store.
 func (r *Repository) Close() error {
-	r.groups.stop()
+	r.commits.Stop()
 	return r.store.Close()
 }
 
@@ -135,7 +136,7 @@ func (r *Repository) attempt(ctx context.Context, u Update, decide Decide) (Comm
 	for i := range commit {
 		commit[i].Hash = hash
 	}
-	if err := r.groups.write(ctx, commit); err != nil {
+	if err := r.write(ctx, commit); err != nil {
 		return nil, err
 	}
 	return commit, nil

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"runtime/debug"
 	"strings"
 	"time"
 
@@ -17,6 +18,7 @@ import (
 type serveCommand struct{ server.Config }
 
 func (c *serveCommand) Run(ctx context.Context) error {
+	tuneCollector()
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
 	slog.SetDefault(log)
 	s, err := server.Start(ctx, c.Config, log)
@@ -29,6 +31,15 @@ func (c *serveCommand) Run(ctx context.Context) error {
 		}
 	}
 	return s.Wait(ctx)
+}
+
+// tuneCollector trades some memory for speed, unless the operator has chosen.
+// The live heap is a few megabytes, so by default the collector hardly stops.
+func tuneCollector() {
+	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
+		debug.SetGCPercent(600)
+		debug.SetMemoryLimit(80 << 20)
+	}
 }
 
 func printDemo(s *server.Server, address string) error {

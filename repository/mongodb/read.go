@@ -16,15 +16,6 @@ import (
 // wholeBatch asks for all that fits in one reply, not the default 101 documents.
 const wholeBatch = math.MaxInt32
 
-// Members implements [repository.Reader].
-func (s *Store) Members(ctx context.Context, record, resourceType string) ([]repository.Version, error) {
-	filter := bson.D{{Key: "record", Value: record}}
-	if resourceType != "" {
-		filter = append(filter, bson.E{Key: "type", Value: resourceType})
-	}
-	return s.find(ctx, s.resources, filter, using(byRecord))
-}
-
 // Part implements [repository.Reader].
 func (s *Store) Part(ctx context.Context, record string, refs []schemas.Ref) ([]repository.Version, error) {
 	return s.versions(ctx, func(ctx context.Context) (*mongo.Cursor, error) {

@@ -21,6 +21,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/x/mongo/driver/connstring"
 
 	"raflag/repository"
+	"raflag/repository/internal/group"
 )
 
 // timeout bounds each read and each transaction, so that an outage gives
@@ -49,6 +50,7 @@ type Store struct {
 	meta               *mongo.Collection
 	grouping           repository.Grouping
 	elections          elections
+	loads              *group.Queue[*load]
 }
 
 var _ repository.Store = (*Store)(nil)
@@ -77,8 +79,9 @@ func Open(ctx context.Context, uri string, o Options) (*Store, error) {
 	s.meta = db.Collection("meta", options.Collection().SetReadConcern(readconcern.Linearizable()))
 
 	if err := s.prepare(ctx, o.ReadOnly); err != nil {
-		return nil, errors.Join(err, s.Close())
+		return nil, errors.Join(err, s.disconnect())
 	}
+	s.loads = s.groupLoads()
 	return s, nil
 }
 
@@ -98,6 +101,11 @@ func (s *Store) Ping(ctx context.Context) error {
 
 // Close implements [repository.Store].
 func (s *Store) Close() error {
+	s.loads.Stop()
+	return s.disconnect()
+}
+
+func (s *Store) disconnect() error {
 	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	return s.client.Disconnect(ctx)

@@ -26,6 +26,13 @@ const FileName = "raflag.db"
 //go:embed schema.sql
 var schema string
 
+// A negative cache_size is in KiB. Fewer checkpoints rewrite the busy pages of
+// the indexes less often.
+var (
+	readerPragmas = []string{"query_only(true)", "cache_size(-4096)"}
+	writerPragmas = []string{"journal_mode(WAL)", "synchronous(FULL)", "fullfsync(true)", "cache_size(-8192)", "wal_autocheckpoint(4000)"}
+)
+
 // Options adjust [Open].
 type Options struct {
 	// ReadOnly opens a store that must exist already.
@@ -55,12 +62,12 @@ func Open(ctx context.Context, dir string, o Options) (*Store, error) {
 	}
 
 	s := &Store{}
-	if s.readers, err = openPool(path, max(4, runtime.GOMAXPROCS(0)), "query_only(true)"); err != nil {
+	if s.readers, err = openPool(path, min(max(2, runtime.GOMAXPROCS(0)), 8), readerPragmas...); err != nil {
 		return nil, err
 	}
 	if o.ReadOnly {
 		s.writer = s.readers
-	} else if s.writer, err = openPool(path, 1, "journal_mode(WAL)", "synchronous(FULL)", "fullfsync(true)"); err != nil {
+	} else if s.writer, err = openPool(path, 1, writerPragmas...); err != nil {
 		return nil, errors.Join(err, s.readers.db.Close())
 	}
 	if err := s.prepare(ctx, o.ReadOnly); err != nil {

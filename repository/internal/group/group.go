@@ -1,0 +1,103 @@
+// Package group lets requests that are waiting at the same moment share one
+// trip to the database. A group never waits to fill.
+package group
+
+import (
+	"context"
+	"errors"
+	"sync"
+)
+
+// ErrStopped means that a [Queue] takes no more work.
+var ErrStopped = errors.New("the store is closed")
+
+// Config says how a [Queue] forms and runs its groups.
+type Config[T any] struct {
+	Workers int // groups in flight at once
+	// Full reports whether a group should take no more members.
+	Full func(group []T) bool
+	Run  func(group []T) error
+	// Shared reports whether an error is the whole group's. Any other may be one
+	// member's own, so each half of the group is run again, until the member at
+	// fault is alone with it.
+	Shared func(error) bool
+}
+
+// A Queue runs work in groups.
+type Queue[T any] struct {
+	Config[T]
+	waiting chan member[T] // unbuffered: work can withdraw until a worker has it
+	stopped chan struct{}
+	stop    sync.Once
+	workers sync.WaitGroup
+}
+
+type member[T any] struct {
+	work   T
+	result chan<- error
+}
+
+// Start returns a running Queue.
+func Start[T any](c Config[T]) *Queue[T] {
+	q := &Queue[T]{Config: c, waiting: make(chan member[T]), stopped: make(chan struct{})}
+	for range c.Workers {
+		q.workers.Go(q.serve)
+	}
+	return q
+}
+
+// Stop waits for the groups in flight.
+func (q *Queue[T]) Stop() {
+	q.stop.Do(func() { close(q.stopped) })
+	q.workers.Wait()
+}
+
+// Join waits until the work is in a group, and returns where its result will
+// come. From then on ctx has no say: one caller's leaving must not fail others.
+func (q *Queue[T]) Join(ctx context.Context, work T) (<-chan error, error) {
+	result := make(chan error, 1)
+	select {
+	case q.waiting <- member[T]{work, result}:
+		return result, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	case <-q.stopped:
+		return nil, ErrStopped
+	}
+}
+
+func (q *Queue[T]) serve() {
+	for {
+		select {
+		case first := <-q.waiting:
+			q.send(q.gather(first))
+		case <-q.stopped:
+			return
+		}
+	}
+}
+
+func (q *Queue[T]) gather(first member[T]) (group []T, results []chan<- error) {
+	for next := first; ; {
+		if group, results = append(group, next.work), append(results, next.result); q.Full(group) {
+			return group, results
+		}
+		select {
+		case next = <-q.waiting:
+		default:
+			return group, results
+		}
+	}
+}
+
+func (q *Queue[T]) send(group []T, results []chan<- error) {
+	err := q.Run(group)
+	if half := len(group) / 2; err != nil && half > 0 && !q.Shared(err) {
+		q.send(group[:half], results[:half])
+		q.send(group[half:], results[half:])
+		return
+	}
+	for _, result := range results {
+		result <- err
+	}
+}
