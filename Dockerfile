@@ -8,7 +8,7 @@ COPY go.mod go.sum ./
 RUN go mod download
 COPY . .
 ARG VERSION=""
-RUN CGO_ENABLED=0 go build -ldflags "-s -w -X raflag/cmd/raflag/server.version=${VERSION}" -o /out/raflag ./cmd/raflag \
+RUN CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X raflag/cmd/raflag/server.version=${VERSION}" -o /out/raflag ./cmd/raflag \
  && mkdir /out/data
 
 FROM ${RUN_IMAGE}

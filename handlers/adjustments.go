@@ -112,7 +112,7 @@ func itemRoutes(resourceType string) []route {
 			}
 			return adjustments.Update(ref, c.ifMatch(), sent)
 		}, asStored),
-		instanceHistoryRoute(resourceType, resourceType, find),
+		instanceHistoryRoute(resourceType, resourceType, always),
 		versionRoute(resourceType, resourceType, find, asStored),
 	}
 	if resourceType != "Consent" {
@@ -126,7 +126,8 @@ func itemRoutes(resourceType string) []route {
 
 func listRoutes(path string, kind adjustments.Kind, names ...string) []route {
 	// A reference of the form List/id must resolve for either kind.
-	find := byID("List").only(func(_ *call, it *rules.Item) bool { return path == "List" || adjustments.KindOf(it) == kind })
+	visible := func(_ *call, it *rules.Item) bool { return path == "List" || adjustments.KindOf(it) == kind }
+	find := byID("List").only(visible)
 
 	create := createRoute(path, "List", "Create the List, or add a bare Condition to it", func(_ *call, sent *schemas.Element) (rules.Plan, error) {
 		return adjustments.CreateList(kind, sent)
@@ -145,7 +146,7 @@ func listRoutes(path string, kind adjustments.Kind, names ...string) []route {
 
 	return guarded("List", names,
 		readRoute(path, "List", find, asStored), searchRoute(path, "List", kind, asStored), create, update, byQuery,
-		instanceHistoryRoute(path, "List", find), versionRoute(path, "List", find, asStored))
+		instanceHistoryRoute(path, "List", visible), versionRoute(path, "List", find, asStored))
 }
 
 // listID reads /List/{id}, or the standalone guide's /List?{id}.

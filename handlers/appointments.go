@@ -26,7 +26,7 @@ func diarySearch(path, resourceType, summary string, show view, search func(*cal
 func diaryHistoryRoutes() []route {
 	routes := historyRoutes(diary.Types...)
 	for _, resourceType := range diary.Types {
-		routes = append(routes, instanceHistoryRoute(resourceType, resourceType, byID(resourceType)).needs(systemRead))
+		routes = append(routes, instanceHistoryRoute(resourceType, resourceType, always).needs(systemRead))
 	}
 	return routes
 }

@@ -45,16 +45,22 @@ func historyRoutes(types ...string) []route {
 	return routes
 }
 
-func instanceHistoryRoute(path, resourceType string, find lookup) route {
+func instanceHistoryRoute(path, resourceType string, visible visibility) route {
 	return route{
 		method: http.MethodGet, path: "/" + path + "/{id}/_history", summary: "List the versions of one " + path + ", newest first",
 		resource: resourceType, interaction: "history-instance", parameters: historyParameters,
 		serve: func(c *call) (answer, error) {
-			it, err := find(c)
+			ref, err := c.ref(resourceType)
 			if err != nil {
 				return answer{}, err
 			}
-			return c.history(repository.HistoryQuery{Types: []string{it.Type}, ID: it.ID})
+			reply, err := c.history(repository.HistoryQuery{Types: []string{ref.Type}, ID: ref.ID})
+			// Any version shows that the resource exists, and whose it is.
+			if shown := c.touched.items; err != nil || len(shown) > 0 && visible(c, shown[0]) {
+				return reply, err
+			}
+			_, err = byID(resourceType).only(visible)(c)
+			return reply, err
 		},
 	}
 }

@@ -54,8 +54,13 @@ func byID(resourceType string) lookup {
 	}
 }
 
+// A visibility says whether a route admits that a resource exists.
+type visibility func(*call, *rules.Item) bool
+
+func always(*call, *rules.Item) bool { return true }
+
 // only hides what a lookup finds unless visible says otherwise.
-func (find lookup) only(visible func(*call, *rules.Item) bool) lookup {
+func (find lookup) only(visible visibility) lookup {
 	return func(c *call) (*rules.Item, error) {
 		it, err := find(c)
 		if err == nil && !visible(c, it) {

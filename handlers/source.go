@@ -16,34 +16,43 @@ const (
 	refsPerRead = 1000
 )
 
-// NewSource returns a [rules.Source] that reads from a store.
-func NewSource(ctx context.Context, r repository.Reader) rules.Source { return source{ctx, r} }
+// NewSource returns a [rules.Source] for one request. It reads each resource
+// from the store once.
+func NewSource(ctx context.Context, r repository.Reader) rules.Source {
+	return source{ctx, r, map[schemas.Ref]*rules.Item{}}
+}
 
 type source struct {
 	ctx    context.Context
 	reader repository.Reader
+	read   map[schemas.Ref]*rules.Item // nil for one that does not exist
 }
 
-func (c *call) source() rules.Source { return source{c.ctx, c.Repository} }
+func (c *call) source() rules.Source { return NewSource(c.ctx, c.Repository) }
 
-// Get gives the resources in the order in which they were first asked for.
-func (s source) Get(refs ...schemas.Ref) ([]*rules.Item, error) {
-	order := make(map[schemas.Ref]int, len(refs))
-	var distinct []schemas.Ref
+// Get gives each resource once, in the order in which they were asked for.
+func (s source) Get(refs ...schemas.Ref) (items []*rules.Item, err error) {
+	var unread []schemas.Ref
 	for _, ref := range refs {
-		if _, seen := order[ref]; !seen && schemas.IsID(ref.ID) {
-			order[ref], distinct = len(distinct), append(distinct, ref)
+		if _, read := s.read[ref]; !read && schemas.IsID(ref.ID) {
+			s.read[ref], unread = nil, append(unread, ref)
 		}
 	}
-	var items []*rules.Item
-	for chunk := range slices.Chunk(distinct, refsPerRead) {
+	for chunk := range slices.Chunk(unread, refsPerRead) {
 		versions, err := s.reader.Current(s.ctx, chunk...)
 		if err != nil {
 			return nil, err
 		}
-		items = append(items, Items(versions)...)
+		for _, it := range Items(versions) {
+			s.read[it.Ref] = it
+		}
 	}
-	slices.SortFunc(items, func(a, b *rules.Item) int { return order[a.Ref] - order[b.Ref] })
+	given := map[*rules.Item]bool{nil: true}
+	for _, ref := range refs {
+		if it := s.read[ref]; !given[it] {
+			given[it], items = true, append(items, it)
+		}
+	}
 	return items, nil
 }
 

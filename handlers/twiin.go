@@ -13,7 +13,8 @@ import (
 )
 
 func twiinAPI(scope string) *api {
-	find := byID("Task").only(func(c *call, task *rules.Item) bool { return c.token.Has(systemRead) || twiin.SentBy(task, c.actor) })
+	visible := func(c *call, task *rules.Item) bool { return c.token.Has(systemRead) || twiin.SentBy(task, c.actor) }
+	find := byID("Task").only(visible)
 	identifier := parameter{"identifier", "token", "The notification's identifier: system|value, or a value in any system"}
 
 	own := []route{
@@ -41,7 +42,7 @@ func twiinAPI(scope string) *api {
 			metadataRoute(),
 			readRoute("Task", "Task", find, asStored),
 			versionRoute("Task", "Task", find, asStored),
-			instanceHistoryRoute("Task", "Task", find),
+			instanceHistoryRoute("Task", "Task", visible),
 			{
 				method: http.MethodGet, path: "/Task", summary: "Search every sender's Tasks, in the order in which they last changed",
 				resource: "Task", interaction: "search-type", scopes: []string{systemRead}, serve: searchTasks,

@@ -46,12 +46,8 @@ func newClinic(root fhir.Client, days int) *clinic {
 }
 
 func (k *clinic) use(root fhir.Client) *clinic {
-	under := func(base string) fhir.Client {
-		c := root.With("Ssp-TraceID", "5f0c1a52-0d0b-4b6e-9c53-0a1b2c3d4e5f").With("Ssp-From", "999000000002").With("Ssp-To", "999000000001")
-		c.Base += base
-		return c
-	}
-	k.admin, k.gp, k.booking = under("/admin"), under(gpBase), under(bookingBase)
+	root = root.With("Ssp-TraceID", "5f0c1a52-0d0b-4b6e-9c53-0a1b2c3d4e5f").With("Ssp-From", "999000000002").With("Ssp-To", "999000000001")
+	k.admin, k.gp, k.booking = under(root, "/admin"), under(root, gpBase), under(root, bookingBase)
 	return k
 }
 

@@ -48,7 +48,7 @@ func TestGPConnectSearches(t *testing.T) {
 		}
 		require.Equal(t, "Slot Slot Slot Slot Schedule Organization ", types(slotsBetween(day, day)+"&searchFilter=urn:x|y"))
 		// The second Slot starts in this range, and ends outside it.
-		require.Equal(t, "Slot Schedule Practitioner Location Organization ", types(
+		require.Equal(t, "Slot Schedule Location Practitioner Organization ", types(
 			slotsBetween(k.slots[0].Text("start"), k.day.Add(9*time.Hour+20*time.Minute).Format(time.RFC3339))+
 				"&_include:recurse=Schedule:actor:Practitioner&_include:recurse=Schedule:actor:Location"))
 		require.Empty(t, types(slotsBetween(dayFromToday(4), dayFromToday(18))))

@@ -103,11 +103,6 @@ func TestHAPIValidator(t *testing.T) {
 	}
 }
 
-func under(root fhir.Client, base string) fhir.Client {
-	root.Base += base
-	return root
-}
-
 // Each tour draws every kind of response from an API.
 
 func tourAdjustments(root fhir.Client) {

@@ -102,6 +102,12 @@ func (s *service) client(t *testing.T, base string, scopes ...string) fhir.Clien
 	return fhir.Client{TB: t, Base: s.URL + base}.WithToken(s.Token(scopes...))
 }
 
+// under returns the client of an API, given one with the server's address.
+func under(root fhir.Client, base string) fhir.Client {
+	root.Base += base
+	return root
+}
+
 // flags returns the command line's flags for the service's store.
 func (s *service) flags(args ...string) []string {
 	return append(args, "--data", s.storage.Data, "--mongo-uri="+s.storage.MongoURI)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -82,6 +83,8 @@ func TestTwiinSendersAndReceiver(t *testing.T) {
 		own := c.Post("/Task", synthetic.Notification(taskSystem, "a")).Is(201).Header.Get("Location")
 		cancelTask(other, "a").Is(201)
 		other.Get(own).Is(404)
+		other.Get(strings.TrimSuffix(own, "/1")).Is(404)
+		require.Len(t, c.Search(strings.TrimSuffix(own, "/1")), 1)
 		other.Get("/Task").Is(403)
 		other.Get("/Task/_history").Is(403)
 		require.Len(t, receiver.Search("/Task?identifier=a"), 2)

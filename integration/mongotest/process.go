@@ -5,6 +5,7 @@ import (
 	"net"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -21,6 +22,8 @@ import (
 type Process struct {
 	// URI reaches this mongod alone.
 	URI string
+	// Dir holds its data.
+	Dir string
 
 	tb      testing.TB
 	address string
@@ -40,7 +43,7 @@ func StartProcess(tb testing.TB, flags ...string) *Process {
 	_, port, _ := net.SplitHostPort(address)
 	_ = listener.Close()
 
-	p := &Process{URI: direct(address), tb: tb, address: address, command: append([]string{
+	p := &Process{URI: direct(address), Dir: dir, tb: tb, address: address, command: append([]string{
 		program, "--bind_ip", "127.0.0.1", "--port", port, "--nounixsocket", "--dbpath", dir, "--logpath", filepath.Join(dir, "log"),
 	}, flags...)}
 	tb.Cleanup(p.Kill)
@@ -89,13 +92,13 @@ type ReplicaSet struct {
 	Members []*Process
 }
 
-// StartReplicaSet runs a replica set until the test ends.
-func StartReplicaSet(tb testing.TB, size int) *ReplicaSet {
+// StartReplicaSet runs a replica set, with more flags, until the test ends.
+func StartReplicaSet(tb testing.TB, size int, flags ...string) *ReplicaSet {
 	tb.Helper()
 	set := &ReplicaSet{}
 	var hosts []string
 	for range size {
-		member := StartProcess(tb, mongodFlags...)
+		member := StartProcess(tb, slices.Concat(mongodFlags, flags)...)
 		set.Members, hosts = append(set.Members, member), append(hosts, member.address)
 	}
 	if err := initiate(tb.Context(), set.Members[0].URI, hosts...); err != nil {

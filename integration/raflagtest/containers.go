@@ -98,7 +98,7 @@ func buildContext(dir string) error {
 	}
 	build := exec.Command("go", "build", "-o", filepath.Join(dir, "raflag"), "./cmd/raflag")
 	build.Dir = strings.TrimSpace(string(source))
-	build.Env = append(os.Environ(), "GOOS=linux", "CGO_ENABLED=0", "GOFLAGS=-buildvcs=false", "GOWORK=off")
+	build.Env = append(os.Environ(), "GOOS=linux", "CGO_ENABLED=0", "GOFLAGS=-buildvcs=false -trimpath", "GOWORK=off")
 	if output, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("build raflag: %w\n%s", err, output)
 	}

@@ -13,7 +13,7 @@ import (
 // number is given.
 const localIdentifiers = "urn:raflag:patient"
 
-// View is the [diary.View] of NHS Booking.
+// View returns a stored resource as NHS Booking shows it.
 func View(it *rules.Item) (*schemas.Element, error) {
 	stored, err := it.Resource()
 	if err != nil {

@@ -2,14 +2,12 @@ package diary
 
 import (
 	"net/url"
+	"slices"
 
 	"raflag/rules"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
-
-// A View is a stored resource as one API shows it.
-type View func(*rules.Item) (*schemas.Element, error)
 
 // A Result is what a search found, and what it brought along.
 type Result struct {
@@ -32,8 +30,8 @@ func (r *Result) Include(source rules.Source, items []*rules.Item, path, resourc
 	return found, err
 }
 
-// Follow reads the resources of one type that the References at path name.
-func Follow(source rules.Source, items []*rules.Item, path, resourceType string) ([]*rules.Item, error) {
+// Follow reads the resources of some types that the References at path name.
+func Follow(source rules.Source, items []*rules.Item, path string, types ...string) ([]*rules.Item, error) {
 	var refs []schemas.Ref
 	for _, it := range items {
 		resource, err := it.Resource()
@@ -41,7 +39,7 @@ func Follow(source rules.Source, items []*rules.Item, path, resourceType string)
 			return nil, err
 		}
 		for _, ref := range Targets(resource, path) {
-			if ref.Type == resourceType {
+			if slices.Contains(types, ref.Type) {
 				refs = append(refs, ref)
 			}
 		}

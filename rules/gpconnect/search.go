@@ -142,21 +142,17 @@ func FreeSlots(source rules.Source, query url.Values) (r diary.Result, err error
 	if err != nil {
 		return r, err
 	}
-	asked := func(resourceType string) bool {
-		return slices.Contains(query["_include:recurse"], "Schedule:actor:"+resourceType)
+	actors, err := diary.Follow(source, schedules, "actor", "Practitioner", "Location")
+	if err != nil {
+		return r, err
 	}
-	for _, resourceType := range []string{"Practitioner", "Location"} {
-		if asked(resourceType) {
-			if _, err := r.Include(source, schedules, "actor", resourceType); err != nil {
-				return r, err
-			}
+	for _, actor := range actors {
+		if slices.Contains(query["_include:recurse"], "Schedule:actor:"+actor.Type) {
+			r.Includes = append(r.Includes, actor)
 		}
 	}
 	// The Organization comes with any Slots, asked for or not.
-	locations, err := diary.Follow(source, schedules, "actor", "Location")
-	if err == nil {
-		_, err = r.Include(source, locations, "managingOrganization", "Organization")
-	}
+	_, err = r.Include(source, actors, "managingOrganization", "Organization")
 	return r, err
 }
 

@@ -50,7 +50,7 @@ var shapes = map[string]shape{
 // ProfileOf returns the profile under which a type is shown.
 func ProfileOf(resourceType string) *schemas.Profile { return shapes[resourceType].profile }
 
-// View is the [diary.View] of GP Connect.
+// View returns a stored resource as GP Connect shows it.
 func View(it *rules.Item) (*schemas.Element, error) {
 	stored, err := it.Resource()
 	if err != nil {
