@@ -11,7 +11,6 @@ linters:
     - nolintlint
     - revive
     - rowserrcheck
-    - thelper
     - unconvert
     - unparam
     - usestdlibvars

@@ -2,7 +2,6 @@ package handlers
 
 import (
 	"cmp"
-	"encoding/json"
 	"strings"
 	"time"
 
@@ -83,7 +82,7 @@ func badToken(format string, args ...any) error { return rules.Refuse(rules.BadT
 
 // localActor reads a token that the server's own key signed.
 func localActor(c *call) (rules.Actor, error) {
-	return rules.Actor{User: c.token.User, Organisation: claimText(c.token.Organization), System: c.token.System}, nil
+	return rules.Actor{User: c.token.User, Organisation: c.token.OrganizationText, System: c.token.System}, nil
 }
 
 // clientActor reads an OAuth access token, which must be signed.
@@ -104,12 +103,6 @@ func (c *call) checkAudience() error {
 		return badToken("the token's aud must be %s, or a URL under it", schemas.Quote(base))
 	}
 	return nil
-}
-
-// claimText returns a claim's text, or "" if it is not a string.
-func claimText(claim json.RawMessage) (text string) {
-	_ = json.Unmarshal(claim, &text)
-	return text
 }
 
 // nhsLifetime is how long a token that an NHS system mints may last.

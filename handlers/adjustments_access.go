@@ -18,7 +18,7 @@ func adjustmentsActor(c *call) (rules.Actor, error) {
 	}
 	actor := rules.Actor{
 		User:         identifierValue(t.User),
-		Organisation: identifierValue(claimText(t.Organization)),
+		Organisation: identifierValue(t.OrganizationText),
 		System:       identifierValue(t.System),
 	}
 	switch "" {

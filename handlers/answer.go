@@ -101,7 +101,7 @@ func (c *call) send(a *answer) {
 		}
 	}
 	if v := a.item; v != nil {
-		h.Set("ETag", etag(v.Version))
+		h.Set("Etag", etag(v.Version))
 		h.Set("Last-Modified", v.Time.Format(http.TimeFormat))
 		h.Set("Content-Location", c.versionURL(a))
 	}
@@ -119,7 +119,7 @@ func (c *call) send(a *answer) {
 		h.Set("Content-Length", strconv.Itoa(len(body)))
 	}
 	c.w.WriteHeader(a.status)
-	_, _ = c.w.Write(body) //nolint:gosec // the type is set and cannot be sniffed; a client that has gone cannot be told
+	_, _ = c.w.Write(body) // a client that has gone cannot be told
 
 	if c.buffer != nil && cap(*c.buffer) <= largestPooled {
 		buffers.Put(c.buffer)

@@ -112,6 +112,7 @@ func (c *call) subjects(refused bool) (patients, records, resources []string) {
 		}
 	}
 	delete(patientSet, "")
+	delete(recordSet, "")
 	slices.Sort(resources)
 	return slices.Sorted(maps.Keys(patientSet)), slices.Sorted(maps.Keys(recordSet)), slices.Compact(resources)
 }

@@ -3,7 +3,6 @@ package handlers
 import (
 	"crypto/sha256"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -17,19 +16,8 @@ import (
 // commit runs a plan for the call's actor.
 func (c *call) commit(plan rules.Plan) (written, error) {
 	w := Writer{Repository: c.Repository, Actor: c.actor, JobRole: c.token.JobRole, Request: c.request()}
-	result, err := written{}, errElsewhere
-	if plan.Record != "" {
-		result, err = w.commit(c.ctx, plan)
-	}
-	if errors.Is(err, errElsewhere) {
-		var subject *rules.Item
-		if subject, err = c.current(plan.Subject); err != nil {
-			return written{}, err
-		}
-		plan.Record = subject.Record
-		result, err = w.commit(c.ctx, plan)
-	}
-	c.touched.record(plan.Record)
+	result, err := w.commit(c.ctx, plan)
+	c.touched.record(result.record)
 	c.touched.add(result.item)
 	return result, err
 }

@@ -1,6 +1,7 @@
 package handlers
 
 import (
+	"net/http"
 	"slices"
 	"strings"
 
@@ -19,6 +20,7 @@ const (
 // A headerRule says what one request header must look like.
 type headerRule struct {
 	name     string // as the API spells it
+	key      string // as net/http does
 	required bool
 	valid    func(c *call, value string) bool
 	hint     string // completes "must be ..."
@@ -26,28 +28,32 @@ type headerRule struct {
 
 var commonHeaders = []headerRule{opaqueHeader("X-Request-ID"), opaqueHeader("X-Correlation-ID")}
 
+func header(name, hint string, valid func(*call, string) bool) headerRule {
+	return headerRule{name: name, key: http.CanonicalHeaderKey(name), hint: hint, valid: valid}
+}
+
 func opaqueHeader(name string) headerRule {
-	return headerRule{name: name, hint: "1 to 128 printable ASCII characters", valid: func(_ *call, v string) bool { return isOpaqueID(v) }}
+	return header(name, "1 to 128 printable ASCII characters", func(_ *call, v string) bool { return isOpaqueID(v) })
 }
 
 func uuidHeader(name string) headerRule {
-	return headerRule{name: name, hint: "a UUID", valid: func(_ *call, v string) bool { return uuid.Validate(v) == nil }}
+	return header(name, "a UUID", func(_ *call, v string) bool { return uuid.Validate(v) == nil })
 }
 
 func numberHeader(name string) headerRule {
-	return headerRule{name: name, hint: "up to 20 digits", valid: func(_ *call, v string) bool { return isDigits(v) }}
+	return header(name, "up to 20 digits", func(_ *call, v string) bool { return isDigits(v) })
 }
 
 func addresseeHeader(name string) headerRule {
-	return headerRule{name: name, hint: "this server's ASID", valid: func(c *call, v string) bool {
+	return header(name, "this server's ASID", func(c *call, v string) bool {
 		return v == c.ASID || c.ASID == "" && isDigits(v)
-	}}
+	})
 }
 
 func interactionHeader(name string) headerRule {
-	return headerRule{name: name, hint: "the id of this interaction", valid: func(c *call, v string) bool {
+	return header(name, "the id of this interaction", func(c *call, v string) bool {
 		return slices.Contains(c.route.ids, v) || len(c.route.ids) == 0 && isOpaqueID(v)
-	}}
+	})
 }
 
 func required(all ...headerRule) []headerRule {
@@ -74,7 +80,7 @@ func (a *api) headerRules(rt *route) []headerRule {
 
 func (c *call) checkHeaders() error {
 	for _, rule := range c.api.headerRules(c.route) {
-		switch values := c.r.Header.Values(rule.name); {
+		switch values := c.r.Header[rule.key]; {
 		case len(values) == 0 && rule.required:
 			return rules.Refuse(rules.BadHeader, "the %s header is required", rule.name)
 		case len(values) > 1:

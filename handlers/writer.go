@@ -1,6 +1,7 @@
 package handlers
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -19,14 +20,30 @@ type Writer struct {
 	Request    repository.Request
 }
 
-// Commit runs a plan whose record is known, and returns the resource that
-// answers it.
+// Commit runs a plan, and returns the resource that answers it.
 func (w Writer) Commit(ctx context.Context, plan rules.Plan) (*rules.Item, error) {
 	result, err := w.commit(ctx, plan)
 	return result.item, err
 }
 
-func (w Writer) commit(ctx context.Context, plan rules.Plan) (result written, err error) {
+// commit tries the record that the plan names, and then the one that its
+// subject is in.
+func (w Writer) commit(ctx context.Context, plan rules.Plan) (written, error) {
+	if plan.Record != "" {
+		if result, err := w.commitTo(ctx, plan); !errors.Is(err, errElsewhere) {
+			return result, err
+		}
+	}
+	found, err := w.Repository.Current(ctx, plan.Subject)
+	if len(found) == 0 {
+		return written{}, cmp.Or(err, rules.Missing(plan.Subject))
+	}
+	plan.Record = found[0].Record
+	return w.commitTo(ctx, plan)
+}
+
+func (w Writer) commitTo(ctx context.Context, plan rules.Plan) (written, error) {
+	result := written{record: plan.Record}
 	update := repository.Update{Record: plan.Record, Only: plan.Only, Actor: repository.Actor(w.Actor), Request: w.Request}
 	commit, err := w.Repository.Update(ctx, update, func(current []repository.Version, now time.Time) ([]repository.Change, error) {
 		draft := &rules.Draft{Actor: w.Actor, JobRole: w.JobRole, Now: now, NewID: newID}
@@ -46,10 +63,10 @@ func (w Writer) commit(ctx context.Context, plan rules.Plan) (result written, er
 		return changes, nil
 	})
 	if err != nil {
-		return written{}, err
+		return written{record: plan.Record}, err
 	}
 	if len(commit) > 0 {
-		result = written{item: Items(commit[:1])[0], changed: true}
+		result.item, result.changed = Items(commit[:1])[0], true
 	}
 	return result, nil
 }
@@ -70,6 +87,7 @@ func Items(versions []repository.Version) []*rules.Item {
 
 // A written is what a plan came to.
 type written struct {
+	record string
 	// item answers the request. It is the current version if nothing changed.
 	item *rules.Item
 	// changed is also true for a retry of a request that changed something.

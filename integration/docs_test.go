@@ -37,7 +37,8 @@ func TestShellExamples(t *testing.T) {
 	for page, want := range map[string]string{"adjustments.md": `"type":"searchset","total":1,`, "appointments.md": `"total":112`} {
 		script := regexp.MustCompile("(?s)```sh\n(.*?)```").FindStringSubmatch(doc(t, page))[1]
 		shell := exec.Command("sh", "-ec", strings.ReplaceAll(script, "http://127.0.0.1:8080", s.URL))
-		shell.Dir, shell.Env = dir, append(b.Command().Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
+		shell.Dir, shell.Env = dir, b.Command().Env
+		shell.Env = append(shell.Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
 		output, err := shell.CombinedOutput()
 		require.NoError(t, err, string(output))
 		require.Contains(t, string(output), want)

@@ -40,7 +40,7 @@ func decodeJSON(src []byte, trusted bool) (*Element, *Error) {
 		return nil, malformed
 	}
 	if root.typ != anyResource {
-		err.under(root.typ.name)
+		err = err.under(root.typ.name)
 	}
 	return nil, err.at(src, tokens.InputOffset())
 }

@@ -22,7 +22,7 @@ func decodeXML(src []byte) (*Element, *Error) {
 		return nil, malformed
 	}
 	if root.typ != anyResource {
-		err.under(root.typ.name)
+		err = err.under(root.typ.name)
 	}
 	return nil, err.at(src, d.start)
 }

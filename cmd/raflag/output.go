@@ -51,7 +51,7 @@ func writeFile(path string, fill func(io.Writer) error) error {
 	return nil
 }
 
-func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) } //nolint:gosec // descriptors are small
+func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 
 // A progress is a bar that shows only on a terminal. Failing to draw it is no
 // reason to stop.

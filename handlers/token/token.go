@@ -28,6 +28,8 @@ const (
 type Token struct {
 	Origin Origin
 	Claims
+	// OrganizationText is the claim requesting_organization, if that is a string.
+	OrganizationText string
 }
 
 // Claims are those that any of the APIs reads.

@@ -2,6 +2,7 @@ package token
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -136,5 +137,6 @@ func (v *Verifier) parse(raw string) (*Token, error) {
 	case t.Origin == Issued && t.Issuer != v.issuer:
 		return nil, errors.New("the token's iss is not the issuer that this server trusts")
 	}
+	_ = json.Unmarshal(t.Organization, &t.OrganizationText) // it may well be a resource, or absent
 	return t, nil
 }

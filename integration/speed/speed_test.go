@@ -32,9 +32,9 @@ var (
 
 const (
 	smallest = 10_000
-	rounds   = 5
+	rounds   = 9
 	// The operations in a round.
-	writes, searches, reads = 1500, 8000, 30_000
+	writes, searches, reads = 800, 5000, 15_000
 )
 
 // A workload makes a round's tasks for the server, and for its baseline.
@@ -110,15 +110,17 @@ func (b *bench) measure(workloads []workload) {
 			var warmUp, ours, theirs result
 			warmUp.run(b.tb, w.server()[:300])
 			warmUp.run(b.tb, w.baseline()[:300])
-			for range rounds {
+			var ratios []float64
+			for round := range rounds {
 				ours.run(b.tb, w.server())
 				theirs.run(b.tb, w.baseline())
+				ratios = append(ratios, ours.rates[round]/theirs.rates[round])
 			}
 			if size == smallest {
 				firstP50[w.name] = ours.millis(0.5)
 			}
 			fmt.Printf("| %s | %d | %.0f | %.1f | %.1f | %.0f | %.2f× | %.2f× | %.0f |\n", w.name, size, ours.rate(), ours.millis(0.5), ours.millis(0.99),
-				theirs.rate(), ours.rate()/theirs.rate(), ours.millis(0.5)/firstP50[w.name], s.PeakMemory())
+				theirs.rate(), quantile(ratios, 0.5), ours.millis(0.5)/firstP50[w.name], s.PeakMemory())
 		}
 		require.NoError(b.tb, s.Stop())
 	}
@@ -157,7 +159,7 @@ func BenchmarkEmbedded(tb *testing.B) {
 	bareURL := sync.OnceValue(func() string { return startBare(tb, b.activeFlags(1)[0].Resource) })
 	readAll := func(t *target) (tasks []task) {
 		for len(tasks) < reads {
-			tasks = append(tasks, tasksFor(b.activeFlags(reads/6), func(flag repository.Version) task {
+			tasks = append(tasks, tasksFor(b.activeFlags(reads/3), func(flag repository.Version) task {
 				return t.request(http.MethodGet, "/STU3/"+flag.String(), nil)
 			})...)
 		}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
@@ -49,9 +50,9 @@ func encode(v *repository.Version) (bson.Raw, error) {
 
 // appendTexts takes names and values in turn, and leaves out the empty ones.
 func appendTexts(dst []byte, pairs ...string) []byte {
-	for i := 0; i < len(pairs); i += 2 {
-		if pairs[i+1] != "" {
-			dst = bsoncore.AppendStringElement(dst, pairs[i], pairs[i+1])
+	for pair := range slices.Chunk(pairs, 2) {
+		if name, value := pair[0], pair[1]; value != "" {
+			dst = bsoncore.AppendStringElement(dst, name, value)
 		}
 	}
 	return dst

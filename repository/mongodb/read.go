@@ -3,6 +3,7 @@ package mongodb
 import (
 	"context"
 	"math"
+	"slices"
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
@@ -137,7 +138,7 @@ func (s *Store) Records(ctx context.Context, after string, limit int) ([]string,
 		{"$limit": limit},
 		{"$project": bson.M{"_id": 0, "record": 1}},
 	}
-	pipeline := append(next[:len(next):len(next)],
+	pipeline := append(slices.Clone(next),
 		bson.M{"$unionWith": bson.M{"coll": s.history.Name(), "pipeline": next}},
 		order,
 		bson.M{"$limit": limit},
