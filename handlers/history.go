@@ -129,13 +129,15 @@ func (c *call) historyPage(q repository.HistoryQuery, count int, at schemas.Span
 		if err != nil {
 			return nil, nil, err
 		}
-		switch page = append(page, kept...); {
-		case len(page) > count:
+		if page = append(page, kept...); len(page) > count {
 			return page[:count], &page[count-1], nil
-		case len(scanned) < q.Limit:
+		}
+		if !repository.Full(scanned, q.Limit) {
 			return page, nil, nil
 		}
-		resume = &scanned[len(scanned)-1]
+		if resume = &scanned[len(scanned)-1]; repository.Full(page, count) {
+			break
+		}
 		q.After = resume.Cursor()
 	}
 	return page, resume, nil

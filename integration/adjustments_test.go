@@ -191,6 +191,7 @@ func TestSearch(t *testing.T) {
 			require.Len(t, c.Search("/Flag?patient="+spelling), 2, spelling)
 		}
 
+		c.Get(byPatient("/Condition", patient)+"&_list=urn:uuid:").Refuses(400, "INVALID_PARAMETER", "_list")
 		c.Get("/Flag").Refuses(400, "INVALID_PARAMETER", "patient")
 		c.Get("/Flag?patient=9990000019").Refuses(400, "INVALID_NHS_NUMBER", "check digit")
 		c.Get(`/Flag?patient={"$ne":null}`).Refuses(400, "INVALID_NHS_NUMBER")
@@ -249,6 +250,22 @@ func TestRemovingTheRecord(t *testing.T) {
 			require.Len(t, currentList(c, patient).All("entry"), 1)
 		}
 	})
+}
+
+func TestRemovingTheRecordWithLess(t *testing.T) {
+	c := start(t).client(t, "/STU3")
+	for without, want := range map[string][2]string{"removalReason": {"", "Why."}, "supportingComment": {"DoesntApply", ""}} {
+		patient := newPatient()
+		flag, parameters := c.Create(newFlag(patient)), synthetic.RecordRemoval(patient, "Why.")
+		parameters.Get("parameter").RemoveFunc(func(part element) bool { return part.Text("name") == without })
+		c.With("If-Match", "*").Post("/$removerarecord", parameters).Is(412)
+		c.Post("/$removerarecord", parameters).Is(200)
+
+		flag = c.Read(fhir.Path(flag))
+		require.NoError(t, nhs.Flag.Check(flag))
+		concept, comment := nhs.ReasonOf(flag)
+		require.Equal(t, want, [2]string{concept.Text("coding.code"), comment})
+	}
 }
 
 func TestRetriedWrite(t *testing.T) {

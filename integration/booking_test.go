@@ -103,13 +103,21 @@ func TestBookingWithLess(t *testing.T) {
 
 		// The copy's id is a mere label here, and is another Slot's.
 		k.load(k.slots[2].Set("identifier.system", "urn:x").Set("identifier.value", "slot-2")).Is(200)
+		for _, stranger := range []element{k.slots[2].Clone().Set("identifier.value", "other"), k.slots[3].Clone().Set("schedule.reference", "Schedule/other")} {
+			create.Post("/Appointment", synthetic.BookingAppointment(k.number, stranger)).Refuses(422, "INVALID_RESOURCE", "names no Slot")
+		}
 		k.book(k.slots[2].Clone().Set("id", k.slots[1].ID()))
 		require.Equal(t, "[busy free busy free]", k.statuses())
 
 		slotless := unknown.Remove("slot").RemoveFunc(func(e element) bool { return e.Type() == "Slot" })
 		first := create.With("X-Request-ID", "once").Create(slotless)
 		require.Equal(t, first.ID(), create.With("X-Request-ID", "once").Create(slotless).ID())
+		k.gpAs("read:appointment").Get(fhir.Path(first)).Is(404)
 		k.bookingAs("update:appointment").Update(first.Set("status", "cancelled")).Is(200)
+
+		// Another server's Patient is not ours, though the ids are the same.
+		create.Create(slotless.Remove("contained").Set("participant.actor.reference", "https://other.example/"+k.Ref("Patient")))
+		require.Len(t, k.bookingAs("search:appointment").Search(k.bookingListPath()), 1)
 	})
 }
 
@@ -119,6 +127,9 @@ func TestEitherAPICancelsTheOthersBooking(t *testing.T) {
 		referral := schemas.New("DocumentReference").Set("id", "referral").Set("status", "current").Set("type.text", "Referral").
 			Set("indexed", "2024-01-15T09:00:00Z").Set("content.attachment.title", "Referral")
 		sent := synthetic.BookingAppointment(k.number, k.slots[0]).Put("contained", referral).Set("supportingInformation.reference", "#referral")
+		sent.Add("identifier").Set("use", "official").Set("system", "urn:x").Set("value", "1")
+		sent.Add("identifier").Set("value", "2")
+		sent.Add("participant").Set("type.text", "Interpreter").Set("status", "tentative")
 		path := fhir.Path(k.bookingAs("create:appointment").Create(sent))
 
 		shown := k.gpAs("read:appointment").Read(path)

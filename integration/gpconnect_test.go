@@ -85,7 +85,7 @@ func TestGPConnectBooking(t *testing.T) {
 		k := newClinic(s.client(t, "", allScopes), 3)
 		book, valid := k.gpAs("create:appointment"), k.GPAppointment(k.id(), k.slots[0], k.slots[1])
 		past, video := k.Slot(k.day.AddDate(0, 0, -9)), k.slots[3].Clone().Set("extension.valueCode", "Video")
-		k.load(past, video).Is(200)
+		k.load(past, video, synthetic.Patient("left", newPatient()).Set("active", "false")).Is(200)
 
 		for cause, bad := range map[string]element{
 			"Appointment.status":       valid.Clone().Set("status", "proposed"),
@@ -99,6 +99,8 @@ func TestGPConnectBooking(t *testing.T) {
 			"telecom is required":      edited(valid, func(e element) { e.Get("contained").Remove("telecom") }),
 			"must include a Patient":   valid.Clone().Set("participant.actor.reference", k.Ref("Practitioner")),
 			"Patient/none":             valid.Clone().Set("participant.actor.reference", "Patient/none"),
+			"who is not active":        valid.Clone().Set("participant.actor.reference", "Patient/left"),
+			"Appointment.serviceType":  valid.Clone().Set("serviceType.text", "Other"),
 			"Slot/none":                valid.Clone().Set("slot.reference", "Slot/none"),
 			"twice":                    k.GPAppointment(k.id(), k.slots[0], k.slots[0]),
 			"not back to back":         k.GPAppointment(k.id(), k.slots[0], k.slots[2]),

@@ -2,12 +2,14 @@ package integration_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	"raflag/integration/internal/fhir"
 	"raflag/integration/raflagtest"
+	"raflag/schemas"
 	"raflag/schemas/nhs"
 	"raflag/schemas/synthetic"
 )
@@ -192,5 +194,55 @@ func TestListLimit(t *testing.T) {
 		c.Post("/Condition", newCondition(patient)).Refuses(422, "INVALID_RESOURCE", "limit of 1,000")
 		// A full List must never stand in the way of a removal.
 		c.Post("/$removerarecord", synthetic.RecordRemoval(patient, "Why.")).Is(200)
+	})
+}
+
+func TestServersProvenanceDoesNotFillAList(t *testing.T) {
+	c, patient := start(t).client(t, "/STU3"), newPatient()
+	list := synthetic.List(patient)
+	for i := range 500 {
+		list.Put("contained", schemas.New("Condition").Set("id", fmt.Sprint(i)).Set("clinicalStatus", "active").Put("subject", list.Get("subject")))
+	}
+	require.Len(t, c.Update(containing(c.Create(list), "more", newCondition(patient))).Is(200).Resource.All("entry"), 1002)
+}
+
+func TestClientsProvenanceStaysWithItsCondition(t *testing.T) {
+	c, patient := start(t).client(t, "/STU3"), newPatient()
+	list := synthetic.List(patient)
+	for _, id := range []string{"a", "b"} {
+		condition := newCondition(patient).Set("id", id)
+		condition.AddExtension(nhs.ProvenanceLinks).AddExtension("Created").Set("valueReference.reference", "by-"+id)
+		list.Put("contained", condition)
+	}
+	for _, id := range []string{"by-b", "by-a"} {
+		list.Put("contained", schemas.New("Provenance").Set("id", id).Set("target.reference", "#").Set("recorded", "2024-01-01T00:00:00Z").
+			Set("agent.whoReference.display", id).Set("agent.onBehalfOfReference.display", id))
+	}
+	list = c.Create(list)
+	require.Equal(t, "#a", list.Contained("#by-a").Text("target.reference"))
+	require.Equal(t, "#by-b", list.Contained("#b").Extension(nhs.ProvenanceLinks).Extension("created").Text("valueReference.reference"))
+}
+
+func TestALargeListCanStillBeRemovedAndPaged(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		c, patient := s.client(t, "/STU3"), newPatient()
+		var list element
+		for range 6 {
+			list = c.Post("/List", newCondition(patient)).Is(201).Resource
+		}
+		long := strings.Repeat("a", 1_000_000)
+		for i, condition := range c.Search(byPatient("/Condition", patient))[:5] {
+			if reply := c.Update(synthetic.Removal(condition, long)); i < 4 {
+				reply.Is(200)
+			} else {
+				reply.Refuses(422, "INVALID_RESOURCE", "shorter reason")
+			}
+		}
+		c.Post("/$removerarecord", synthetic.RecordRemoval(patient, "Why.")).Is(200)
+
+		history := fhir.Path(list) + "/_history"
+		require.Len(t, c.Search(history), 2, "a page ends once it holds 4 MiB")
+		require.Len(t, allPages(c, history, nil), 11)
+		require.Empty(t, c.Search(byPatient("/$rarecord", patient)+"&_at=2999"))
 	})
 }

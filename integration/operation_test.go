@@ -171,9 +171,17 @@ func TestOverloadIsShed(t *testing.T) {
 	require.Eventually(t, status(http.MethodGet, anyFlags, nil), time.Minute, 10*time.Millisecond)
 
 	// Large bodies have a budget of their own, and small requests go on beside them.
-	release = hold(8, 1<<20, 1<<20-1)
 	large := append(newFlag(newPatient()).AppendJSON(nil), strings.Repeat(" ", 200<<10)...)
-	require.Eventually(t, func() bool { return !status(http.MethodPost, "/Flag", large)() }, time.Minute, 200*time.Millisecond)
+	for wait := 50 * time.Millisecond; ; wait *= 2 {
+		release = hold(8, 1<<20, 1<<20-1)
+		time.Sleep(wait) // nothing shows when the server has read them all
+		if c.Send(http.MethodPost, "/Flag", large).Status == 503 {
+			break
+		}
+		release()
+		require.Less(t, wait, 5*time.Second, "no large body was shed")
+		time.Sleep(wait)
+	}
 	c.Create(newFlag(newPatient()))
 	release()
 	require.Eventually(t, status(http.MethodPost, "/Flag", large), time.Minute, 10*time.Millisecond)

@@ -68,6 +68,9 @@ func TestTwiinRefusals(t *testing.T) {
 		c.Put("/Task?identifier=a", cancellation).Refuses(412, "", "2 Tasks")
 		cancelTask(c, "a").Is(200)
 
+		c.Put("/Task?identifier=early", synthetic.Cancellation("", "early")).Is(201)
+		c.Post("/Task", synthetic.Notification(taskSystem, "early")).Is(200)
+
 		const awkward = `a|b,c\/é`
 		c.Post("/Task", synthetic.Notification(taskSystem, awkward)).Is(201)
 		c.Put(taskQuery(url.QueryEscape(`a\|b\,c\\/é`)), synthetic.Cancellation(taskSystem, awkward)).Is(200)
@@ -93,6 +96,7 @@ func TestTwiinSendersAndReceiver(t *testing.T) {
 		for i := range 5 {
 			c.Post("/Task", synthetic.Notification(taskSystem, fmt.Sprint("n", i))).Is(201)
 		}
+		tick()
 		at := receiver.Read(cancelTask(c, "a").Is(200).Header.Get("Location")).Text("meta.lastUpdated")
 		require.Equal(t, "cancelled", receiver.Search("/_history?_since=" + at)[0].Text("status"))
 		require.Contains(t, fhir.Texts(receiver.Search("/Task?status=cancelled&_lastUpdated=ge"+at), "meta.versionId"), "2")

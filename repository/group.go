@@ -39,9 +39,7 @@ func groupCommits(store Store, now func() time.Time) *group.Queue[Commit] {
 func (g Grouping) full(commits []Commit) bool {
 	bytes := 0
 	for _, commit := range commits {
-		for i := range commit {
-			bytes += len(commit[i].Resource)
-		}
+		bytes += size(commit)
 	}
 	return len(commits) >= g.Members || bytes >= groupBytes
 }

@@ -53,7 +53,11 @@ type Reader interface {
 	// Find returns current versions by their index, ordered by start and id.
 	Find(ctx context.Context, q Query) ([]Version, error)
 
-	// History returns one page of versions.
+	// Times returns when each of those versions that exist was written.
+	Times(ctx context.Context, ids ...VersionID) (map[VersionID]time.Time, error)
+
+	// History returns one page of versions. It stops at the query's limit or at
+	// [PageBytes]; see [Full].
 	History(ctx context.Context, q HistoryQuery) ([]Version, error)
 
 	// Answer returns the first version of the commit that a request made.
@@ -68,7 +72,7 @@ type Reader interface {
 	Records(ctx context.Context, after string, limit int) ([]string, error)
 
 	// Chain returns the versions of after.Record that follow after.Commit and
-	// after.Place, in that order.
+	// after.Place, in that order. It stops as History does.
 	Chain(ctx context.Context, after Position, limit int) ([]Version, error)
 }
 
@@ -112,6 +116,19 @@ func (q HistoryQuery) Bounds() (since, until time.Time) {
 		until = q.After.Time
 	}
 	return since, until
+}
+
+// PageBytes ends a page early, so that large versions cannot exhaust memory.
+const PageBytes = 4 << 20
+
+// Full reports whether a page has reached a limit, and so may have a next.
+func Full(page []Version, limit int) bool { return len(page) >= limit || size(page) >= PageBytes }
+
+func size(versions []Version) (bytes int) {
+	for i := range versions {
+		bytes += len(versions[i].Resource)
+	}
+	return bytes
 }
 
 // CeilMilli rounds a lower bound up to the precision that stores keep.

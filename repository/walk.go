@@ -3,6 +3,7 @@ package repository
 import (
 	"context"
 	"iter"
+	"maps"
 	"time"
 
 	"raflag/schemas"
@@ -24,7 +25,7 @@ func Pages(ctx context.Context, r Reader, q HistoryQuery) iter.Seq2[[]Version, e
 				yield(nil, err)
 				return
 			}
-			if len(page) == 0 || !yield(page, nil) || len(page) < q.Limit {
+			if len(page) == 0 || !yield(page, nil) || !Full(page, q.Limit) {
 				return
 			}
 			q.After = page[len(page)-1].Cursor()
@@ -71,7 +72,7 @@ func Commits(ctx context.Context, r Reader, record string, from int64) iter.Seq2
 				}
 				commit, after = append(commit, v), v.Position
 			}
-			if len(page) < pageSize {
+			if !Full(page, pageSize) {
 				break
 			}
 		}
@@ -99,13 +100,11 @@ func Ends(ctx context.Context, r Reader, versions []Version) ([]time.Time, error
 			unknown = append(unknown, next[i])
 		}
 	}
-	found, err := r.Versions(ctx, unknown...)
+	found, err := r.Times(ctx, unknown...)
 	if err != nil {
 		return nil, err
 	}
-	for i := range found {
-		known[found[i].VersionID()] = found[i].Time
-	}
+	maps.Copy(known, found)
 	ends := make([]time.Time, len(versions))
 	for i := range ends {
 		ends[i] = known[next[i]]

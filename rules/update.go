@@ -13,17 +13,23 @@ type IfMatch struct {
 	Versions []string // none if what was sent is not usable
 }
 
-// Check refuses a write that names no version, or not the current one.
-func (m IfMatch) Check(current *Item) error {
+// Usable refuses a write that names no version.
+func (m IfMatch) Usable() error {
 	switch {
 	case !m.Sent:
 		return Refuse(NoVersion, `the If-Match header is required: send the ETag that you read, such as W/"1"`)
 	case len(m.Versions) == 0:
 		return Refuse(NoVersion, `the If-Match header must name a version, such as W/"1"`)
-	case !slices.Contains(m.Versions, strconv.Itoa(current.Version)):
-		return Refuse(Stale, "%s is now at version %d, which If-Match does not name: read it again", current.Ref, current.Version)
 	}
 	return nil
+}
+
+// Check refuses a write that does not name the current version.
+func (m IfMatch) Check(current *Item) error {
+	if err := m.Usable(); err != nil || m.Within(current.Version, current.Version) {
+		return err
+	}
+	return Refuse(Stale, "%s is now at version %d, which If-Match does not name: read it again", current.Ref, current.Version)
 }
 
 // Within reports whether the client named a version from first to last.

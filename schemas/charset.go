@@ -30,6 +30,9 @@ func toUTF8(data []byte, f Format, charset string) ([]byte, *Error) {
 	case strings.HasPrefix(strings.ToLower(charset), "utf-16"):
 		// UTF-16 is always evident. .NET declares it on text that it then sends as UTF-8.
 		charset = ""
+	case strings.HasSuffix(strings.ToLower(charset), "ascii"):
+		// The web reads this as Windows-1252, which would garble UTF-8 without a word.
+		charset = ""
 	}
 
 	if charset != "" && !strings.EqualFold(charset, "utf-8") {

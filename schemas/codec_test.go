@@ -91,8 +91,9 @@ func TestSpellings(t *testing.T) {
 		"a namespace prefix": {strings.NewReplacer("</", "</f:", "<", "<f:").Replace(`<Flag xmlns:f="http://hl7.org/fhir">` + body + "</Flag>"), flag},
 		"a prefixed narrative with CRLF": {`<Patient xmlns="http://hl7.org/fhir" xmlns:h="http://www.w3.org/1999/xhtml"><text><status value="generated"/>` +
 			"<h:div>a\r\n<!-- c --><h:b>b</h:b></h:div></text></Patient>", narrative},
-		"a narrative with no namespace": {strings.Replace(narrative, ` xmlns=\"http://www.w3.org/1999/xhtml\"`, "", 1), narrative},
-		"activity wrapped in coding":    {fmt.Sprintf(activity, `{"coding":[{"code":"CREATE"}]}`), fmt.Sprintf(activity, `{"code":"CREATE"}`)},
+		"a narrative with no namespace":        {strings.Replace(narrative, ` xmlns=\"http://www.w3.org/1999/xhtml\"`, "", 1), narrative},
+		"a narrative that only Go would parse": {strings.Replace(narrative, "<b>", `<b id='x'class='y' xmlns:a=''>`, 1), strings.Replace(narrative, "<b>", `<b id=\"x\" class=\"y\">`, 1)},
+		"activity wrapped in coding":           {fmt.Sprintf(activity, `{"coding":[{"code":"CREATE"}]}`), fmt.Sprintf(activity, `{"code":"CREATE"}`)},
 	} {
 		t.Run(name, func(t *testing.T) { require.Equal(t, c.want, printed(t, schemas.JSON, mustRead(t, c.sent))) })
 	}
@@ -113,6 +114,7 @@ func TestCharsets(t *testing.T) {
 		"UTF-8 that declares UTF-16":    {declaring("utf-16"), unicode.UTF8, ""},
 		"a legacy charset as parameter": {patientJSON, charmap.Windows1252, "windows-1252"},
 		"a legacy charset declared":     {declaring("ISO-8859-1"), charmap.Windows1252, ""},
+		"UTF-8 that is labelled ASCII":  {patientJSON, unicode.UTF8, "US-ASCII"},
 		"the parameter beats XML's own": {declaring("ISO-8859-1"), unicode.UTF8, "UTF-8"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -154,6 +156,7 @@ func TestRefusals(t *testing.T) {
 			{j(`"id":"\ud800"`), "not valid JSON"},
 			{`<!DOCTYPE p [<!ENTITY a "b">]>` + x(""), "DTD is not allowed"},
 			{x(`<active value="true" value="false"/>`), `"value" is repeated`},
+			{x(`<id value="&#55357;&#xDE00;"/>`), `"&#55357;" is not a character`},
 			{x(`<colour>`), "not well-formed"},
 			{x("") + x(""), "second root"},
 			{x("") + "tail", "text outside"},
@@ -189,6 +192,7 @@ func TestRefusals(t *testing.T) {
 			{div("<script>1</script>"), `may not hold the element "script"`},
 			{div("<p onclick='1'/>"), `may not hold the attribute "onclick"`},
 			{div("<a href=' java script:1'/>"), "may not hold a script"},
+			{div("&#xD83D;"), "is not a character"},
 			{div("&nbsp;"), "Patient.text.div is not XHTML"},
 			{div("</div><div>"), "second root"},
 		},

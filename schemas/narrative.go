@@ -3,6 +3,7 @@ package schemas
 import (
 	"bytes"
 	"encoding/xml"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -17,6 +18,10 @@ var (
 		cellspacing cellvalign char charoff charset cite class colspan compact coords dir frame headers height href
 		hreflang hspace id lang longdesc name nowrap rel rev rowspan rules scope shape space span src start style
 		summary tabindex title type usemap valign value vspace width`)
+
+	// plainTag is a start tag that any XML parser takes, and that needs no
+	// prefix declared. encoding/xml lets more through.
+	plainTag = regexp.MustCompile(`^<\w+(\s+(xml:)?\w+\s*=\s*("[^"]*"|'[^']*'))*\s*/?>$`)
 
 	textEscapes = [256]string{'&': "&amp;", '<': "&lt;", '>': "&gt;", '\r': "&#13;"}
 	lineEnds    = strings.NewReplacer("\r\n", "\n", "\r", "\n")
@@ -63,7 +68,7 @@ func readNarrative(tokens *xmlTokens, div xml.StartElement) (string, *Error) {
 			if plain, err = appendNarrativeTag(plain, t, depth == 1); err != nil {
 				return "", err
 			}
-			standsAlone = standsAlone && t.Name.Space == xhtmlNamespace && !prefixed(tokens.src[tokens.start:])
+			standsAlone = standsAlone && t.Name.Space == xhtmlNamespace && plainTag.Match(tokens.raw())
 		case xml.EndElement:
 			plain = append(plain, "</"+t.Name.Local+">"...)
 			depth--
@@ -83,10 +88,6 @@ func readNarrative(tokens *xmlTokens, div xml.StartElement) (string, *Error) {
 		return lineEnds.Replace(string(own)), nil
 	}
 	return string(plain), nil
-}
-
-func prefixed(tag []byte) bool {
-	return tag[bytes.IndexAny(tag, ": \t\r\n/>")] == ':'
 }
 
 func appendNarrativeTag(dst []byte, tag xml.StartElement, root bool) ([]byte, *Error) {

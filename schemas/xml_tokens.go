@@ -2,9 +2,13 @@ package schemas
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/xml"
 	"errors"
 	"io"
+	"regexp"
+	"strconv"
+	"unicode/utf8"
 )
 
 const (
@@ -46,8 +50,10 @@ func (t *xmlTokens) next() (xml.Token, *Error) {
 		case xml.Directive:
 			return nil, errorf(Malformed, "an XML DTD is not allowed").at(t.src, t.start)
 		case xml.StartElement:
-			return token, t.checkAttributes(token)
-		case xml.EndElement, xml.CharData:
+			return token, cmp.Or(t.checkAttributes(token), t.checkReferences())
+		case xml.CharData:
+			return token, t.checkReferences()
+		case xml.EndElement:
 			return token, nil
 		}
 	}
@@ -65,6 +71,29 @@ func (t *xmlTokens) nextTag() (xml.Token, *Error) {
 			return nil, errorf(Structure, "has the stray text %s; values go in a value attribute", Quote(string(trimmed)))
 		}
 	}
+}
+
+// raw returns the last token as it was written.
+func (t *xmlTokens) raw() []byte { return t.src[t.start:t.InputOffset()] }
+
+var characterReference = regexp.MustCompile(`&#(x?)([0-9a-fA-F]+);`)
+
+// checkReferences refuses half of a surrogate pair, which encoding/xml would
+// quietly read as U+FFFD.
+func (t *xmlTokens) checkReferences() *Error {
+	if !bytes.Contains(t.raw(), []byte("&#")) || bytes.HasPrefix(t.raw(), []byte("<![CDATA[")) {
+		return nil
+	}
+	for _, m := range characterReference.FindAllSubmatch(t.raw(), -1) {
+		base := 10
+		if len(m[1]) > 0 {
+			base = 16
+		}
+		if n, err := strconv.ParseInt(string(m[2]), base, 32); err != nil || !utf8.ValidRune(rune(n)) {
+			return t.malformed(Quote(string(m[0])) + " is not a character; write one reference for the whole of it")
+		}
+	}
+	return nil
 }
 
 func (t *xmlTokens) checkAttributes(start xml.StartElement) *Error {

@@ -68,7 +68,8 @@ function describe(resource) {
     notes: [resource.code?.text, resource.note?.[0]?.text, own('AdjustmentNotes')?.valueAnnotation?.text]
       .filter((note) => note && note !== name),
     reason: wording((extension(reason, 'removalReason') ?? reason)?.valueCodeableConcept),
-    comment: extension(reason, 'supportingComment')?.valueString,
+    comment: extension(reason, 'supportingComment')?.valueString
+      ?? extension(resource, 'urn:raflag:removal-comment')?.valueString,
     added: stampOf(resource, extension(own('Provenance'), 'created')),
     removed: stampOf(resource, extension(own('Provenance'), 'updated')),
   };

@@ -14,12 +14,9 @@ import (
 	"raflag/schemas"
 )
 
-// wholeBatch asks for all that fits in one reply, not the default 101 documents.
-const wholeBatch = math.MaxInt32
-
 // Part implements [repository.Reader].
 func (s *Store) Part(ctx context.Context, record string, refs []schemas.Ref) ([]repository.Version, error) {
-	return s.versions(ctx, func(ctx context.Context) (*mongo.Cursor, error) {
+	return s.versions(ctx, math.MaxInt, func(ctx context.Context) (*mongo.Cursor, error) {
 		return s.resources.Aggregate(ctx, []bson.M{
 			{"$match": bson.M{"record": record, "_id": bson.M{"$in": idsOf(refs)}}},
 			{"$unionWith": bson.M{"coll": s.history.Name(), "pipeline": []bson.M{
@@ -55,11 +52,28 @@ func (s *Store) Versions(ctx context.Context, ids ...repository.VersionID) ([]re
 	if len(ids) == 0 {
 		return nil, nil
 	}
+	return s.find(ctx, s.history, anyVersion(ids), using(byInstance))
+}
+
+// Times implements [repository.Reader].
+func (s *Store) Times(ctx context.Context, ids ...repository.VersionID) (map[repository.VersionID]time.Time, error) {
+	if len(ids) == 0 {
+		return nil, nil
+	}
+	found, err := s.find(ctx, s.history, anyVersion(ids), using(byInstance).SetProjection(keys(1, "type", "id", "version", "time")))
+	times := make(map[repository.VersionID]time.Time, len(found))
+	for i := range found {
+		times[found[i].VersionID()] = found[i].Time
+	}
+	return times, err
+}
+
+func anyVersion(ids []repository.VersionID) bson.D {
 	anyOf := make([]bson.D, len(ids))
 	for i, id := range ids {
 		anyOf[i] = bson.D{{Key: "id", Value: id.ID}, {Key: "type", Value: id.Type}, {Key: "version", Value: id.Number}}
 	}
-	return s.find(ctx, s.history, bson.D{{Key: "$or", Value: anyOf}}, using(byInstance))
+	return bson.D{{Key: "$or", Value: anyOf}}
 }
 
 // Find implements [repository.Reader].
@@ -104,7 +118,7 @@ func (s *Store) History(ctx context.Context, q repository.HistoryQuery) ([]repos
 			{"time": c.Time, "record": c.Record, "commit": c.Commit, "place": bson.M{passed + "e": c.Place}},
 		}})
 	}
-	return s.find(ctx, s.history, filter, using(index).SetSort(order).SetLimit(int64(q.Limit)))
+	return s.page(ctx, filter, using(index).SetSort(order).SetLimit(int64(q.Limit)))
 }
 
 // Answer implements [repository.Reader].
@@ -115,7 +129,7 @@ func (s *Store) Answer(ctx context.Context, record, requestID string) ([]reposit
 
 // Chain implements [repository.Reader].
 func (s *Store) Chain(ctx context.Context, after repository.Position, limit int) ([]repository.Version, error) {
-	return s.find(ctx, s.history, bson.D{
+	return s.page(ctx, bson.D{
 		{Key: "record", Value: after.Record},
 		{Key: "commit", Value: bson.M{"$gte": after.Commit}},
 		{Key: "$nor", Value: []bson.M{{"commit": after.Commit, "place": bson.M{"$lte": after.Place}}}},
@@ -143,10 +157,16 @@ func (s *Store) Records(ctx context.Context, after string, limit int) ([]string,
 		order,
 		bson.M{"$limit": limit},
 		bson.M{"$group": bson.M{"_id": "$record"}},
-		bson.M{"$sort": keys(1, "_id")})
-	return collect(ctx, s, func(ctx context.Context) (*mongo.Cursor, error) {
+		bson.M{"$project": bson.M{"_id": 0, "record": "$_id"}},
+		order)
+	found, err := s.versions(ctx, math.MaxInt, func(ctx context.Context) (*mongo.Cursor, error) {
 		return s.resources.Aggregate(ctx, pipeline, options.Aggregate().SetBatchSize(wholeBatch))
-	}, func(doc bson.Raw) (string, error) { return doc.Lookup("_id").StringValue(), nil })
+	})
+	records := make([]string, len(found))
+	for i := range found {
+		records[i] = found[i].Record
+	}
+	return records, err
 }
 
 func between(filter bson.D, field string, from, to time.Time) bson.D {
@@ -161,46 +181,4 @@ func between(filter bson.D, field string, from, to time.Time) bson.D {
 		return filter
 	}
 	return append(filter, bson.E{Key: field, Value: bounds})
-}
-
-func using(index string) *options.FindOptionsBuilder {
-	return options.Find().SetHint(index).SetBatchSize(wholeBatch)
-}
-
-type query func(context.Context) (*mongo.Cursor, error)
-
-func (s *Store) find(ctx context.Context, in *mongo.Collection, filter bson.D, o *options.FindOptionsBuilder) ([]repository.Version, error) {
-	return s.versions(ctx, func(ctx context.Context) (*mongo.Cursor, error) { return in.Find(ctx, filter, o) })
-}
-
-func (s *Store) versions(ctx context.Context, q query) ([]repository.Version, error) {
-	return collect(ctx, s, q, decode)
-}
-
-func collect[T any](ctx context.Context, s *Store, q query, decode func(bson.Raw) (T, error)) (all []T, err error) {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	confirm := func() error {
-		_, err := s.format(ctx)
-		return classify(err)
-	}
-	err = s.elections.settled(confirm, func() error {
-		cursor, err := q(ctx)
-		if err != nil {
-			return classify(err)
-		}
-		defer cursor.Close(ctx) //nolint:errcheck // the server drops an idle cursor by itself
-		for all = make([]T, 0, cursor.RemainingBatchLength()); cursor.Next(ctx); {
-			item, err := decode(cursor.Current)
-			if err != nil {
-				return err
-			}
-			all = append(all, item)
-		}
-		return classify(cursor.Err())
-	})
-	if err != nil {
-		return nil, err
-	}
-	return all, nil
 }

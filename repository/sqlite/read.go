@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
 	"strings"
@@ -24,6 +25,8 @@ const (
 	fromListed  = "SELECT " + columns + ` FROM json_each(?) j
 		CROSS JOIN resources r ON r.id = j.value ->> 'ID' AND r.type = j.value ->> 'Type'
 		CROSS JOIN history h ON h.seq = r.seq `
+	listedVersions = ` FROM json_each(?) j CROSS JOIN history h INDEXED BY history_instance
+		ON h.id = j.value ->> 'ID' AND h.type = j.value ->> 'Type' AND h.version = j.value ->> 'Number'`
 )
 
 // Members implements [repository.Reader].
@@ -50,8 +53,21 @@ func (s *Store) Current(ctx context.Context, refs ...schemas.Ref) ([]repository.
 
 // Versions implements [repository.Reader].
 func (s *Store) Versions(ctx context.Context, ids ...repository.VersionID) ([]repository.Version, error) {
-	return s.versions(ctx, "SELECT "+columns+` FROM json_each(?) j CROSS JOIN history h INDEXED BY history_instance
-		ON h.id = j.value ->> 'ID' AND h.type = j.value ->> 'Type' AND h.version = j.value ->> 'Number'`, jsonSet(ids))
+	return s.versions(ctx, "SELECT "+columns+listedVersions, jsonSet(ids))
+}
+
+// Times implements [repository.Reader].
+func (s *Store) Times(ctx context.Context, ids ...repository.VersionID) (map[repository.VersionID]time.Time, error) {
+	times := map[repository.VersionID]time.Time{}
+	return times, s.readers.each(ctx, func(rows *sql.Rows) error {
+		var (
+			id repository.VersionID
+			at int64
+		)
+		err := rows.Scan(&id.Type, &id.ID, &id.Number, &at)
+		times[id] = time.UnixMilli(at).UTC()
+		return err
+	}, "SELECT h.type, h.id, h.version, h.time"+listedVersions, jsonSet(ids))
 }
 
 // Find implements [repository.Reader].
@@ -67,7 +83,7 @@ func (s *Store) Find(ctx context.Context, q repository.Query) ([]repository.Vers
 // History implements [repository.Reader].
 func (s *Store) History(ctx context.Context, q repository.HistoryQuery) ([]repository.Version, error) {
 	query, args := historyQuery(q)
-	return s.versions(ctx, query, args...)
+	return s.versionsUpTo(ctx, repository.PageBytes, query, args...)
 }
 
 func historyQuery(q repository.HistoryQuery) (string, []any) {
@@ -113,7 +129,8 @@ func (s *Store) Answer(ctx context.Context, record, requestID string) ([]reposit
 
 // Chain implements [repository.Reader].
 func (s *Store) Chain(ctx context.Context, after repository.Position, limit int) ([]repository.Version, error) {
-	return s.versions(ctx, fromHistory+"WHERE record = ? AND (commit_number, place) > (?, ?) ORDER BY commit_number, place LIMIT ?",
+	return s.versionsUpTo(ctx, repository.PageBytes,
+		fromHistory+"WHERE record = ? AND (commit_number, place) > (?, ?) ORDER BY commit_number, place LIMIT ?",
 		after.Record, after.Commit, after.Place, limit)
 }
 
@@ -132,12 +149,25 @@ func (s *Store) Records(ctx context.Context, after string, limit int) (keys []st
 	return keys, err
 }
 
-func (s *Store) versions(ctx context.Context, query string, args ...any) (all []repository.Version, err error) {
+func (s *Store) versions(ctx context.Context, query string, args ...any) ([]repository.Version, error) {
+	return s.versionsUpTo(ctx, math.MaxInt, query, args...)
+}
+
+var errEnough = errors.New("the page is full")
+
+// versionsUpTo reads a query's results, until their resources come to maxBytes.
+func (s *Store) versionsUpTo(ctx context.Context, maxBytes int, query string, args ...any) (all []repository.Version, err error) {
 	err = s.readers.each(ctx, func(rows *sql.Rows) error {
+		if maxBytes <= 0 {
+			return errEnough
+		}
 		all = append(all, repository.Version{})
-		return scanVersion(rows, &all[len(all)-1])
+		v := &all[len(all)-1]
+		err := scanVersion(rows, v)
+		maxBytes -= len(v.Resource)
+		return err
 	}, query, args...)
-	if err != nil {
+	if err != nil && !errors.Is(err, errEnough) {
 		return nil, err
 	}
 	return all, nil

@@ -14,9 +14,10 @@ const (
 	// MaxEntries is how many Conditions a List may name.
 	MaxEntries = 1000
 
-	// maxListSize stops contained Conditions being added while there is still
-	// room to remove them all, which makes the List larger again.
-	maxListSize = 2 << 20
+	// A List is kept within maxListSize, counting removalRoom for each contained
+	// Condition that is live. So a removal with no reason always fits in the 4 MiB
+	// that a store takes, and a Consent can always be withdrawn.
+	maxListSize, removalRoom = 4<<20 - 64<<10, 2 << 10
 )
 
 // A list is a stored List, or a new one, that is open for change.
@@ -29,7 +30,7 @@ type list struct {
 	entries   []*entry // those that name Conditions
 	byID      map[string]*entry
 	contained map[string]*schemas.Element
-	grown     bool // a contained Condition was added
+	grown     bool // it has gained something of a client's
 }
 
 // An entry ties an entry of a List to its Condition.
@@ -126,6 +127,7 @@ func (l *list) entryFor(id string) *entry {
 // addEntry appends a client's entry, or the server's own if sent is nil.
 func (l *list) addEntry(reference string, sent *schemas.Element) *entry {
 	element := l.resource.Add("entry")
+	l.grown = l.grown || sent != nil
 	if sent != nil {
 		element.Replace(sent)
 	}
@@ -147,8 +149,12 @@ func (l *list) contain(resource, sentEntry *schemas.Element) *entry {
 	return l.addEntry("#"+placed.ID(), sentEntry)
 }
 
+// A voucher is the Provenance that a client sent for a change, and its entry.
+// Either may be nil.
+type voucher struct{ provenance, entry *schemas.Element }
+
 // addContained adds an impairment in the contained edition's shape.
-func (l *list) addContained(sent, sentEntry *schemas.Element, theirs *provenances) error {
+func (l *list) addContained(sent, sentEntry *schemas.Element, theirs voucher) error {
 	condition := nhs.Condition.Claim(sent.Clone().RemoveExtension(nhs.ProvenanceLinks))
 	if _, err := l.add(condition.Clone(), conditionID(l.resource.ID(), condition.ID()), l.kind); err != nil {
 		return err
@@ -160,23 +166,23 @@ func (l *list) addContained(sent, sentEntry *schemas.Element, theirs *provenance
 }
 
 // strike marks an entry deleted, and its contained copy removed.
-func (l *list) strike(e *entry, reason *schemas.Element, theirs *provenances) {
+func (l *list) strike(e *entry, reason *schemas.Element, theirs voucher) {
 	e.Set("deleted", "true").Set("date", l.Timestamp())
 	if e.copy != nil {
+		l.grown = l.grown || reason != nil
 		l.vouch(markRemoved(e.copy, reason), updated, theirs)
 	}
 }
 
 // vouch gives a change to a contained Condition its Provenance: the client's,
 // if it sent one, and otherwise the server's.
-func (l *list) vouch(condition *schemas.Element, a activity, theirs *provenances) {
-	target := "#" + condition.ID()
-	provenance, sentEntry := theirs.take(condition.ID(), a)
+func (l *list) vouch(condition *schemas.Element, a activity, theirs voucher) {
+	target, provenance := "#"+condition.ID(), theirs.provenance
 	if provenance == nil {
 		provenance = l.provenance(target, a)
 	}
 	ensureActivity(provenance.Set("target.reference", target), a)
-	l.contain(nhs.Provenance.Claim(provenance), sentEntry)
+	l.contain(nhs.Provenance.Claim(provenance), theirs.entry)
 	link(condition, provenance, a)
 }
 
@@ -185,14 +191,25 @@ func (l *list) save(action string) (*rules.Item, error) {
 	if len(l.entries) > MaxEntries {
 		return nil, tooManyEntries()
 	}
-	if l.grown && len(l.resource.AppendJSON(nil)) > maxListSize {
-		return nil, rules.Refuse(rules.NotAllowed, "the List would grow past the limit of %d MiB", maxListSize>>20)
+	if l.grown && l.size() > maxListSize {
+		return nil, rules.Refuse(rules.NotAllowed, "the List would grow past the limit of 4 MiB; a removal still fits with a shorter reason, or none")
 	}
 	l.resource.Set("date", l.Timestamp())
 	if l.item == nil {
 		return l.create(action, l.resource, l.kind), nil
 	}
 	return l.Write(action, l.resource, l.item.Index), nil
+}
+
+// size includes the room that removals will need.
+func (l *list) size() int {
+	size := len(l.resource.AppendJSON(nil))
+	for _, e := range l.entries {
+		if e.copy != nil && !e.deleted() {
+			size += removalRoom
+		}
+	}
+	return size
 }
 
 func tooManyEntries() error {

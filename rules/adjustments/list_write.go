@@ -43,7 +43,7 @@ func (r record) wrap(kind Kind, condition *schemas.Element) (*rules.Item, error)
 	if err != nil {
 		return nil, err
 	}
-	if err := l.addContained(condition.Set("id", r.NewID()), nil, nil); err != nil {
+	if err := l.addContained(condition.Set("id", r.NewID()), nil, voucher{}); err != nil {
 		return nil, err
 	}
 	if l.item == nil {
@@ -138,7 +138,10 @@ var listComparison = skipping("DomainResource.contained", "List.entry", "List.st
 func (l *list) update(sent *schemas.Element) (changed bool, err error) {
 	// Entries for the server's Provenance can take a List past the limit, and
 	// it must still be possible to send that List back.
-	if len(sent.All("entry")) > max(MaxEntries, len(l.resource.All("entry"))) {
+	counted := slices.DeleteFunc(sent.All("entry"), func(e *schemas.Element) bool {
+		return l.contained[idIn(e.Text("item.reference"))].Type() == "Provenance"
+	})
+	if len(counted) > MaxEntries {
 		return false, tooManyEntries()
 	}
 	if _, err := check(sent); err != nil {

@@ -68,7 +68,7 @@ func (l *list) mergeNew(p *proposal, w *wish) error {
 	if patient != l.patient {
 		return rules.RefuseAt(rules.NotAllowed, p.resource.PathTo(w.copy.Get("subject")), "is not the List's patient")
 	}
-	return l.addContained(w.copy, w.entry, p.provenances)
+	return l.addContained(w.copy, w.entry, p.provenances.take(w.copy, created))
 }
 
 var (
@@ -104,7 +104,7 @@ func (l *list) mergeKnown(p *proposal, w *wish, e *entry) (removed bool, err err
 	if err := l.deactivate(it, reason); err != nil {
 		return false, err
 	}
-	l.strike(e, reason, p.provenances)
+	l.strike(e, reason, p.provenances.take(w.copy, updated))
 	if !serverDated {
 		e.Set("date", w.entry.Text("date"))
 	}

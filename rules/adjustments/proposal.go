@@ -7,6 +7,7 @@ import (
 
 	"raflag/rules"
 	"raflag/schemas"
+	"raflag/schemas/nhs"
 )
 
 // A proposal is a List as a client sent it, with its references resolved.
@@ -119,23 +120,30 @@ type provenances struct {
 	contained map[string]*schemas.Element
 }
 
-// take hands over the Provenance of a change, and its entry: the one that
-// targets the Condition, or else one that targets no Condition in particular.
-func (p *provenances) take(condition string, a activity) (provenance, entry *schemas.Element) {
-	if p == nil {
-		return nil, nil
-	}
-	for _, wanted := range []string{condition, ""} {
-		i := slices.IndexFunc(p.fresh, func(candidate *schemas.Element) bool {
-			return cmp.Or(candidate.Text("activity.code"), a.code) == a.code && p.targetOf(candidate) == wanted
-		})
-		if i >= 0 {
-			provenance = p.fresh[i]
-			p.fresh = slices.Delete(p.fresh, i, i+1)
-			return provenance, p.entries[provenance]
+// take hands over the Provenance of a change to a Condition: the one that the
+// Condition points at, else one that targets it, else the next that targets no
+// Condition in particular.
+func (p *provenances) take(condition *schemas.Element, a activity) voucher {
+	var linked string
+	for _, link := range condition.Extension(nhs.ProvenanceLinks).All("extension") {
+		if strings.EqualFold(link.Text("url"), a.link) {
+			linked = idIn(link.Text("valueReference.reference"))
 		}
 	}
-	return nil, nil
+	i := slices.IndexFunc(p.fresh, func(candidate *schemas.Element) bool { return candidate.ID() == linked })
+	for _, target := range []string{condition.ID(), ""} {
+		if i < 0 {
+			i = slices.IndexFunc(p.fresh, func(candidate *schemas.Element) bool {
+				return cmp.Or(candidate.Text("activity.code"), a.code) == a.code && p.targetOf(candidate) == target
+			})
+		}
+	}
+	if i < 0 {
+		return voucher{}
+	}
+	taken := voucher{p.fresh[i], p.entries[p.fresh[i]]}
+	p.fresh = slices.Delete(p.fresh, i, i+1)
+	return taken
 }
 
 // targetOf returns the id of the contained resource that a Provenance is

@@ -115,8 +115,13 @@ func patientReference(resource *schemas.Element) *schemas.Element {
 	return resource.Get("subject.reference")
 }
 
-// PatientOf returns whom a Consent, Flag, Condition or List is about.
+// PatientOf returns whom the body of a request is about.
 func PatientOf(resource *schemas.Element) (nhs.Number, error) {
+	for _, part := range resource.All("parameter.part") {
+		if part.Text("name") == "nhsNumber" {
+			return nhs.ParseNumber(part.Text("valueString"))
+		}
+	}
 	return nhs.NumberIn(patientReference(resource).Value())
 }
 

@@ -96,7 +96,7 @@ func (r record) remove(it *rules.Item, reason *schemas.Element) error {
 	if e == nil {
 		return rules.Refuse(rules.Fault, "the stored %s is in no current List", it.Ref)
 	}
-	l.strike(e, reason, nil)
+	l.strike(e, reason, voucher{})
 	_, err = l.save(listStep)
 	return err
 }

@@ -1,6 +1,7 @@
 package adjustments
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -47,7 +48,7 @@ func RemoveRecord(sent *schemas.Element, match rules.IfMatch) (rules.Plan, error
 		if match.Sent {
 			consents := d.All("Consent", active)
 			if len(consents) == 0 {
-				return nil, rules.Refuse(rules.Stale, "If-Match is checked against the active Consent, and the patient has none")
+				return nil, cmp.Or(match.Usable(), rules.Refuse(rules.Stale, "If-Match is checked against the active Consent, and the patient has none"))
 			}
 			if err := match.Check(consents[0]); err != nil {
 				return nil, err
@@ -89,11 +90,12 @@ func reasonFrom(concept, comment *schemas.Element) *schemas.Element {
 	switch {
 	case concept == nil && comment == nil:
 		return nil
+	case concept == nil:
+		return reason.Set("url", nhs.RemovalComment).Put("valueString", comment)
 	case comment == nil:
 		return reason.Put("valueCodeableConcept", concept)
-	case concept != nil:
-		reason.AddExtension("removalReason").Put("valueCodeableConcept", concept)
 	}
+	reason.AddExtension("removalReason").Put("valueCodeableConcept", concept)
 	reason.AddExtension("supportingComment").Put("valueString", comment)
 	return reason
 }
@@ -117,7 +119,7 @@ func (r record) removeAll(reason *schemas.Element) error {
 		}
 		for _, e := range l.entries {
 			if !e.deleted() {
-				l.strike(e, reason, nil)
+				l.strike(e, reason, voucher{})
 			}
 		}
 		l.resource.Set("status", retired)

@@ -38,7 +38,10 @@ func ParseSearch(query url.Values) (s Search, err error) {
 	if err != nil {
 		return s, err
 	}
-	if s.List = idIn(list); s.Patient == "" && s.List == "" {
+	if s.List = idIn(list); list != "" && !schemas.IsID(s.List) {
+		return s, rules.Refuse(rules.BadParameter, "the parameter _list must be a List's id, not %s", schemas.Quote(list))
+	}
+	if s.Patient == "" && s.List == "" {
 		return s, rules.Refuse(rules.MissingParameter, "a search needs the parameter patient, with an NHS number")
 	}
 

@@ -94,23 +94,24 @@ func slotRef(appointment, reference *schemas.Element) schemas.Ref {
 // findSlot prefers a contained Slot's identifier, since its id may be only a
 // local label that happens to be some other Slot's id.
 func findSlot(source rules.Source, known diary.Known, appointment, reference *schemas.Element) (*rules.Item, error) {
-	ref := slotRef(appointment, reference)
-	if ref.Type == "Slot" {
-		if identifier := appointment.Contained(reference.Text("reference")).Get("identifier"); identifier != nil {
-			terms := diary.Terms(diary.ByIdentifier, rules.IdentifierToken(identifier).String())
-			found, err := source.Find(rules.Find{Type: "Slot", Terms: terms})
-			if err != nil {
-				return nil, err
-			}
-			if len(found) == 1 {
-				return found[0], nil
-			}
-		}
-		if known[ref] != nil {
-			return known[ref], nil
+	ref, copied := slotRef(appointment, reference), appointment.Contained(reference.Text("reference"))
+	slot := known[ref]
+	if identifier := copied.Get("identifier"); identifier != nil {
+		found, err := source.Find(rules.Find{Type: "Slot", Terms: diary.Terms(diary.ByIdentifier, rules.IdentifierToken(identifier).String())})
+		switch {
+		case err != nil:
+			return nil, err
+		case len(found) == 1:
+			slot = found[0]
+		case len(found) == 0 && slot != nil && len(slot.Index.Values(diary.ByIdentifier)) > 0:
+			slot = nil
 		}
 	}
-	return nil, rules.RefuseAt(rules.BrokenReference, appointment.PathTo(reference), "names no Slot in the diary")
+	schedule, named := diary.Target(copied.Get("schedule"))
+	if ref.Type != "Slot" || slot == nil || named && schedule != diary.ScheduleOf(slot) {
+		return nil, rules.RefuseAt(rules.BrokenReference, appointment.PathTo(reference), "names no Slot in the diary")
+	}
+	return slot, nil
 }
 
 // patientIndex also ties a contained Patient to the diary's, so that GP Connect

@@ -9,7 +9,6 @@ import (
 
 	"raflag/rules"
 	"raflag/rules/diary"
-	"raflag/schemas/nhs"
 )
 
 // The names of the search parameters, as the API spells them.
@@ -98,15 +97,13 @@ func Appointments(source rules.Source, query url.Values, now time.Time) (r diary
 	if err != nil {
 		return r, err
 	}
-	term := rules.Term(diary.ByIdentifier, token.String())
+	terms := diary.Terms(diary.ByIdentifier, token.String())
 	if token.System != localIdentifiers {
-		var number nhs.Number
-		if number, err = diary.NumberParameter(query, PatientParameter); err != nil {
+		if terms, err = numberTerms(source, query); err != nil {
 			return r, err
 		}
-		term = diary.NumberTerm(number)
 	}
-	r.Matches, err = source.Find(rules.Find{Type: "Appointment", Terms: []string{term}})
+	r.Matches, err = source.Find(rules.Find{Type: "Appointment", Terms: terms})
 	r.Matches = slices.DeleteFunc(r.Matches, func(it *rules.Item) bool {
 		// One that is damaged stays in, for View to report.
 		appointment, _ := it.Resource()
@@ -114,4 +111,19 @@ func Appointments(source rules.Source, query url.Values, now time.Time) (r diary
 		return !end.IsZero() && end.Before(now)
 	})
 	return r, err
+}
+
+// numberTerms find the Appointments that carry an NHS number, and those of the
+// diary's Patients who have it now.
+func numberTerms(source rules.Source, query url.Values) ([]string, error) {
+	number, err := diary.NumberParameter(query, PatientParameter)
+	if err != nil {
+		return nil, err
+	}
+	terms := []string{diary.NumberTerm(number)}
+	patients, err := diary.PatientsWith(source, number)
+	for _, patient := range patients {
+		terms = append(terms, rules.Term(diary.ByPatient, patient.ID))
+	}
+	return terms, err
 }

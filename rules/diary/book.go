@@ -109,38 +109,3 @@ func appointmentIndex(patient rules.Index, appointment *schemas.Element, slots [
 	}
 	return index
 }
-
-// PatientIndex returns what finds an Appointment by its patient, who may be
-// contained, identified or in the diary. It refuses a relative reference to a
-// participant who is not known.
-func PatientIndex(appointment *schemas.Element, known Known) (index rules.Index, err error) {
-	for _, actor := range appointment.All("participant.actor") {
-		contained := appointment.Contained(actor.Text("reference"))
-		ref, named := Target(actor)
-		switch it := known[ref]; {
-		case contained.Type() == "Patient":
-			err = Identify(&index, appointment, append(contained.All("identifier"), actor.All("identifier")...))
-		case named && it == nil && actor.Text("reference") == ref.String():
-			err = rules.RefuseAt(rules.BrokenReference, appointment.PathTo(actor), "names %s, which is not in the diary", ref)
-		case it != nil && ref.Type == "Patient":
-			Link(&index, it)
-		case contained == nil && (!named || ref.Type == "Patient"):
-			err = Identify(&index, appointment, actor.All("identifier"))
-		}
-		if err != nil {
-			return index, err
-		}
-	}
-	return index, nil
-}
-
-// Link adds one of the diary's Patients to an Appointment's index.
-func Link(index *rules.Index, patient *rules.Item) {
-	addTerm(index, rules.Term(ByPatient, patient.ID))
-	for _, term := range patient.Index.Terms {
-		addTerm(index, term)
-	}
-	if index.Patient == "" {
-		index.Patient = patient.Index.Patient
-	}
-}

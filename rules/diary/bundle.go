@@ -15,6 +15,9 @@ type bundle struct {
 	resources []*schemas.Element
 	sent      map[schemas.Ref]*schemas.Element
 	stored    Known // what is stored of the resources, and of all that they name
+	// overtaken Slots are busy in the Bundle only for an Appointment that has
+	// been cancelled since.
+	overtaken map[schemas.Ref]bool
 }
 
 // references are those that must name something, in the Bundle or stored.
@@ -31,7 +34,7 @@ var loadable = &schemas.Profile{Constraints: []schemas.Constraint{
 		schemas.Understood,
 		schemas.SelfContained,
 		diaryType,
-		schemas.OfType("Slot", inOrder, names("schedule", "Schedule")),
+		schemas.OfType("Slot", nhs.GPExtensions, inOrder, names("schedule", "Schedule")),
 		schemas.OfType("Appointment", schemas.Each("", nhs.BookingAppointment.Constraints...), inOrder,
 			schemas.Require("slot"), names("slot", "Slot"))),
 }}
@@ -67,7 +70,7 @@ func readBundle(source rules.Source, root *schemas.Element) (*bundle, error) {
 		return nil, err
 	}
 
-	b := &bundle{root: root, resources: root.All("entry.resource"), sent: map[schemas.Ref]*schemas.Element{}}
+	b := &bundle{root: root, resources: root.All("entry.resource"), sent: map[schemas.Ref]*schemas.Element{}, overtaken: map[schemas.Ref]bool{}}
 	var wanted []schemas.Ref
 	for _, resource := range b.resources {
 		ref := resource.Ref()

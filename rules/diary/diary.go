@@ -12,7 +12,6 @@ import (
 
 	"raflag/rules"
 	"raflag/schemas"
-	"raflag/schemas/nhs"
 )
 
 // Types are the resource types of a diary.
@@ -92,37 +91,6 @@ func Read(source rules.Source, refs ...schemas.Ref) (Known, error) {
 		known[it.Ref] = it
 	}
 	return known, err
-}
-
-// PatientsWith returns the Patients that have an NHS number.
-func PatientsWith(source rules.Source, number nhs.Number) ([]*rules.Item, error) {
-	return source.Find(rules.Find{Type: "Patient", Terms: []string{NumberTerm(number)}})
-}
-
-// NumberTerm returns the term that a patient's NHS number is found under.
-func NumberTerm(number nhs.Number) string {
-	return rules.Term(ByIdentifier, rules.Token{System: nhs.NumberSystem, Value: string(number)}.String())
-}
-
-// Identify adds identifiers, which are within root, to an index.
-func Identify(index *rules.Index, root *schemas.Element, identifiers []*schemas.Element) error {
-	for _, identifier := range identifiers {
-		token := rules.IdentifierToken(identifier)
-		if token.System == nhs.NumberSystem {
-			number, err := nhs.ParseNumber(token.Value)
-			if err != nil {
-				return rules.RefuseAt(rules.BadNHSNumber, root.PathTo(identifier), "is wrong: %v", err)
-			}
-			if index.Patient != "" && index.Patient != string(number) {
-				return rules.RefuseAt(rules.NotAllowed, root.PathTo(identifier), "is a second NHS number for one patient")
-			}
-			token.Value, index.Patient = string(number), string(number)
-		}
-		if token.Value != "" {
-			addTerm(index, rules.Term(ByIdentifier, token.String()))
-		}
-	}
-	return nil
 }
 
 func addTerm(index *rules.Index, term string) {

@@ -109,8 +109,10 @@ func (b *bundle) steps() (map[string][]step, error) {
 	// An Appointment's Slots go in with it, so that none is ever seen free.
 	appointed := map[schemas.Ref]bool{}
 	for _, resource := range b.resources {
+		stored := b.stored[resource.Ref()]
 		for _, slot := range Targets(resource, "slot") {
 			appointed[slot] = true
+			b.overtaken[slot] = b.overtaken[slot] || stored != nil && ended(stored.Status) && !ended(resource.Text("status"))
 		}
 	}
 	slices.SortStableFunc(b.resources, func(x, y *schemas.Element) int { return cmp.Compare(rank(x), rank(y)) })
@@ -127,7 +129,7 @@ func (b *bundle) steps() (map[string][]step, error) {
 		case appointed[ref]:
 			continue
 		case ref.Type == "Slot":
-			s = step{[]schemas.Ref{ref}, func(d *rules.Draft, keep func(schemas.Ref)) error { return loadSlot(d, resource, false, keep) }}
+			s = step{[]schemas.Ref{ref}, func(d *rules.Draft, keep func(schemas.Ref)) error { return b.loadSlot(d, ref, "", keep) }}
 		case ref.Type == "Appointment":
 			s, err = b.appointmentStep(resource, participants)
 		default:

@@ -7,13 +7,24 @@ import (
 	"raflag/schemas"
 )
 
+// same reports whether two resources differ in nothing but their version.
+func same(a, b *schemas.Element) bool {
+	labels := func(e *schemas.Element) string {
+		if meta := e.Get("meta").Clone().Remove("versionId", "lastUpdated"); !meta.Empty() {
+			return string(meta.AppendJSON(nil))
+		}
+		return ""
+	}
+	return schemas.Comparison{}.Difference(a, b) == "" && labels(a) == labels(b)
+}
+
 // unchanged reports whether a resource is stored already just as it was sent.
 func unchanged(stored *rules.Item, sent *schemas.Element) (bool, error) {
 	if stored == nil {
 		return false, nil
 	}
 	resource, err := stored.Resource()
-	return err == nil && schemas.Comparison{}.Difference(resource, sent) == "", err
+	return err == nil && same(resource, sent), err
 }
 
 // plainStep loads a resource that no booking touches, and adds it to the
@@ -40,11 +51,14 @@ func (b *bundle) plainStep(sent *schemas.Element, participants Known) (step, err
 	}}, nil
 }
 
-// loadSlot never frees a busy Slot, nor moves one that an Appointment holds.
-// Where the Bundle has an Appointment in the Slot, whether it is busy is left
-// to that Appointment, which may have been cancelled since.
-func loadSlot(d *rules.Draft, sent *schemas.Element, appointed bool, keep func(schemas.Ref)) error {
-	next, stored := sent.Clone(), d.Get(sent.Ref())
+// loadSlot never frees a busy Slot. It moves one that is held only along with
+// its holder, which is then the Appointment being loaded.
+func (b *bundle) loadSlot(d *rules.Draft, ref schemas.Ref, with string, keep func(schemas.Ref)) error {
+	sent, stored := b.sent[ref], d.Get(ref)
+	if sent == nil {
+		return nil
+	}
+	next := sent.Clone()
 	if stored == nil {
 		writeSlot(d, load, next, "")
 		return nil
@@ -54,16 +68,17 @@ func loadSlot(d *rules.Draft, sent *schemas.Element, appointed bool, keep func(s
 		return err
 	}
 	holder := holderOf(stored)
-	if stored.Status == busy || appointed && next.Text("status") == busy {
+	if stored.Status == busy || b.overtaken[ref] && next.Text("status") == busy {
 		next.Set("status", stored.Status)
 	}
-	if holder != "" {
+	own := holder != "" && holder == with
+	if holder != "" && !own {
 		next.Set("start", resource.Text("start")).Set("end", resource.Text("end"))
 	}
-	if (schemas.Comparison{}).Difference(next, sent) != "" && !appointed {
-		keep(stored.Ref)
+	if !own && !same(next, sent) {
+		keep(ref)
 	}
-	if (schemas.Comparison{}).Difference(resource, next) != "" {
+	if !same(resource, next) {
 		writeSlot(d, load, next, holder)
 	}
 	return nil
@@ -78,28 +93,32 @@ func (b *bundle) appointmentStep(sent *schemas.Element, participants Known) (ste
 	index := appointmentIndex(patient, sent, slots)
 
 	return step{append(slices.Clone(slots), ref), func(d *rules.Draft, keep func(schemas.Ref)) error {
-		for _, slot := range slots {
-			if b.sent[slot] != nil {
-				if err := loadSlot(d, b.sent[slot], true, keep); err != nil {
-					return err
-				}
-			}
-		}
 		stored := d.Get(ref)
 		switch same, err := unchanged(stored, sent); {
-		case same || err != nil:
+		case err != nil:
 			return err
-		case stored == nil:
-		case ended(stored.Status):
+		case same:
+		case stored != nil && ended(stored.Status):
 			keep(ref)
-			return nil
-		case !sameSlots(stored.Index, index):
+		case stored != nil && !sameSlots(stored.Index, index):
 			return b.refuse(rules.NotAllowed, sent, "would move %s to other Slots: cancel it, and load a new one", ref)
+		default:
+			stored = d.Write(load, sent.Clone(), index)
 		}
 
-		it := d.Write(load, sent.Clone(), index)
-		if ended(it.Status) {
-			return release(d, load, it)
+		// Slots are given up before they are loaded, and taken after.
+		if ended(stored.Status) {
+			if err := release(d, load, stored); err != nil {
+				return err
+			}
+		}
+		for _, slot := range slots {
+			if err := b.loadSlot(d, slot, ref.ID, keep); err != nil {
+				return err
+			}
+		}
+		if ended(stored.Status) {
+			return nil
 		}
 		return b.hold(d, sent, slots)
 	}}, nil

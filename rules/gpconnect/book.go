@@ -76,6 +76,9 @@ func Book(source rules.Source, id string, sent *schemas.Element) (rules.Plan, er
 			return rules.Plan{}, rules.RefuseAt(rules.BrokenReference, sent.PathTo(reference),
 				"must be a relative reference to a resource in the diary, and %s is not", schemas.Quote(reference.Text("reference")))
 		}
+		if ref.Type == "Patient" && inactive(known[ref]) {
+			return rules.Plan{}, rules.RefuseAt(rules.NotAllowed, sent.PathTo(reference), "names %s, who is not active", ref)
+		}
 		if isSlot {
 			booking.Slots = append(booking.Slots, known[ref])
 		}
@@ -98,6 +101,9 @@ func finish(d *rules.Draft, appointment *schemas.Element, slots []*schemas.Eleme
 			return rules.RefuseAt(rules.NotAllowed, "Appointment.slot", "names %s and %s, which differ in delivery channel or service type",
 				slots[0].Ref(), slot.Ref())
 		}
+	}
+	if sent := appointment.Text("serviceType.text"); sent != "" && kind(slots[0])[1] != "" && sent != kind(slots[0])[1] {
+		return rules.RefuseAt(rules.NotAllowed, "Appointment.serviceType", "is not that of %s: leave it out", slots[0].Ref())
 	}
 	return describe(d, appointment, slots[0].Ref())
 }

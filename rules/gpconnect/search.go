@@ -21,13 +21,18 @@ func Read(source rules.Source, ref schemas.Ref, now time.Time) (*rules.Item, err
 	switch it := known[ref]; {
 	case ref.Type == "Patient" && (it == nil || inactive(it)):
 		return nil, rules.Refuse(rules.NoPatient, "there is no active Patient with the id %s", schemas.Quote(ref.ID))
-	case it == nil:
+	case it == nil || slotless(it):
 		return nil, rules.Missing(ref)
 	case ref.Type == "Appointment":
 		return it, CheckFuture(it.Index.Start, now)
 	default:
 		return it, nil
 	}
+}
+
+// slotless reports an Appointment that is in no GP's diary, as NHS Booking allows.
+func slotless(it *rules.Item) bool {
+	return it.Type == "Appointment" && len(it.Index.Values(diary.BySlot)) == 0
 }
 
 // inactive leaves a damaged Patient to [View], which reports it.
@@ -73,8 +78,10 @@ func Appointments(source rules.Source, patientID string, query url.Values, now t
 		terms = append(terms, diary.NumberTerm(nhs.Number(patient.Index.Patient)))
 	}
 	r.Matches, err = source.Find(rules.Find{Type: "Appointment", Terms: terms, From: days.First, To: days.Last})
-	// NHS Booking allows an Appointment with no Slot, which is in no GP's diary.
-	r.Matches = slices.DeleteFunc(r.Matches, func(it *rules.Item) bool { return len(it.Index.Values(diary.BySlot)) == 0 })
+	r.Matches = slices.DeleteFunc(r.Matches, func(it *rules.Item) bool {
+		linked := it.Index.Values(diary.ByPatient)
+		return slotless(it) || len(linked) > 0 && !slices.Contains(linked, patient.ID)
+	})
 	return r, err
 }
 

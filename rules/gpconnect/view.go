@@ -56,13 +56,16 @@ func View(it *rules.Item) (*schemas.Element, error) {
 	if err != nil {
 		return nil, err
 	}
+	if slotless(it) {
+		return nil, rules.Missing(it.Ref)
+	}
 	s := shapes[it.Type]
 	view := stored.Clone().Remove(s.hidden...)
-	switch it.Type {
-	case "Appointment":
+	if !s.optional {
+		for _, identifier := range view.RemoveFunc(unshowable).All("identifier") {
+			identifier.Remove("use", "type", "period", "assigner")
+		}
 		pointAtDiary(view, it.Index)
-	case "Schedule":
-		view.RemoveFunc(func(e *schemas.Element) bool { return e.Name() == "actor" && !shownActor(e) })
 	}
 	dropUnused(view)
 	// An Appointment booked here comes back just as it was sent.
@@ -88,6 +91,22 @@ func localTime(t time.Time) string { return t.In(UK).Format("2006-01-02T15:04:05
 
 func claims(resource *schemas.Element, profile *schemas.Profile) bool {
 	return slices.ContainsFunc(resource.All("meta.profile"), func(e *schemas.Element) bool { return e.Value() == profile.URL })
+}
+
+// unshowable picks the parts of an Appointment, Slot or Schedule that STU3
+// allows and GP Connect has no place for.
+func unshowable(e *schemas.Element) bool {
+	switch e.Name() {
+	case "identifier":
+		return e.Get("system") == nil || e.Get("value") == nil
+	case "participant":
+		return e.Get("actor") == nil
+	case "planningHorizon":
+		return e.Get("start") == nil
+	case "actor":
+		return !shownActor(e)
+	}
+	return false
 }
 
 func shownActor(actor *schemas.Element) bool {

@@ -23,6 +23,7 @@ var (
 			s.MayExtend("createSummary", s.Require("valueAnnotation")),
 			s.MayExtend("removeSummary", s.Require("valueAnnotation"))),
 		removable,
+		claimedProvenance,
 	}}
 
 	Flag = &s.Profile{URL: definitions + "RARecord-Flag-1", Type: "Flag", Constraints: []s.Constraint{
@@ -35,6 +36,7 @@ var (
 			"001", "002", "003", "004", "005", "006", "007", "008", "009", "010", "011")),
 		s.MayExtend(AdjustmentNotes, s.Require("valueAnnotation")),
 		removable,
+		claimedProvenance,
 	}}
 
 	Condition = &s.Profile{URL: definitions + "CareConnect-RARecord-Condition-1", Type: "Condition", Constraints: []s.Constraint{
@@ -50,6 +52,7 @@ var (
 			"assertedDate", "asserter", "stage", "evidence"),
 		s.NoExtension(careConnect + "Extension-CareConnect-ConditionEpisode-1"),
 		removable,
+		claimedProvenance,
 	}}
 
 	List = &s.Profile{URL: definitions + "CareConnect-RARecord-List-1", Type: "List", Constraints: []s.Constraint{
@@ -79,11 +82,17 @@ var (
 
 const careConnect = "https://fhir.hl7.org.uk/STU3/StructureDefinition/"
 
+var claimedProvenance = s.Each("contained", s.Where("meta.profile", Provenance.URL, Provenance.Constraints...))
+
 var wholeCoding = s.Each("", s.Require("system", "code", "display"), s.Forbid("version", "userSelected"))
 
 // removable allows a reason in either edition's shape: a flat concept, or a
 // concept and a comment.
 var removable = s.MayExtend(RemovalReason, func(reason *s.Element) *s.Problem {
+	// It is copied to other resources, where a local reference would name nothing.
+	if problem := s.SelfContained(reason); problem != nil {
+		return problem
+	}
 	if reason.Get("value[x]") != nil {
 		return reasonValue(reason)
 	}
@@ -108,6 +117,9 @@ func ReasonConcept(concept *s.Element) *s.Problem {
 // in whichever shape it was given.
 func ReasonOf(resource *s.Element) (concept *s.Element, comment string) {
 	reason := resource.Extension(RemovalReason)
+	if reason == nil {
+		return nil, resource.Extension(RemovalComment).Text("valueString")
+	}
 	if flat := reason.Get("valueCodeableConcept"); flat != nil {
 		return flat, ""
 	}

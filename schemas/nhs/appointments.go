@@ -10,16 +10,14 @@ var (
 		s.Require("description", "start", "end", "slot", "slot.reference", "participant.actor"),
 		s.Forbid("appointmentType", "indication", "supportingInformation", "incomingReferral", "requestedPeriod",
 			"reason", "specialty"),
-		s.MayExtend(CancellationReason, s.Require("valueString")),
-		s.MayExtend(BookingOrganisation, s.Require("valueReference")),
-		s.MayExtend(DeliveryChannel, s.Require("valueCode")),
+		GPExtensions,
 	}}
 
 	GPSlot = &s.Profile{URL: definitions + "GPConnect-Slot-1", Type: "Slot", Constraints: []s.Constraint{
 		plainIdentifiers,
 		s.Require("schedule.reference"),
 		s.Forbid("serviceCategory", "specialty", "appointmentType"),
-		s.MayExtend(DeliveryChannel, s.Require("valueCode")),
+		GPExtensions,
 	}}
 
 	GPSchedule = &s.Profile{URL: definitions + "GPConnect-Schedule-1", Type: "Schedule", Constraints: []s.Constraint{
@@ -56,7 +54,15 @@ var (
 var BookingAppointment = &s.Profile{URL: careConnect + "CareConnect-Appointment-1", Type: "Appointment", Constraints: []s.Constraint{
 	s.Understood,
 	s.Require("description", "start", "end"),
+	GPExtensions,
 }}
+
+// GPExtensions holds GP Connect's extensions to their definitions, wherever a
+// resource came in.
+var GPExtensions = s.Each("",
+	s.MayExtend(CancellationReason, s.Require("valueString")),
+	s.MayExtend(BookingOrganisation, s.Require("valueReference")),
+	s.MayExtend(DeliveryChannel, s.Require("valueCode")))
 
 var plainIdentifiers = s.Each("identifier", s.Require("system", "value"), s.Forbid("use", "type", "period", "assigner"))
 

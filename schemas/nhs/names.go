@@ -46,6 +46,10 @@ const (
 	ProvenanceLinks     = definitions + "Extension-RARecord-Provenance-1"
 	ProxyRole           = definitions + "Extension-RARecord-ProxyRole-1"
 	RemovalReason       = definitions + "Extension-RARecord-RemovalReason-1"
+
+	// RemovalComment is raflag's own. It holds a comment that came with no
+	// reason, for which RemovalReason has no place.
+	RemovalComment = "urn:raflag:removal-comment"
 )
 
 // Extensions of GP Connect.

@@ -62,6 +62,9 @@ func TestProfiles(t *testing.T) {
 		{nhs.Flag, removed, func(e element) {
 			e.Extension(nhs.RemovalReason).Set("extension.valueCodeableConcept.coding.code", "Whim")
 		}, `not "Whim"`},
+		{nhs.Flag, removed, func(e element) {
+			e.Extension(nhs.RemovalReason).AddExtension("by").Set("valueReference.reference", "#a")
+		}, `names "#a"`},
 		{nhs.Consent, consent, func(e element) { e.Remove("policy") }, "Consent.policy is required"},
 		{nhs.Consent, consent, func(e element) { e.Put("purpose", e.Get("purpose")) }, "Consent.purpose[1] is one too many"},
 		{nhs.Consent, consent, func(e element) { e.Set("sourceReference.reference", "a/b") }, "Consent.sourceReference is not allowed"},
