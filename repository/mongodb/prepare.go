@@ -75,7 +75,7 @@ func (s *Store) prepare(ctx context.Context, readOnly bool) error {
 		// A group could span shards, and would then need a two-phase commit.
 		s.grouping = repository.Grouping{Writers: 64, Members: 1}
 	case hello.SetName != "":
-		// A second writer halves the groups, and measures slower.
+		// One writer makes the largest groups.
 		s.grouping = repository.Grouping{Writers: 1, Members: 64}
 	case hello.IsReplicaSet:
 		return unavailable(errors.New("the replica set is not initiated: run rs.initiate() in mongosh"))
