@@ -102,3 +102,11 @@ func wholeRecord(c *call) (answer, error) {
 	c.touched.record(adjustments.RecordKey(patient))
 	return c.searchset("", asStored, liveOnly(Items(inOrderWritten(versions))), nil)
 }
+
+// inOrderWritten sorts one record's versions.
+func inOrderWritten(versions []repository.Version) []repository.Version {
+	slices.SortFunc(versions, func(a, b repository.Version) int {
+		return cmp.Or(cmp.Compare(a.Commit, b.Commit), cmp.Compare(a.Place, b.Place))
+	})
+	return versions
+}

@@ -3,7 +3,6 @@ package handlers
 import (
 	"cmp"
 	"net/http"
-	"slices"
 	"strconv"
 	"time"
 
@@ -157,12 +156,4 @@ func (c *call) currentFrom(versions []repository.Version, t time.Time) ([]reposi
 		}
 	}
 	return kept, err
-}
-
-// inOrderWritten sorts one record's versions.
-func inOrderWritten(versions []repository.Version) []repository.Version {
-	slices.SortFunc(versions, func(a, b repository.Version) int {
-		return cmp.Or(cmp.Compare(a.Commit, b.Commit), cmp.Compare(a.Place, b.Place))
-	})
-	return versions
 }

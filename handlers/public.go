@@ -1,8 +1,10 @@
 package handlers
 
 import (
+	"context"
 	"net/http"
 	"sync"
+	"time"
 
 	"raflag/handlers/ui"
 	"raflag/rules"
@@ -41,4 +43,17 @@ func viewer(c *call) (answer, error) {
 	c.w.Header().Set("Content-Security-Policy", ui.Policy)
 	c.w.Header().Set("Referrer-Policy", "no-referrer")
 	return plain(contentType, body), nil
+}
+
+// healthz says that the process is serving.
+func healthz(*call) (answer, error) { return plain("text/plain; charset=utf-8", []byte("ok\n")), nil }
+
+// readyz says that the database answers too.
+func readyz(c *call) (answer, error) {
+	ctx, cancel := context.WithTimeout(c.ctx, 2*time.Second)
+	defer cancel()
+	if err := c.Repository.Ping(ctx); err != nil {
+		return answer{}, err
+	}
+	return healthz(c)
 }

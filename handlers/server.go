@@ -1,7 +1,6 @@
 package handlers
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -113,17 +112,4 @@ func (c *call) run() (reply answer, err error) {
 		}
 	}
 	return c.route.serve(c)
-}
-
-// healthz says that the process is serving.
-func healthz(*call) (answer, error) { return plain("text/plain; charset=utf-8", []byte("ok\n")), nil }
-
-// readyz says that the database answers too.
-func readyz(c *call) (answer, error) {
-	ctx, cancel := context.WithTimeout(c.ctx, 2*time.Second)
-	defer cancel()
-	if err := c.Repository.Ping(ctx); err != nil {
-		return answer{}, err
-	}
-	return healthz(c)
 }

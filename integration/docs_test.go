@@ -32,6 +32,7 @@ func doc(t *testing.T, name string) string {
 }
 
 func TestShellExamples(t *testing.T) {
+	need.Program(t, "curl", "")
 	b, dir := binary(t), t.TempDir()
 	s := b.Serve(t, "--demo", "--data", filepath.Join(dir, "raflag-data"))
 	for page, want := range map[string]string{"adjustments.md": `"type":"searchset","total":1,`, "appointments.md": `"total":112`} {

@@ -16,11 +16,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"raflag/integration/internal/fhir"
+	"raflag/integration/internal/need"
 	"raflag/integration/raflagtest"
 	"raflag/schemas"
 )
 
 func TestDemo(t *testing.T) {
+	need.Program(t, "curl", "")
 	b, data := binary(t), t.TempDir()
 	for range 2 {
 		s := b.Serve(t, "--demo", "--data", data)

@@ -71,7 +71,7 @@ func Open(ctx context.Context, dir string, o Options) (*Store, error) {
 		return nil, errors.Join(err, s.readers.db.Close())
 	}
 	if err := s.prepare(ctx, o.ReadOnly); err != nil {
-		return nil, errors.Join(fmt.Errorf("%s: %w", path, err), s.Close())
+		return nil, errors.Join(fmt.Errorf("%s: %w", path, classify(err)), s.Close())
 	}
 	return s, nil
 }

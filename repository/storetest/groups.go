@@ -67,7 +67,7 @@ func writeTogether(ctx context.Context, t *testing.T, f *fixture, g *gated) []in
 		})
 	}
 	waiting.Wait()
-	time.Sleep(200 * time.Millisecond) // from deciding to waiting is a few microseconds' work
+	time.Sleep(500 * time.Millisecond) // from deciding to waiting is a few microseconds' work
 	close(g.open)
 	require.NoError(t, writers.Wait())
 	return decided

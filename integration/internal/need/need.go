@@ -7,6 +7,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"testing"
 )
 
@@ -20,13 +21,13 @@ func Lacking(tb testing.TB, format string, args ...any) {
 	tb.Skipf(format, args...)
 }
 
-// Program returns the path of the program that a variable names, or else of the
-// one on PATH.
+// Program returns the path of the program that a variable names, if one is
+// given and set, or else of the one on PATH.
 func Program(tb testing.TB, name, variable string) string {
 	tb.Helper()
 	path, err := exec.LookPath(cmp.Or(os.Getenv(variable), name))
 	if err != nil {
-		Lacking(tb, "this test needs %s: put it on PATH, or name it in %s", name, variable)
+		Lacking(tb, "this test needs %s, in %s", name, strings.TrimSuffix("PATH or "+variable, " or "))
 	}
 	return path
 }
