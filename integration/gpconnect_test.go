@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -293,9 +294,9 @@ func TestGPConnectTokenAndHeaderChecklist(t *testing.T) {
 // The examples lie in 2017, and name a Slot, a Patient and a Location that the
 // diary must have.
 func TestPublishedGPConnectExamples(t *testing.T) {
-	day := time.Now().AddDate(0, 0, 7).Format(time.DateOnly)
+	dir, day := need.Published(t, "appointments/examples"), dayFromToday(7)
 	example := func(name string) []byte {
-		data, err := os.ReadFile(need.Published(t, "appointments/examples/"+name+"_example.json"))
+		data, err := os.ReadFile(filepath.Join(dir, name+"_example.json"))
 		require.NoError(t, err)
 		return []byte(strings.NewReplacer("2017-05-30", day, "9476719931", "9990000018").Replace(string(data)))
 	}
