@@ -1,6 +1,7 @@
 package handlers
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
 	"strconv"
@@ -53,6 +54,14 @@ func (c *call) notModified(v *rules.Item) (bool, error) {
 	}
 	// HTTP dates count whole seconds. If the version before is of the same
 	// second, the client may be holding that one, and must not keep it.
-	before, err := repository.One(c.Repository.Versions(c.ctx, repository.VersionID{Ref: v.Ref, Number: v.Version - 1}))
-	return before.Time.Before(modified), err
+	before := repository.VersionID{Ref: v.Ref, Number: v.Version - 1}
+	times, err := c.Repository.Times(c.ctx, before)
+	if err != nil {
+		return false, err
+	}
+	written, found := times[before]
+	if !found {
+		return false, fmt.Errorf("the history of a %s lacks version %d", v.Type, before.Number)
+	}
+	return written.Before(modified), nil
 }

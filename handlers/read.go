@@ -1,6 +1,7 @@
 package handlers
 
 import (
+	"context"
 	"net/http"
 	"strconv"
 
@@ -20,7 +21,12 @@ type lookup func(*call) (*rules.Item, error)
 
 // current returns a resource's current version, or a refusal.
 func (c *call) current(ref schemas.Ref) (*rules.Item, error) {
-	versions, err := c.Repository.Current(c.ctx, ref)
+	return currentItem(c.ctx, c.Repository, ref)
+}
+
+// currentItem returns a resource's current version, or refuses it as missing.
+func currentItem(ctx context.Context, r repository.Reader, ref schemas.Ref) (*rules.Item, error) {
+	versions, err := r.Current(ctx, ref)
 	if err != nil {
 		return nil, err
 	}

@@ -1,7 +1,6 @@
 package handlers
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -34,11 +33,11 @@ func (w Writer) commit(ctx context.Context, plan rules.Plan) (written, error) {
 			return result, err
 		}
 	}
-	found, err := w.Repository.Current(ctx, plan.Subject)
-	if len(found) == 0 {
-		return written{}, cmp.Or(err, rules.Missing(plan.Subject))
+	subject, err := currentItem(ctx, w.Repository, plan.Subject)
+	if err != nil {
+		return written{}, err
 	}
-	plan.Record = found[0].Record
+	plan.Record = subject.Record
 	return w.commitTo(ctx, plan)
 }
 

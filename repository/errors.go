@@ -5,15 +5,9 @@ import (
 	"fmt"
 )
 
-// Errors of any call.
-var (
-	// ErrUnavailable means that the database did not answer, or cannot take
-	// writes. A write that fails with it may still have been committed.
-	ErrUnavailable = errors.New("the database is unavailable")
-
-	// ErrNotFound means that there is no such resource or version.
-	ErrNotFound = errors.New("not found")
-)
+// ErrUnavailable means that the database did not answer, or cannot take writes.
+// A write that fails with it may still have been committed.
+var ErrUnavailable = errors.New("the database is unavailable")
 
 // Errors of a write. Nothing was committed.
 var (

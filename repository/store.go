@@ -135,14 +135,3 @@ func size(versions []Version) (bytes int) {
 func CeilMilli(t time.Time) time.Time {
 	return t.Add(time.Millisecond - 1).Truncate(time.Millisecond)
 }
-
-// One returns the only version of a Reader's answer, or [ErrNotFound].
-func One(versions []Version, err error) (Version, error) {
-	if err != nil {
-		return Version{}, err
-	}
-	if len(versions) == 0 {
-		return Version{}, ErrNotFound
-	}
-	return versions[0], nil
-}

@@ -30,11 +30,15 @@ func (p *Profile) Check(resource *Element) error {
 // Claim names the profile in a resource's meta.profile, and returns the
 // resource. A validator applies only the profiles that are named there.
 func (p *Profile) Claim(resource *Element) *Element {
-	meta := resource.Ensure("meta")
-	if !slices.ContainsFunc(meta.All("profile"), func(e *Element) bool { return e.value == p.URL }) {
-		meta.Add("profile").value = p.URL
+	if !p.ClaimedBy(resource) {
+		resource.Ensure("meta").Add("profile").value = p.URL
 	}
 	return resource
+}
+
+// ClaimedBy reports whether a resource's meta.profile names the profile.
+func (p *Profile) ClaimedBy(resource *Element) bool {
+	return slices.ContainsFunc(resource.All("meta.profile"), func(e *Element) bool { return e.value == p.URL })
 }
 
 // Meets checks a resource against constraints. The error is an [*Error].

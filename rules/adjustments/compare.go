@@ -1,6 +1,8 @@
 package adjustments
 
 import (
+	"slices"
+
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
@@ -37,12 +39,8 @@ func canonical(e *schemas.Element) string {
 
 // skipping returns the comparison with more elements left out.
 func skipping(definitions ...string) schemas.Comparison {
-	more := map[string]bool{}
-	for _, d := range definitions {
-		more[d] = true
-	}
 	return schemas.Comparison{
-		Skip:      func(e *schemas.Element) bool { return more[e.Definition()] || incidental(e) },
+		Skip:      func(e *schemas.Element) bool { return slices.Contains(definitions, e.Definition()) || incidental(e) },
 		Canonical: canonical,
 	}
 }

@@ -127,8 +127,8 @@ func (l *list) entryFor(id string) *entry {
 // addEntry appends a client's entry, or the server's own if sent is nil.
 func (l *list) addEntry(reference string, sent *schemas.Element) *entry {
 	element := l.resource.Add("entry")
-	l.grown = l.grown || sent != nil
 	if sent != nil {
+		l.grown = true
 		element.Replace(sent)
 	}
 	element.Set("item.reference", reference)

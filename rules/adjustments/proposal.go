@@ -74,8 +74,10 @@ func (l *list) readContained(p *proposal) (map[string]*schemas.Element, error) {
 	named := map[string]*schemas.Element{}
 	all := p.resource.All("contained")
 	for _, c := range all {
-		id := cmp.Or(c.ID(), l.NewID())
-		c.Set("id", id)
+		if c.ID() == "" {
+			c.Set("id", l.NewID())
+		}
+		id := c.ID()
 		earlier := cmp.Or(named[id], l.contained[id])
 		switch {
 		case c.Type() != "Condition" && c.Type() != "Provenance":

@@ -12,7 +12,7 @@ import (
 )
 
 func namesProfile(e *schemas.Element) *schemas.Problem {
-	if !claims(e, nhs.GPAppointment) {
+	if !nhs.GPAppointment.ClaimedBy(e) {
 		return &schemas.Problem{At: e, Child: "meta.profile", Message: "must name " + nhs.GPAppointment.URL}
 	}
 	return nil

@@ -3,7 +3,6 @@
 package gpconnect
 
 import (
-	"slices"
 	"time"
 	_ "time/tzdata" // the container image has no zone files
 
@@ -69,7 +68,7 @@ func View(it *rules.Item) (*schemas.Element, error) {
 	}
 	dropUnused(view)
 	// An Appointment booked here comes back just as it was sent.
-	if it.Type != "Appointment" || !claims(stored, s.profile) {
+	if it.Type != "Appointment" || !s.profile.ClaimedBy(stored) {
 		for _, path := range s.times {
 			if t := view.Time(path); !t.IsZero() {
 				view.Set(path, localTime(t))
@@ -88,10 +87,6 @@ func View(it *rules.Item) (*schemas.Element, error) {
 }
 
 func localTime(t time.Time) string { return t.In(UK).Format("2006-01-02T15:04:05.999999999-07:00") }
-
-func claims(resource *schemas.Element, profile *schemas.Profile) bool {
-	return slices.ContainsFunc(resource.All("meta.profile"), func(e *schemas.Element) bool { return e.Value() == profile.URL })
-}
 
 // unshowable picks the parts of an Appointment, Slot or Schedule that STU3
 // allows and GP Connect has no place for.
