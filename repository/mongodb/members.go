@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo"
 
 	"raflag/repository"
 	"raflag/repository/internal/group"
@@ -45,6 +46,24 @@ func (s *Store) Members(ctx context.Context, record, resourceType string) ([]rep
 	}
 }
 
+// MembersOf implements [repository.ManyReader].
+func (s *Store) MembersOf(ctx context.Context, records []string, resourceType string) ([]repository.Version, error) {
+	if len(records) == 0 {
+		return nil, nil
+	}
+	return s.versions(ctx, repository.ManyBytes+1, func(ctx context.Context) (*mongo.Cursor, error) {
+		return s.resources.Find(ctx, inRecords(records, resourceType), using(byRecord))
+	})
+}
+
+func inRecords(records []string, resourceType string) bson.D {
+	filter := bson.D{{Key: "record", Value: bson.D{{Key: "$in", Value: records}}}}
+	if resourceType != "" {
+		filter = append(filter, bson.E{Key: "type", Value: resourceType})
+	}
+	return filter
+}
+
 func (s *Store) loadAll(loads []*load) error {
 	records, resourceType := make([]string, len(loads)), loads[0].resourceType
 	for i, l := range loads {
@@ -54,11 +73,7 @@ func (s *Store) loadAll(loads []*load) error {
 			resourceType = ""
 		}
 	}
-	filter := bson.D{{Key: "record", Value: bson.D{{Key: "$in", Value: records}}}}
-	if resourceType != "" {
-		filter = append(filter, bson.E{Key: "type", Value: resourceType})
-	}
-	found, err := s.find(context.Background(), s.resources, filter, using(byRecord))
+	found, err := s.find(context.Background(), s.resources, inRecords(records, resourceType), using(byRecord))
 	for _, l := range loads {
 		for i := range found {
 			if v := &found[i]; v.Record == l.record && (l.resourceType == "" || v.Type == l.resourceType) {

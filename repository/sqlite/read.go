@@ -37,6 +37,15 @@ func (s *Store) Members(ctx context.Context, record, resourceType string) ([]rep
 	return s.versions(ctx, fromCurrent+"WHERE r.record = ? AND r.type = ?", record, resourceType)
 }
 
+// MembersOf implements [repository.ManyReader].
+func (s *Store) MembersOf(ctx context.Context, records []string, resourceType string) ([]repository.Version, error) {
+	const query = fromCurrent + "WHERE r.record IN (SELECT value FROM json_each(?))"
+	if resourceType == "" {
+		return s.versionsUpTo(ctx, repository.ManyBytes+1, query, jsonSet(records))
+	}
+	return s.versionsUpTo(ctx, repository.ManyBytes+1, query+" AND r.type = ?", jsonSet(records), resourceType)
+}
+
 // Part implements [repository.Reader].
 func (s *Store) Part(ctx context.Context, record string, refs []schemas.Ref) ([]repository.Version, error) {
 	return s.versions(ctx, fromListed+"WHERE r.record = ?2 UNION ALL SELECT * FROM ("+

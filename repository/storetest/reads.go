@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -29,6 +30,34 @@ func testPart(t *testing.T, f *fixture) {
 	require.NoError(t, err)
 	require.EqualValues(t, 3, commit[0].Commit)
 	require.Equal(t, 2, commit[0].Number)
+}
+
+func testMembersOf(t *testing.T, f *fixture) {
+	f.mustWrite("a", change("Flag", "a"), change("Consent", "a"))
+	f.mustWrite("a", change("Flag", "a"))
+	f.mustWrite("b", change("Flag", "b"))
+	f.mustWrite("not asked for", change("Flag", "c"))
+	records := []string{"b", "a", "b"}
+	for len(records) < 1000 {
+		records = append(records, fmt.Sprint("none", len(records)))
+	}
+	var large []string
+	for i := range 5 {
+		c := change("Flag", fmt.Sprint("large", i))
+		c.Resource.Set("code.text", strings.Repeat("x", repository.ManyBytes/5))
+		large = append(large, c.Resource.ID())
+		f.mustWrite(c.Resource.ID(), c)
+	}
+
+	// The second has only the methods of a Store.
+	for _, r := range []*repository.Repository{f.Repository, f.over(struct{ repository.Store }{f.open()}, at(epoch))} {
+		require.ElementsMatch(t, []string{"Flag/a v2", "Flag/b v1"}, f.names(r.MembersOf(t.Context(), records, "Flag")))
+		require.ElementsMatch(t, []string{"Flag/a v2", "Consent/a v1", "Flag/b v1"}, f.names(r.MembersOf(t.Context(), records[:3], "")))
+		require.Empty(t, f.names(r.MembersOf(t.Context(), nil, "")))
+		require.Len(t, f.names(r.MembersOf(t.Context(), large[1:], "")), 4)
+		_, err := r.MembersOf(t.Context(), large, "")
+		require.ErrorIs(t, err, repository.ErrTooMuch)
+	}
 }
 
 func testFind(t *testing.T, f *fixture) {

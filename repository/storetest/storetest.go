@@ -35,6 +35,7 @@ func Run(t *testing.T, factory Factory) {
 		"waiting commits share a group":          testGrouping,
 		"a loser costs its group only time":      testLoserInGroup,
 		"a part of a record has its last commit": testPart,
+		"several records are read at once":       testMembersOf,
 		"terms find current versions":            testFind,
 		"history pages by position":              testHistory,
 		"a copy is whole and can resume":         testCopy(factory),
