@@ -9,6 +9,16 @@ import (
 // Create plans a new Consent, Flag or Condition. A Condition gets its entry in
 // the patient's List.
 func Create(resourceType string, sent *schemas.Element) (rules.Plan, error) {
+	return planCreate(resourceType, Impairments, sent)
+}
+
+// CreateCondition plans a new Condition, with its entry in the patient's List
+// of that kind. The List points at it, and holds no copy.
+func CreateCondition(kind Kind, sent *schemas.Element) (rules.Plan, error) {
+	return planCreate("Condition", kind, sent)
+}
+
+func planCreate(resourceType string, kind Kind, sent *schemas.Element) (rules.Plan, error) {
 	if err := rules.ExpectType(sent, resourceType); err != nil {
 		return rules.Plan{}, err
 	}
@@ -24,11 +34,11 @@ func Create(resourceType string, sent *schemas.Element) (rules.Plan, error) {
 		if err := r.admit(resourceType); err != nil {
 			return nil, err
 		}
-		it, err := r.add(sent.Clone(), r.NewID(), Impairments)
+		it, err := r.add(sent.Clone(), r.NewID(), kind)
 		if err != nil || resourceType != "Condition" {
 			return it, err
 		}
-		l, err := r.ensureList(Impairments)
+		l, err := r.ensureList(kind)
 		if err != nil {
 			return nil, err
 		}
