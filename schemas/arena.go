@@ -37,7 +37,7 @@ func (a *arena) children(n int) []*Element {
 
 func (a *arena) clone(e *Element) *Element {
 	c := a.element(e.field, e.typ)
-	c.value, c.stored, c.children = e.value, e.stored, a.children(len(e.children))
+	c.value, c.stored, c.unread, c.children = e.value, e.stored, e.unread, a.children(len(e.children))
 	for i, child := range e.children {
 		c.children[i] = a.clone(child)
 	}
@@ -46,16 +46,9 @@ func (a *arena) clone(e *Element) *Element {
 
 // adopt gives e the children that are pending from mark on, in the table's
 // order.
-func (a *arena) adopt(e *Element, mark int) *Error {
+func (a *arena) adopt(e *Element, mark int) {
 	e.children = a.children(len(a.pending) - mark)
 	copy(e.children, a.pending[mark:])
 	a.pending = a.pending[:mark]
-
 	slices.SortStableFunc(e.children, func(x, y *Element) int { return cmp.Compare(x.field.order, y.field.order) })
-	for run := range runs(e.children) {
-		if len(run) > 1 && !run[0].field.repeats {
-			return errorf(Structure, "may appear only once").under(run[0].field.label)
-		}
-	}
-	return nil
 }

@@ -8,14 +8,8 @@ import (
 // The names given to the functions in this file are constants of the program,
 // never a sender's text. Like regexp.MustCompile, they panic on a wrong one.
 
-// New returns an empty resource or data type, such as "Flag" or "Coding".
-func New(typeName string) *Element {
-	t := types[typeName]
-	if t == nil {
-		panic("schemas: no type " + typeName)
-	}
-	return &Element{typ: t}
-}
+// New returns an empty STU3 resource or data type, such as "Flag" or "Coding".
+func New(typeName string) *Element { return STU3.New(typeName) }
 
 // Set gives the first primitive at path a value, making the path as needed,
 // and returns e. An empty value sets nothing.

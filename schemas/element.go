@@ -17,15 +17,14 @@ type Element struct {
 	typ      *dataType
 	value    string
 	children []*Element // in the table's order
-	stored   []byte     // see Stored
+	stored   *[]byte    // see Stored
+	unread   bool       // ParseAll found a fault here, and went on
 }
 
 // Stored wraps a resource that this package printed as JSON, so that it can go
 // into a Bundle or a response without being parsed. Its elements are not
 // visible; use [ParseStored] to read them.
-func Stored(json []byte) *Element {
-	return &Element{typ: anyResource, stored: json}
-}
+func Stored(json []byte) *Element { return STU3.Stored(json) }
 
 // Type returns the element's FHIR type, such as "Flag", "Coding" or "uri".
 func (e *Element) Type() string {
@@ -43,7 +42,7 @@ func (e *Element) Name() string {
 	return e.field.name
 }
 
-// Definition says where STU3 defines the element, such as "Coding.display",
+// Definition says where FHIR defines the element, such as "Coding.display",
 // "Resource.meta" or "List.entry.date".
 func (e *Element) Definition() string {
 	if e == nil || e.field == nil {

@@ -20,9 +20,9 @@ const (
 	UnknownType
 	// Structure is an unknown element, or a value of the wrong type.
 	Structure
-	// Invalid input breaks a cardinality, binding or invariant of STU3.
+	// Invalid input breaks a cardinality, binding or invariant of FHIR.
 	Invalid
-	// Breach is valid STU3 that breaks a profile.
+	// Breach is valid FHIR that breaks a profile.
 	Breach
 )
 

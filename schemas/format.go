@@ -3,7 +3,7 @@ package schemas
 // A Format is a way of writing resources down.
 type Format int
 
-// The formats of FHIR STU3.
+// The formats of FHIR.
 const (
 	JSON Format = iota
 	XML
@@ -22,32 +22,15 @@ func (f Format) MediaType() string {
 	return "application/fhir+json"
 }
 
-// Parse reads a resource from outside. The charset is the one that the sender
-// declared, if any. The error is an [*Error].
+// Parse reads a STU3 resource from outside. The charset is the one that the
+// sender declared, if any. The error is an [*Error].
 func Parse(data []byte, f Format, charset string) (*Element, error) {
-	text, err := toUTF8(data, f, charset)
-	if err != nil {
-		return nil, err
-	}
-	if f == XML {
-		return result(decodeXML(text))
-	}
-	return result(decodeJSON(text, false))
+	return STU3.Parse(data, f, charset)
 }
 
-// ParseStored reads JSON that this package printed. It does not check values
-// again, so a stricter release still opens what an earlier one stored.
-func ParseStored(json []byte) (*Element, error) {
-	return result(decodeJSON(json, true))
-}
-
-// result keeps a nil *Error from becoming a non-nil error.
-func result(e *Element, err *Error) (*Element, error) {
-	if err != nil {
-		return nil, err
-	}
-	return e, nil
-}
+// ParseStored reads STU3 JSON that this package printed. It does not check
+// values again, so a stricter build still opens what an earlier one stored.
+func ParseStored(json []byte) (*Element, error) { return STU3.ParseStored(json) }
 
 // Append prints a resource after dst. It fails only if the resource holds a
 // damaged [Stored] one.

@@ -2,8 +2,6 @@ package schemas
 
 import (
 	"bytes"
-	"errors"
-	"io"
 	"strings"
 	"sync"
 
@@ -13,110 +11,28 @@ import (
 var tokenizers = sync.Pool{New: func() any { return new(jsontext.Decoder) }}
 
 type jsonDecoder struct {
-	arena
+	decoder
 	tokens  *jsontext.Decoder
-	src     []byte
 	text    string // src again; values are slices of it
 	trusted bool
 }
 
-func decodeJSON(src []byte, trusted bool) (*Element, *Error) {
+func decodeJSON(shared decoder, trusted bool) (*Element, []*Error) {
 	tokens := tokenizers.Get().(*jsontext.Decoder)
 	defer func() {
 		tokens.Reset(bytes.NewBuffer(nil))
 		tokenizers.Put(tokens)
 	}()
-	tokens.Reset(bytes.NewBuffer(src), jsontext.AllowDuplicateNames(trusted))
+	tokens.Reset(bytes.NewBuffer(shared.src), jsontext.AllowDuplicateNames(trusted))
 
-	d := jsonDecoder{tokens: tokens, src: src, text: string(src), trusted: trusted}
+	d := jsonDecoder{decoder: shared, tokens: tokens, text: string(shared.src), trusted: trusted}
 	d.pending = make([]*Element, 0, 2*arenaBlock)
-	root := d.element(nil, anyResource)
+	root := d.root()
 	err := d.object(root)
-	if err == nil && len(bytes.TrimSpace(src[tokens.InputOffset():])) == 0 {
-		return root, nil
+	if err == nil && len(bytes.TrimSpace(d.src[tokens.InputOffset():])) > 0 {
+		err = checkJSON(d.src)
 	}
-	// A fault of syntax anywhere outranks one of structure, and explains more.
-	if malformed := checkJSON(src); malformed != nil {
-		return nil, malformed
-	}
-	if root.typ != anyResource {
-		err = err.under(root.typ.name)
-	}
-	return nil, err.at(src, tokens.InputOffset())
-}
-
-// checkJSON finds the first fault of syntax in src.
-func checkJSON(src []byte) *Error {
-	if len(bytes.TrimSpace(src)) == 0 {
-		return errorf(Malformed, "the body is empty")
-	}
-	tokens := jsontext.NewDecoder(bytes.NewBuffer(src))
-	for {
-		if _, err := tokens.ReadToken(); err != nil {
-			return jsonSyntax(err, src)
-		}
-		switch offset := tokens.InputOffset(); {
-		case tokens.StackDepth() > MaxDepth:
-			return tooDeep().at(src, offset)
-		case tokens.StackDepth() > 0:
-		case len(bytes.TrimSpace(src[offset:])) > 0:
-			return errorf(Malformed, "the body is not valid JSON: more follows the resource").at(src, offset)
-		default:
-			return nil
-		}
-	}
-}
-
-func jsonSyntax(err error, src []byte) *Error {
-	syntax, ok := errors.AsType[*jsontext.SyntacticError](err)
-	switch {
-	case !ok || errors.Is(err, io.ErrUnexpectedEOF):
-		return errorf(Malformed, "the body is not valid JSON: it ends too soon").at(src, int64(len(src)))
-	case errors.Is(err, jsontext.ErrDuplicateName):
-		return errorf(Malformed, "the body has a duplicate JSON key %s", Quote(syntax.JSONPointer.LastToken())).
-			at(src, syntax.ByteOffset)
-	}
-	return errorf(Malformed, "the body is not valid JSON: %v", syntax.Err).at(src, syntax.ByteOffset)
-}
-
-// open reads the token that starts an object or an array.
-func (d *jsonDecoder) open() *Error {
-	if err := d.advance(); err != nil {
-		return err
-	}
-	if d.tokens.StackDepth() > MaxDepth && !d.trusted {
-		return tooDeep()
-	}
-	return nil
-}
-
-func (d *jsonDecoder) advance() *Error {
-	if _, err := d.tokens.ReadToken(); err != nil {
-		return jsonSyntax(err, d.src)
-	}
-	return nil
-}
-
-// scalar reads the next value, and returns a string's text or else the value
-// as written.
-func (d *jsonDecoder) scalar() (string, *Error) {
-	raw, err := d.tokens.ReadValue()
-	if err != nil {
-		return "", jsonSyntax(err, d.src)
-	}
-	end := int(d.tokens.InputOffset())
-	text := d.text[end-len(raw) : end]
-	if text[0] != '"' {
-		return text, nil
-	}
-	if strings.IndexByte(text, '\\') < 0 {
-		return text[1 : len(text)-1], nil
-	}
-	unquoted, err := jsontext.AppendUnquote(nil, raw)
-	if err != nil {
-		return "", jsonSyntax(err, d.src)
-	}
-	return string(unquoted), nil
+	return d.finish(root, err, tokens.InputOffset(), checkJSON)
 }
 
 // object reads a JSON object into e.
@@ -127,12 +43,12 @@ func (d *jsonDecoder) object(e *Element) *Error {
 	if err := d.open(); err != nil {
 		return err
 	}
-	if e.typ == anyResource {
-		name, found := resourceTypeAhead(d.text, int(d.tokens.InputOffset())-1)
+	if e.typ.anyResource() {
+		name, found := d.resourceTypeAhead(int(d.tokens.InputOffset()) - 1)
 		if !found {
 			return errorf(Structure, "a resource needs a resourceType")
 		}
-		t := resourceType(name)
+		t := d.table.resourceType(name)
 		if t == nil {
 			return unknownType(name)
 		}
@@ -142,44 +58,18 @@ func (d *jsonDecoder) object(e *Element) *Error {
 	mark := len(d.pending)
 	for d.tokens.PeekKind() != '}' {
 		name, err := d.scalar()
-		if err == nil {
-			err = d.member(e, name, mark)
-		}
 		if err != nil {
+			return err
+		}
+		from := d.place()
+		if err := d.member(e, name, mark); err != nil && !d.skip(err, from) {
 			return err
 		}
 	}
 	if err := d.advance(); err != nil {
 		return err
 	}
-	return d.adopt(e, mark)
-}
-
-// resourceTypeAhead finds the resourceType of the object that opens at start.
-// JSON lets it come after the members that it gives meaning to.
-func resourceTypeAhead(text string, start int) (string, bool) {
-	if rest, first := strings.CutPrefix(text[start:], `{"resourceType":"`); first {
-		if name, _, _ := strings.Cut(rest, `"`); types[name] != nil {
-			return name, true
-		}
-	}
-	ahead := jsontext.NewDecoder(strings.NewReader(text[start:]))
-	if _, err := ahead.ReadToken(); err != nil {
-		return "", false
-	}
-	for {
-		name, err := ahead.ReadToken()
-		if err != nil || name.Kind() != '"' {
-			return "", false
-		}
-		if name.String() == "resourceType" {
-			value, err := ahead.ReadToken()
-			return value.String(), err == nil && value.Kind() == '"'
-		}
-		if ahead.SkipValue() != nil {
-			return "", false
-		}
-	}
+	return d.close(e, mark, d.tokens.InputOffset())
 }
 
 // member reads the value of one of e's members. The children that e has so far
@@ -207,27 +97,47 @@ func (d *jsonDecoder) member(e *Element, key string, mark int) *Error {
 		}
 	}
 	count := 0
+	step := func() string { return f.step(max(count-1, 0)) }
 	err := d.items(f, func() *Error {
-		var c *Element
-		if count < len(twins) {
-			c = twins[count]
-		} else {
-			c = d.element(f, f.typ)
-			d.pending = append(d.pending, c)
+		if count++; count > len(twins) {
+			return d.tolerantItem(d.child(f), extras, step)
 		}
-		count++
-		return d.item(c, extras)
+		return d.tolerantItem(twins[count-1], extras, step)
 	})
-	if err != nil {
-		return err.under(f.step(max(count-1, 0)))
+	if err == nil {
+		return nil
 	}
-	return nil
+	if count == 0 {
+		d.child(f).unread = true // so that it is not said to be missing as well
+	}
+	return err.under(step())
+}
+
+// tolerantItem reads one value, or passes over it if its fault can be noted.
+func (d *jsonDecoder) tolerantItem(e *Element, extras bool, step func() string) *Error {
+	if !d.trusted {
+		if err := d.checkCount(); err != nil {
+			return err
+		}
+	}
+	from, faults := d.place(), len(d.faults)
+	err := d.item(e, extras)
+	if err != nil && d.skip(err, from) {
+		e.unread, err = true, nil
+	}
+	d.under(faults, step)
+	return err
+}
+
+// publishedBare is true of what NHS England's R4 examples leave out of its array.
+func publishedBare(f *field) bool {
+	return f.typ.release == R4 && f.definition == "Provenance.agent.role"
 }
 
 // items calls read for each value of a member: once, or for each in its array.
 func (d *jsonDecoder) items(f *field, read func() *Error) *Error {
 	switch array := d.tokens.PeekKind() == '['; {
-	case !array && f.repeats:
+	case !array && f.repeats && !publishedBare(f):
 		return errorf(Structure, "must be in a JSON array")
 	case !array:
 		return read()
@@ -302,5 +212,5 @@ func (d *jsonDecoder) unwrap(e *Element) *Error {
 	if d.tokens.PeekKind() != '[' {
 		return read()
 	}
-	return d.items(types["CodeableConcept"].fields["coding"], read)
+	return d.items(d.table.types["CodeableConcept"].fields["coding"], read)
 }

@@ -4,7 +4,7 @@ package schemas
 // The same tree always gives the same bytes; stored hashes depend on that.
 func (e *Element) AppendJSON(dst []byte) []byte {
 	if e.stored != nil {
-		return append(dst, e.stored...)
+		return append(dst, *e.stored...)
 	}
 	dst = append(dst, '{')
 	if e.typ.resource {

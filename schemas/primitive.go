@@ -2,6 +2,7 @@ package schemas
 
 import (
 	"encoding/base64"
+	"maps"
 	"regexp"
 	"strconv"
 	"strings"
@@ -23,7 +24,7 @@ type primitive struct {
 	hint  string // completes "must be ..."
 }
 
-var primitives = map[string]*primitive{
+var stu3Primitives = map[string]*primitive{
 	"base64Binary": {jsonString, isBase64, "base64"},
 	"boolean":      {jsonBoolean, isBoolean, "true or false"},
 	"code":         {jsonString, isCode, "a code, with no white space at its ends or doubled"},
@@ -42,6 +43,18 @@ var primitives = map[string]*primitive{
 	"uri":          {jsonString, isURI, "a URI, with no white space"},
 	"xhtml":        {jsonString, isText, "XHTML"},
 }
+
+var r4Primitives = func() map[string]*primitive {
+	all := maps.Clone(stu3Primitives)
+	maps.Copy(all, map[string]*primitive{
+		"canonical": all["uri"],
+		"decimal":   {jsonNumber, matches(`-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?`), "a decimal"},
+		"oid":       {jsonString, matches(`urn:oid:[0-2](\.(0|[1-9]\d*))+`), all["oid"].hint},
+		"url":       all["uri"],
+		"uuid":      {jsonString, matches(`urn:uuid:[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}`), "urn:uuid: and a UUID in lower case"},
+	})
+	return all
+}()
 
 // check judges a value that is being read. An empty one passes, because an API
 // may have its own answer for it; [Validate] refuses it later.

@@ -14,11 +14,13 @@ type Profile struct {
 }
 
 // A Constraint returns the first problem that it finds in an element, or nil.
+// Those made here keep any others behind it, for [Profile.Problems].
+//
 // In the constructors below, every step of a path but the last is optional:
 // "policy.uri" speaks of the uri of each policy that there is.
 type Constraint func(*Element) *Problem
 
-// Check validates a resource of the profile's type, as STU3 and then against
+// Check validates a resource of the profile's type, as FHIR and then against
 // the profile. The error is an [*Error].
 func (p *Profile) Check(resource *Element) error {
 	if err := Validate(resource); err != nil {
@@ -48,7 +50,7 @@ func Meets(resource *Element, constraints ...Constraint) error {
 
 // Each applies constraints to every element at path.
 func Each(path string, constraints ...Constraint) Constraint {
-	return func(e *Element) *Problem { return firstProblem(e.All(path), constraints) }
+	return func(e *Element) *Problem { return problemsIn(e.All(path), constraints) }
 }
 
 // Where applies constraints to an element if it has the value at path.
@@ -73,15 +75,16 @@ func OfType(name string, constraints ...Constraint) Constraint {
 	}
 }
 
-func firstProblem(elements []*Element, constraints []Constraint) *Problem {
+func problemsIn(elements []*Element, constraints []Constraint) *Problem {
+	var f findings
 	for _, e := range elements {
 		for _, c := range constraints {
-			if p := c(e); p != nil {
-				return p
+			if !e.unread && !f.full() {
+				f.add(c(e))
 			}
 		}
 	}
-	return nil
+	return f.first
 }
 
 // eachParent applies check to the elements that may hold the paths' last steps.
@@ -110,12 +113,13 @@ func Require(paths ...string) Constraint {
 // Forbid refuses an element at any of the paths.
 func Forbid(paths ...string) Constraint {
 	return func(e *Element) *Problem {
+		var f findings
 		for _, path := range paths {
 			if found := e.Get(path); found != nil {
-				return Problemf(found, "is not allowed here")
+				f.add(Problemf(found, "is not allowed here"))
 			}
 		}
-		return nil
+		return f.first
 	}
 }
 
@@ -158,7 +162,7 @@ func MayExtend(url string, constraints ...Constraint) Constraint {
 		if p := second(found); p != nil {
 			return p
 		}
-		return firstProblem(found, constraints)
+		return problemsIn(found, constraints)
 	}
 }
 
@@ -187,31 +191,33 @@ func NoExtension(urls ...string) Constraint {
 // what a resource means, so FHIR bars a system from acting on one that it does
 // not know.
 func Understood(e *Element) *Problem {
+	var f findings
 	for c := range e.Walk() {
 		if name := c.Name(); name == "modifierExtension" || name == "implicitRules" {
-			return Problemf(c, "changes the resource's meaning in a way that this server does not know")
+			f.add(Problemf(c, "changes the resource's meaning in a way that this server does not know"))
 		}
 	}
-	return nil
+	return f.first
 }
 
 // SelfContained demands that contained resources have distinct ids, and that
 // each local reference names one of them (ref-1).
 func SelfContained(e *Element) *Problem {
+	var f findings
 	ids := map[string]bool{}
 	for _, id := range e.All("contained.id") {
 		if ids[id.value] {
-			return Problemf(id, "repeats the id %s", Quote(id.value))
+			f.add(Problemf(id, "repeats the id %s", Quote(id.value)))
 		}
 		ids[id.value] = true
 	}
 	for c := range e.Walk() {
 		id, local := strings.CutPrefix(c.value, "#")
 		if local && id != "" && !ids[id] && c.Definition() == "Reference.reference" {
-			return Problemf(c, "names %s, which the resource does not contain", Quote(c.value))
+			f.add(Problemf(c, "names %s, which the resource does not contain", Quote(c.value)))
 		}
 	}
-	return nil
+	return f.first
 }
 
 func extensionStep(url string) string { return "extension('" + url + "')" }

@@ -5,23 +5,37 @@ import (
 	"strings"
 )
 
-//go:embed stu3.txt
-var stu3 string
+var (
+	//go:embed stu3.txt
+	stu3Text string
+	//go:embed r4.txt
+	r4Text string
+)
 
-// types holds every primitive, data type, backbone element and resource.
-var types = readTable(stu3)
+var tables = [...]*table{
+	STU3: {name: "STU3", version: "3.0.1", types: readTable(STU3, stu3Text, stu3Primitives, stu3OpenTypes)},
+	R4:   {name: "R4", version: "4.0.1", types: readTable(R4, r4Text, r4Primitives, r4OpenTypes)},
+}
 
-// anyResource is the type of a field that holds a whole resource.
-var anyResource = types["Resource"]
+// A table is what one release defines.
+type table struct {
+	name, version string
+	// types holds every primitive, data type, backbone element and resource.
+	types map[string]*dataType
+}
 
-// openTypes are the choices behind "*" in the table.
-const openTypes = "base64Binary|boolean|code|date|dateTime|decimal|id|instant|integer|markdown|oid|positiveInt|" +
-	"string|time|unsignedInt|uri|Address|Age|Annotation|Attachment|CodeableConcept|Coding|ContactPoint|Count|" +
-	"Distance|Duration|HumanName|Identifier|Money|Period|Quantity|Range|Ratio|Reference|SampledData|Signature|" +
-	"Timing|Meta"
+// The choices behind "*" in each table.
+const (
+	stu3OpenTypes = "base64Binary|boolean|code|date|dateTime|decimal|id|instant|integer|markdown|oid|positiveInt|" +
+		"string|time|unsignedInt|uri|Address|Age|Annotation|Attachment|CodeableConcept|Coding|ContactPoint|Count|" +
+		"Distance|Duration|HumanName|Identifier|Money|Period|Quantity|Range|Ratio|Reference|SampledData|Signature|" +
+		"Timing|Meta"
+	r4OpenTypes = stu3OpenTypes + "|canonical|url|uuid|ContactDetail|UsageContext"
+)
 
 type dataType struct {
 	name      string
+	release   Release
 	fields    map[string]*field
 	slots     []*slot
 	primitive *primitive // nil for a complex type
@@ -46,21 +60,22 @@ type field struct {
 	typ  *dataType
 }
 
-func readTable(table string) map[string]*dataType {
+func readTable(r Release, text string, primitives map[string]*primitive, openTypes string) map[string]*dataType {
 	all := map[string]*dataType{}
 	named := func(name string) *dataType {
 		if all[name] == nil {
-			all[name] = &dataType{name: name, fields: map[string]*field{}}
+			all[name] = &dataType{name: name, release: r, fields: map[string]*field{}}
 		}
 		return all[name]
 	}
 
 	var current *dataType
-	for line := range strings.Lines(table) {
+	for line := range strings.Lines(text) {
 		words := strings.Fields(line)
 		switch {
 		case len(words) == 0 || words[0] == "#":
 		case line[0] == ' ':
+			words[2] = strings.Replace(words[2], "*", openTypes, 1)
 			current.define(words, named)
 		default:
 			current = named(words[0])
@@ -105,7 +120,7 @@ func (t *dataType) define(words []string, named func(string) *dataType) {
 	t.slots = append(t.slots, s)
 
 	stem, choice := strings.CutSuffix(label, "[x]")
-	for typeName := range strings.SplitSeq(strings.Replace(words[2], "*", openTypes, 1), "|") {
+	for typeName := range strings.SplitSeq(words[2], "|") {
 		name := stem
 		if choice {
 			name += strings.ToUpper(typeName[:1]) + typeName[1:]
@@ -114,9 +129,13 @@ func (t *dataType) define(words []string, named func(string) *dataType) {
 	}
 }
 
+// anyResource reports whether t is the type of a field that holds a whole
+// resource.
+func (t *dataType) anyResource() bool { return t.resource && t.name == "Resource" }
+
 // resourceType returns the type of a concrete resource, or nil.
-func resourceType(name string) *dataType {
-	if t := types[name]; t != nil && t.resource && name != "Resource" && name != "DomainResource" {
+func (tb *table) resourceType(name string) *dataType {
+	if t := tb.types[name]; t != nil && t.resource && name != "Resource" && name != "DomainResource" {
 		return t
 	}
 	return nil

@@ -1,65 +1,53 @@
 package schemas
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 	"time"
 )
 
-// A Problem is a fault at one element of a resource.
-type Problem struct {
-	At      *Element
-	Child   string // the step from At, if the fault is in a child that is missing
-	Message string
-}
-
-// Problemf returns a Problem at e.
-func Problemf(e *Element, format string, args ...any) *Problem {
-	return &Problem{At: e, Message: fmt.Sprintf(format, args...)}
-}
-
-// in turns a Problem, if there is one, into an error with a path from root.
-func (p *Problem) in(root *Element, fault Fault) error {
-	if p == nil {
-		return nil
-	}
-	return &Error{Fault: fault, Path: strings.TrimSuffix(root.PathTo(p.At)+"."+p.Child, "."), Message: p.Message}
-}
-
-func missing(parent *Element, child string) *Problem {
-	return &Problem{At: parent, Child: child, Message: "is required"}
-}
-
-// Validate checks a resource against STU3's cardinalities, required codes and
-// invariants. The error is an [*Error].
+// Validate checks a resource against the cardinalities, required codes and
+// invariants of its release. The error is an [*Error].
 func Validate(resource *Element) error {
 	return validate(resource).in(resource, Invalid)
 }
 
-func validate(e *Element) *Problem {
-	if strings.TrimSpace(e.value) == "" && !e.typ.resource {
-		onlyID := len(e.children) == 1 && e.children[0].field.name == "id"
-		if e.value != "" || len(e.children) == 0 || onlyID {
-			return Problemf(e, "is empty; give it content or leave it out")
-		}
+func validate(resource *Element) *Problem {
+	var f findings
+	f.validate(resource)
+	return f.first
+}
+
+func (f *findings) validate(e *Element) {
+	if e.unread || f.full() {
+		return
 	}
-	if e.value != "" && len(e.field.codes) > 0 && !slices.Contains(e.field.codes, e.value) {
-		return notOneOf(e, e.field.codes)
+	if blank(e) {
+		f.add(Problemf(e, "is empty; give it content or leave it out"))
+		return
+	}
+	if e.value != "" && e.field != nil && len(e.field.codes) > 0 && !slices.Contains(e.field.codes, e.value) {
+		f.add(notOneOf(e, e.field.codes))
 	}
 	if e.typ.primitive == nil {
 		for _, s := range e.typ.slots {
 			if s.required && e.Get(s.label) == nil {
-				return missing(e, s.label)
+				f.add(missing(e, s.label))
 			}
 		}
 	}
 	for _, c := range e.children {
-		if p := validate(c); p != nil {
-			return p
-		}
+		f.validate(c)
 	}
-	return invariant(e)
+	f.add(invariant(e))
+}
+
+// blank reports whether an element says nothing (ele-1).
+func blank(e *Element) bool {
+	if e.typ.resource || strings.TrimSpace(e.value) != "" {
+		return false
+	}
+	return e.value != "" || len(e.children) == 0 || len(e.children) == 1 && e.children[0].field.name == "id"
 }
 
 func notOneOf(e *Element, allowed []string) *Problem {
@@ -69,11 +57,14 @@ func notOneOf(e *Element, allowed []string) *Problem {
 	return Problemf(e, "must be one of %s, not %s", strings.Join(allowed, ", "), Quote(e.value))
 }
 
-// invariant checks the rules of STU3 that span elements, and cites their keys.
+// invariant checks the rules that span elements, and cites their keys.
 func invariant(e *Element) *Problem {
 	if e.typ.resource && e.Name() == "contained" {
-		if e.Get("text") != nil || e.Get("contained") != nil {
+		switch nested := e.Get("contained") != nil; {
+		case e.Release() == STU3 && (nested || e.Get("text") != nil):
 			return Problemf(e, "may have neither a narrative nor contained resources of its own (dom-1, dom-2)")
+		case nested:
+			return Problemf(e, "may not have contained resources of its own (dom-2)")
 		}
 	}
 	switch e.typ.name {
@@ -90,6 +81,10 @@ func invariant(e *Element) *Problem {
 	case "ContactPoint":
 		if e.Get("value") != nil && e.Get("system") == nil {
 			return Problemf(e, "needs a system beside its value (cpt-2)")
+		}
+	case "Condition":
+		if e.Release() == R4 && e.Get("clinicalStatus") != nil && e.Text("verificationStatus.coding.code") == "entered-in-error" {
+			return Problemf(e, "may not have a clinicalStatus if it was entered in error (con-5)")
 		}
 	case "Appointment":
 		if (e.Get("start") == nil) != (e.Get("end") == nil) {

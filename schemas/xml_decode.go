@@ -6,31 +6,21 @@ import (
 )
 
 type xmlDecoder struct {
-	arena
-	*xmlTokens
+	decoder
+	tokens *xmlTokens
 }
 
-func decodeXML(src []byte) (*Element, *Error) {
-	d := xmlDecoder{xmlTokens: newXMLTokens(src)}
-	root := d.element(nil, anyResource)
+func decodeXML(shared decoder) (*Element, []*Error) {
+	d := xmlDecoder{shared, newXMLTokens(shared.src)}
+	root := d.root()
 	err := d.wrapped(root, 1)
-	if err == nil {
-		return root, nil
-	}
-	// A fault of syntax anywhere outranks one of structure, and explains more.
-	if malformed := checkXML(src); malformed != nil {
-		return nil, malformed
-	}
-	if root.typ != anyResource {
-		err = err.under(root.typ.name)
-	}
-	return nil, err.at(src, d.start)
+	return d.finish(root, err, d.tokens.start, checkXML)
 }
 
 // checkXML finds the first fault of syntax in src.
 func checkXML(src []byte) *Error {
 	tokens := newXMLTokens(src)
-	for depth, roots := 0, 0; ; {
+	for roots := 0; ; {
 		token, err := tokens.next()
 		if err != nil {
 			return err
@@ -42,16 +32,14 @@ func checkXML(src []byte) *Error {
 			}
 			return nil
 		case xml.CharData:
-			if depth == 0 && len(bytes.TrimSpace(token)) > 0 {
+			if tokens.depth == 0 && len(bytes.TrimSpace(token)) > 0 {
 				return tokens.malformed("there is text outside the root element")
 			}
-		case xml.EndElement:
-			depth--
 		case xml.StartElement:
-			if depth++; depth > 2*MaxDepth { // room for a narrative at the deepest level
+			if tokens.depth > maxTagDepth {
 				return tooDeep().at(src, tokens.start)
 			}
-			if depth == 1 {
+			if tokens.depth == 1 {
 				if roots++; roots > 1 {
 					return tokens.malformed("there is a second root element")
 				}
@@ -63,7 +51,7 @@ func checkXML(src []byte) *Error {
 // wrapped reads the one resource that a document, or an element such as
 // <contained>, holds. Its depth is that of the object that JSON would write.
 func (d *xmlDecoder) wrapped(e *Element, depth int) *Error {
-	token, err := d.nextTag()
+	token, err := d.tokens.nextTag()
 	if err != nil {
 		return err
 	}
@@ -74,7 +62,7 @@ func (d *xmlDecoder) wrapped(e *Element, depth int) *Error {
 	if err := checkNamespace(start); err != nil {
 		return err
 	}
-	t := resourceType(start.Name.Local)
+	t := d.table.resourceType(start.Name.Local)
 	if t == nil {
 		return unknownType(start.Name.Local)
 	}
@@ -82,7 +70,7 @@ func (d *xmlDecoder) wrapped(e *Element, depth int) *Error {
 	if err := d.content(e, start, depth); err != nil {
 		return err
 	}
-	if token, err = d.nextTag(); err != nil {
+	if token, err = d.tokens.nextTag(); err != nil {
 		return err
 	}
 	if _, another := token.(xml.StartElement); another {
@@ -104,12 +92,18 @@ func (d *xmlDecoder) content(e *Element, start xml.StartElement, depth int) *Err
 	mark := len(d.pending)
 	for _, a := range start.Attr {
 		if err := d.attribute(e, a); err != nil {
-			return err
+			if !d.tolerate(err, d.tokens.start) {
+				return err
+			}
+			e.unread = e.unread || a.Name.Local == "value"
 		}
 	}
 	for {
-		token, err := d.nextTag()
+		token, err := d.tokens.nextTag()
 		if err != nil {
+			if d.tolerate(err, d.tokens.start) {
+				continue
+			}
 			return err
 		}
 		child, more := token.(xml.StartElement)
@@ -118,12 +112,26 @@ func (d *xmlDecoder) content(e *Element, start xml.StartElement, depth int) *Err
 			return tooDeep()
 		}
 		if !more {
-			return d.adopt(e, mark)
+			return d.close(e, mark, d.tokens.start)
 		}
-		if err := d.child(e, child, mark, depth); err != nil {
+		within := d.tokens.depth - 1
+		if err := d.member(e, child, mark, depth); err != nil && !d.skip(err, within) {
 			return err
 		}
 	}
+}
+
+// skip notes a fault, if it may, and passes over all that is deeper than depth.
+func (d *xmlDecoder) skip(fault *Error, depth int) bool {
+	if !d.tolerate(fault, d.tokens.start) {
+		return false
+	}
+	for d.tokens.depth > depth {
+		if _, err := d.tokens.next(); err != nil || d.tokens.depth > maxTagDepth {
+			return false
+		}
+	}
+	return true
 }
 
 func (d *xmlDecoder) attribute(e *Element, a xml.Attr) *Error {
@@ -137,16 +145,15 @@ func (d *xmlDecoder) attribute(e *Element, a xml.Attr) *Error {
 	case a.Name.Space != "" || f == nil || !f.attribute:
 		return errorf(Structure, "has an unknown attribute %s", Quote(a.Name.Local))
 	}
-	c := d.element(f, f.typ)
+	c := d.child(f)
 	c.value = a.Value
-	d.pending = append(d.pending, c)
 	if err := f.typ.primitive.check(c.value); err != nil {
 		return err.under(f.name)
 	}
 	return nil
 }
 
-func (d *xmlDecoder) child(parent *Element, start xml.StartElement, mark, depth int) *Error {
+func (d *xmlDecoder) member(parent *Element, start xml.StartElement, mark, depth int) *Error {
 	f, unwrap := fieldOf(parent, start.Name.Local)
 	if f == nil || f.typ.name != "xhtml" {
 		if err := checkNamespace(start); err != nil {
@@ -163,19 +170,26 @@ func (d *xmlDecoder) child(parent *Element, start xml.StartElement, mark, depth 
 		return unknownElement(start.Name.Local)
 	}
 
-	siblings := len(d.pending)
-	e := d.element(f, f.typ)
-	d.pending = append(d.pending, e)
-	if err := d.value(e, start, depth); err != nil {
+	siblings, faults, within := len(d.pending), len(d.faults), d.tokens.depth-1
+	step := func() string {
 		index := 0
 		for _, c := range d.pending[mark:siblings] {
 			if c.field == f {
 				index++
 			}
 		}
-		return err.under(f.step(index))
+		return f.step(index)
 	}
-	return nil
+	e := d.child(f)
+	err := d.value(e, start, depth)
+	if err != nil && d.skip(err, within) {
+		e.unread, err = true, nil
+	}
+	d.under(faults, step)
+	if err != nil {
+		return err.under(step())
+	}
+	return d.checkCount()
 }
 
 func (d *xmlDecoder) value(e *Element, start xml.StartElement, depth int) (err *Error) {
@@ -185,7 +199,7 @@ func (d *xmlDecoder) value(e *Element, start xml.StartElement, depth int) (err *
 		}
 	}
 	switch {
-	case e.typ == anyResource:
+	case e.typ.anyResource():
 		for _, a := range start.Attr {
 			if err := d.attribute(e, a); err != nil {
 				return err
@@ -193,7 +207,7 @@ func (d *xmlDecoder) value(e *Element, start xml.StartElement, depth int) (err *
 		}
 		return d.wrapped(e, depth+1)
 	case e.typ.name == "xhtml":
-		e.value, err = readNarrative(d.xmlTokens, start)
+		e.value, err = readNarrative(d.tokens, start)
 		return err
 	}
 	return d.content(e, start, depth+1)

@@ -21,7 +21,7 @@ func appendXML(dst []byte, resource *Element) ([]byte, error) {
 
 func (x *xmlEncoder) resource(e *Element) {
 	if e.stored != nil {
-		parsed, err := ParseStored(e.stored)
+		parsed, err := e.Release().ParseStored(*e.stored)
 		if err != nil {
 			// Not wrapped: this is no fault of whoever sent the request.
 			x.err = fmt.Errorf("a stored resource is damaged: %s", err.Error())

@@ -6,7 +6,6 @@ import (
 	"encoding/xml"
 	"errors"
 	"io"
-	"regexp"
 	"strconv"
 	"unicode/utf8"
 )
@@ -18,12 +17,18 @@ const (
 	schemaNamespace = "http://www.w3.org/2001/XMLSchema-instance"
 )
 
+const (
+	maxTagDepth   = 2 * MaxDepth // room for a narrative at the deepest level
+	maxAttributes = 1000         // of one tag
+)
+
 // xmlTokens yields the elements and text of a UTF-8 document, and makes the
 // checks that encoding/xml leaves to its caller.
 type xmlTokens struct {
 	*xml.Decoder
 	src   []byte
 	start int64 // where the last token began
+	depth int   // how many tags are open
 }
 
 func newXMLTokens(src []byte) *xmlTokens {
@@ -37,6 +42,9 @@ func newXMLTokens(src []byte) *xmlTokens {
 func (t *xmlTokens) next() (xml.Token, *Error) {
 	for {
 		t.start = t.InputOffset()
+		if crowded(t.src[t.start:]) {
+			return nil, errorf(Malformed, "a tag has more attributes than the limit of %d", maxAttributes).at(t.src, t.start)
+		}
 		token, err := t.Token()
 		if errors.Is(err, io.EOF) {
 			return nil, nil
@@ -50,13 +58,31 @@ func (t *xmlTokens) next() (xml.Token, *Error) {
 		case xml.Directive:
 			return nil, errorf(Malformed, "an XML DTD is not allowed").at(t.src, t.start)
 		case xml.StartElement:
+			t.depth++
 			return token, cmp.Or(t.checkAttributes(token), t.checkReferences())
 		case xml.CharData:
 			return token, t.checkReferences()
 		case xml.EndElement:
+			t.depth--
 			return token, nil
 		}
 	}
+}
+
+// crowded reports whether src opens with a tag that has too many attributes.
+// encoding/xml would build them all before they could be counted.
+func crowded(src []byte) bool {
+	if len(src) < 2 || src[0] != '<' || src[1] == '!' || src[1] == '?' {
+		return false
+	}
+	for range maxAttributes + 1 {
+		i := bytes.IndexAny(src, `"'>`)
+		if i < 0 || src[i] == '>' {
+			return false
+		}
+		_, src, _ = bytes.Cut(src[i+1:], src[i:i+1])
+	}
+	return true
 }
 
 // nextTag returns a start tag or an end tag, and nil at the end.
@@ -76,24 +102,29 @@ func (t *xmlTokens) nextTag() (xml.Token, *Error) {
 // raw returns the last token as it was written.
 func (t *xmlTokens) raw() []byte { return t.src[t.start:t.InputOffset()] }
 
-var characterReference = regexp.MustCompile(`&#(x?)([0-9a-fA-F]+);`)
-
 // checkReferences refuses half of a surrogate pair, which encoding/xml would
 // quietly read as U+FFFD.
 func (t *xmlTokens) checkReferences() *Error {
-	if !bytes.Contains(t.raw(), []byte("&#")) || bytes.HasPrefix(t.raw(), []byte("<![CDATA[")) {
+	rest := t.raw()
+	if bytes.HasPrefix(rest, []byte("<![CDATA[")) {
 		return nil
 	}
-	for _, m := range characterReference.FindAllSubmatch(t.raw(), -1) {
+	for {
+		_, after, found := bytes.Cut(rest, []byte("&#"))
+		if !found {
+			return nil
+		}
+		var number []byte
+		number, rest, _ = bytes.Cut(after, []byte(";"))
 		base := 10
-		if len(m[1]) > 0 {
+		digits, hex := bytes.CutPrefix(number, []byte("x"))
+		if hex {
 			base = 16
 		}
-		if n, err := strconv.ParseInt(string(m[2]), base, 32); err != nil || !utf8.ValidRune(rune(n)) {
-			return t.malformed(Quote(string(m[0])) + " is not a character; write one reference for the whole of it")
+		if n, err := strconv.ParseInt(string(digits), base, 32); err != nil || !utf8.ValidRune(rune(n)) {
+			return t.malformed(Quote("&#"+string(number)+";") + " is not a character; write one reference for the whole of it")
 		}
 	}
-	return nil
 }
 
 func (t *xmlTokens) checkAttributes(start xml.StartElement) *Error {
