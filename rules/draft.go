@@ -94,6 +94,21 @@ type Draft struct {
 	byRef   map[schemas.Ref]*Item
 	changed []*Item
 	actions map[*Item]string
+	memos   []any
+}
+
+// Memo returns the draft's one value of a type, which starts as zero. Rules
+// that run one after another on a draft keep there what each would otherwise
+// work out again from the whole record.
+func Memo[T any](d *Draft) *T {
+	for _, memo := range d.memos {
+		if found, ok := memo.(*T); ok {
+			return found
+		}
+	}
+	memo := new(T)
+	d.memos = append(d.memos, memo)
+	return memo
 }
 
 // Load gives the draft the record's current resources.

@@ -67,6 +67,19 @@ type Refusal struct {
 	Reason  Reason
 	Path    string // the element at fault, if there is one
 	Message string
+
+	// Reveals, if set, is a resource type of whose stored resources the refusal
+	// says something. A caller that may not read that type is told Otherwise.
+	Reveals   string
+	Otherwise *Refusal
+}
+
+// For returns what may be said to a caller that can read only some types.
+func (r *Refusal) For(mayRead func(resourceType string) bool) *Refusal {
+	for r.Reveals != "" && !mayRead(r.Reveals) {
+		r = r.Otherwise
+	}
+	return r
 }
 
 func (r *Refusal) Error() string { return r.Message }
