@@ -10,9 +10,11 @@ import (
 	"time"
 
 	"github.com/getkin/kin-openapi/openapi3"
-	"github.com/gorilla/mux"
 	"github.com/stretchr/testify/require"
 
+	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/spine"
+	"raflag/rules"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
@@ -22,13 +24,9 @@ func newBareServer() *Server {
 }
 
 // reached returns the route that the router picks for a request, or nil.
-func reached(s *Server, method, path string) *route {
-	var match mux.RouteMatch
-	s.router.Match(httptest.NewRequest(method, path, nil), &match)
-	for _, r := range match.Handler.(*endpoint).routes {
-		if r.method == method {
-			return r
-		}
+func reached(s *Server, method, path string) *rest.Route {
+	if r := s.rest.NewCall(httptest.NewRequest(method, path, nil)).Route; r.Method != "" {
+		return r
 	}
 	return nil
 }
@@ -50,19 +48,14 @@ func TestOpenAPIIsTrueToTheRouter(t *testing.T) {
 			described = append(described, method+" "+path)
 			r := reached(s, method, fillVariables.Replace(path))
 			require.NotNil(t, r, "%s %s", method, path)
-			require.True(t, strings.HasSuffix(path, r.path), "%s is shadowed by %s", path, r.path)
+			require.True(t, strings.HasSuffix(path, r.Path), "%s is shadowed by %s", path, r.Path)
 		}
 	}
-	require.NoError(t, s.router.Walk(func(r *mux.Route, _ *mux.Router, _ []*mux.Route) error {
-		if e, ok := r.GetHandler().(*endpoint); ok {
-			path, err := r.GetPathTemplate()
-			for _, rt := range e.routes {
-				routed = append(routed, rt.method+" "+path)
-			}
-			return err
+	for _, a := range s.rest.APIs {
+		for _, r := range a.Routes {
+			routed = append(routed, r.Method+" "+a.Base+r.Path)
 		}
-		return nil
-	}))
+	}
 	require.ElementsMatch(t, routed, described)
 }
 
@@ -82,17 +75,18 @@ var interactions = map[string][]string{
 func TestCapabilityStatementIsTrueToTheRouter(t *testing.T) {
 	s := newBareServer()
 	types := strings.Fields("Consent Flag Condition List Schedule Slot Appointment Patient Practitioner Location Organization HealthcareService Task")
-	for _, a := range s.apis {
-		if reached(s, http.MethodGet, a.base+"/metadata") == nil {
-			require.Equal(t, "admin", a.name)
+	for _, a := range s.rest.APIs {
+		if reached(s, http.MethodGet, a.Base+"/metadata") == nil {
+			require.True(t, a.Base == "" || a.Name == "admin", a.Name)
 			continue
 		}
-		reply, err := capabilityStatement(&call{Server: s, api: a, r: httptest.NewRequest(http.MethodGet, "/", nil)})
+		call := s.rest.NewCall(httptest.NewRequest(http.MethodGet, a.Base+"/metadata", nil))
+		reply, err := call.Route.Serve(call)
 		require.NoError(t, err)
-		require.NoError(t, schemas.Validate(reply.resource))
+		require.NoError(t, schemas.Validate(reply.Resource))
 
 		var claimed, routed []string
-		for _, resource := range reply.resource.All("rest.resource") {
+		for _, resource := range reply.Resource.All("rest.resource") {
 			for _, code := range resource.All("interaction.code") {
 				claimed = append(claimed, resource.Text("type")+" "+code.Value())
 			}
@@ -102,25 +96,36 @@ func TestCapabilityStatementIsTrueToTheRouter(t *testing.T) {
 				for _, request := range requests {
 					method, path, _ := strings.Cut(strings.Replace(request, "/T", "/"+resourceType, 1), " ")
 					template, _, _ := strings.Cut(path, "?")
-					if r := reached(s, method, a.base+fillVariables.Replace(path)); r != nil && r.path == template && !r.idInQuery {
+					if r := reached(s, method, a.Base+fillVariables.Replace(path)); r != nil && r.Path == template && !r.IDInQuery {
 						routed = append(routed, resourceType+" "+code)
 					}
 				}
 			}
 		}
-		require.ElementsMatch(t, routed, claimed, a.name)
-		for _, name := range reply.resource.All("rest.operation.name") {
-			path := a.base + "/$" + name.Value()
+		require.ElementsMatch(t, routed, claimed, a.Name)
+		for _, name := range reply.Resource.All("rest.operation.name") {
+			path := a.Base + "/$" + name.Value()
 			require.True(t, reached(s, http.MethodGet, path) != nil || reached(s, http.MethodPost, path) != nil, path)
 		}
-		require.Equal(t, "history-system", reached(s, http.MethodGet, a.base+"/_history").interaction)
+		require.Equal(t, rest.SystemHistory, reached(s, http.MethodGet, a.Base+"/_history").Interaction)
 	}
 }
 
 func TestEverySpineCodeHasADisplay(t *testing.T) {
-	for _, a := range newBareServer().apis {
-		for reason, row := range a.outcomes.codes {
-			require.True(t, a.outcomes.system == "" || nhs.SpineDisplay(row.spine) != "", "%s: %s", a.name, reason)
+	for _, a := range newBareServer().rest.APIs {
+		for reason, row := range a.Outcomes.Codes {
+			require.True(t, a.Outcomes.System == "" || nhs.SpineDisplay(row.Spine) != "", "%s: %s", a.Name, reason)
+		}
+	}
+}
+
+func TestEveryAPIAnswersEveryReason(t *testing.T) {
+	for _, a := range newBareServer().rest.APIs {
+		for _, reason := range []rules.Reason{rules.Malformed, rules.UnsupportedMedia, rules.BadRequest, rules.BadStructure, rules.Invalid, rules.Breach} {
+			require.Contains(t, a.Outcomes.Codes, reason, a.Name)
+		}
+		for reason := range spine.Outcomes.Codes {
+			require.NotZero(t, a.Outcomes.Codes[reason].Status, "%s: %s", a.Name, reason)
 		}
 	}
 }

@@ -1,11 +1,8 @@
-// Package handlers serves the APIs over HTTP.
+// Package handlers serves the APIs over HTTP. It holds only the wiring: [New]
+// makes a [Server] from a [Config].
 //
-// Each API is a table: its routes, the headers and claims that it demands, and
-// its status for each reason to refuse. The router, the CapabilityStatements
-// and the OpenAPI document are all made from those tables.
-//
-// Every request takes the same way, in [Server.handle]: check the headers, the
-// token and the format; run the route; encode the answer. A route that writes
-// asks the rules for a plan and commits it. Any error becomes an
-// OperationOutcome in one place, outcome.go.
+// Each API is a package under internal, and is a table: its routes, the headers
+// and claims that it demands, and its status for each reason to refuse. Package
+// rest takes every request the same way through those tables, and package
+// records joins the rules to the repository.
 package handlers

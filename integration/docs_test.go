@@ -6,7 +6,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -51,29 +50,6 @@ func TestEveryFlagOfServeIsDocumented(t *testing.T) {
 	require.Greater(t, len(flags), 10)
 	for _, flag := range flags {
 		require.Contains(t, doc(t, "operations.md"), "`"+flag[1])
-	}
-}
-
-// The layers are those of docs/architecture.md.
-func TestLayers(t *testing.T) {
-	may := map[string][]string{
-		"schemas": {}, "rules": {"schemas"}, "repository": {"schemas"}, "handlers": {"schemas", "rules", "repository"},
-		"cmd": {"schemas", "rules", "repository", "handlers"},
-	}
-	list := exec.Command("go", "list", "-f", "{{.ImportPath}}{{range .Imports}} {{.}}{{end}}", "./...")
-	list.Dir = need.Root()
-	output, err := list.Output()
-	require.NoError(t, err)
-	require.Contains(t, string(output), "raflag/rules/diary ")
-	for line := range strings.Lines(string(output)) {
-		paths := strings.Fields(line)
-		layer := strings.Split(paths[0], "/")[1]
-		for _, imported := range paths[1:] {
-			if parts := strings.Split(imported, "/"); parts[0] == "raflag" && parts[1] != layer && layer != "integration" {
-				require.Contains(t, may[layer], parts[1], "%s imports %s", paths[0], imported)
-			}
-			require.False(t, layer == "rules" && slices.Contains([]string{"os", "io", "net/http", "context"}, imported), "%s imports %s", paths[0], imported)
-		}
 	}
 }
 

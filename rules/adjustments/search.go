@@ -3,7 +3,6 @@ package adjustments
 import (
 	"net/url"
 	"slices"
-	"strings"
 
 	"raflag/rules"
 	"raflag/schemas"
@@ -71,22 +70,7 @@ func ParseSearch(query url.Values) (s Search, err error) {
 
 // PatientParameter returns the NHS number in the parameter patient, or "" if
 // there is none. It may be bare, a reference or an identifier.
-func PatientParameter(query url.Values) (nhs.Number, error) {
-	value, err := rules.One(query, "patient")
-	if value == "" {
-		return "", err
-	}
-	value = strings.TrimPrefix(value, nhs.NumberSystem+"|")
-	parse := nhs.ParseNumber
-	if strings.Contains(value, "/") {
-		parse = nhs.NumberIn
-	}
-	patient, err := parse(value)
-	if err != nil {
-		return "", rules.Refuse(rules.BadNHSNumber, "the parameter patient is wrong: %v", err)
-	}
-	return patient, nil
-}
+func PatientParameter(query url.Values) (nhs.Number, error) { return rules.Patient(query) }
 
 func canonicalTokens(value string) []rules.Token {
 	tokens := rules.ParseTokens(value)

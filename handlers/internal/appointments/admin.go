@@ -1,0 +1,60 @@
+package appointments
+
+import (
+	"fmt"
+	"net/http"
+	"time"
+
+	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/spine"
+	"raflag/rules/diary"
+)
+
+const (
+	// loadTime replaces the server's time limits for a diary, which can be large.
+	loadTime = 5 * time.Minute
+	// keptNamed is how many of the resources kept as stored the answer names.
+	keptNamed = 100
+)
+
+// AdminAPI loads diaries.
+func AdminAPI() *rest.API {
+	return &rest.API{
+		Name: "admin", Title: "Administration", Base: "/admin",
+		Routes: []rest.Route{{
+			Method: http.MethodPost, Path: "/diary", Summary: "Load a diary from a collection Bundle",
+			Takes: []string{"Bundle"}, Scopes: []rest.Scope{rest.SystemWrite}, BodyLimit: rest.LargestBody, Serve: loadDiary,
+		}},
+		Identify: rest.ClientActor,
+		Outcomes: spine.Outcomes,
+	}
+}
+
+func loadDiary(c *rest.Call) (rest.Reply, error) {
+	c.AllowTime(loadTime)
+	sent, err := c.Resource()
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	loading, err := diary.Load(c.Source(), sent)
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	for _, stage := range loading.Stages {
+		for _, run := range stage {
+			c.Touched.Record(run[0].Record)
+		}
+	}
+	if err := c.Writer().Load(c.Context, loading); err != nil {
+		return rest.Reply{}, err
+	}
+
+	outcome := c.Done("RESOURCE_UPDATED")
+	outcome.Set("issue.diagnostics", fmt.Sprintf("%d resources loaded, of which %d keep their booking or cancellation",
+		loading.Resources, len(loading.Kept)))
+	for _, ref := range loading.Kept[:min(len(loading.Kept), keptNamed)] {
+		c.AddIssue(outcome, "warning", "business-rule", "RESOURCE_UPDATED").
+			Set("diagnostics", ref.String()+" keeps its stored status and times: a load undoes no booking and no cancellation")
+	}
+	return rest.OK(outcome), nil
+}

@@ -1,0 +1,84 @@
+package appointments
+
+import (
+	"slices"
+
+	"raflag/handlers/internal/rest"
+	"raflag/rules"
+	"raflag/rules/booking"
+	"raflag/rules/diary"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+var bookingCodes = gpConnectCodes.With(rest.Codes{
+	rules.BadParameter: rest.As(400, "INVALID_PARAMETER", "invalid"),
+	rules.BadToken:     rest.As(403, "ACCESS_DENIED", "forbidden"),
+	rules.BadClaim:     rest.As(403, "ACCESS_DENIED", "forbidden"),
+	rules.BadScope:     rest.As(403, "ACCESS_DENIED", "forbidden"),
+	rules.WrongMethod:  rest.As(405, "BAD_REQUEST", "invalid"),
+	rules.NoVersion:    rest.As(412, "PRECONDITION_FAILED", "required"),
+	rules.Duplicate:    rest.As(422, "DUPLICATE_REJECTED", "duplicate"),
+})
+
+// BookingAPI is NHS Booking 2.0.4.
+func BookingAPI() *rest.API {
+	return &rest.API{
+		Name: "booking", Title: "NHS Booking", Base: "/booking/STU3",
+		Routes: slices.Concat(diaryHistoryRoutes(), bookingRoutes()),
+		Profiles: func(resourceType string) *schemas.Profile {
+			if resourceType == "Appointment" {
+				return nhs.BookingAppointment
+			}
+			return nil
+		},
+		Headers:  sspHeaders(),
+		Identify: appointmentActor(false),
+		Permits:  appointmentScope,
+		// The API's examples give the value set's URL as the system.
+		Outcomes: rest.Dialect{System: "https://fhir.nhs.uk/STU3/ValueSet/Spine-ErrorOrWarningCode-1", Codes: bookingCodes},
+
+		LenientSearch: true, AlwaysGzip: true,
+	}
+}
+
+func bookingRoutes() []rest.Route {
+	const (
+		id                    = "urn:nhs:names:services:careconnect:fhir:rest:"
+		slotRead, read, write = "organization/slot.read", "patient/appointment.read", "patient/appointment.write"
+	)
+	show, find := booking.View, rest.ByID("Appointment")
+
+	cancel := rest.UpdateRoute("Appointment", "Appointment", "Cancel an Appointment", func(c *rest.Call, sent *schemas.Element) (rules.Plan, error) {
+		return booking.Cancel(c.Source(), c.Variable("id"), c.IfMatch(), sent)
+	}, show)
+	update := cancel.Serve
+	cancel.Serve = func(c *rest.Call) (rest.Reply, error) {
+		reply, err := update(c)
+		reply.Location = c.URL("Appointment/" + c.Variable("id"))
+		return reply, err
+	}
+
+	return []rest.Route{
+		rest.MetadataRoute().Needs(slotRead, id+"read:metadata"),
+		diarySearch("/Slot", "Slot", "Search for Slots", show, func(c *rest.Call) (diary.Result, error) {
+			return booking.Slots(c.Source(), c.Query)
+		},
+			rest.Parameter{Name: booking.ServiceParameter, Kind: "reference", About: "A HealthcareService's id"},
+			rest.Parameter{Name: "status", Kind: "token", About: "Statuses, separated by commas"},
+			rest.Parameter{Name: "start", Kind: "date", About: "ge or le, and a date (UTC) or a time"},
+			rest.Parameter{Name: "_include", Kind: "string", About: "Slot:schedule"},
+			rest.Parameter{Name: "_include:iterate", Kind: "string", About: "Schedule:actor:Practitioner, Schedule:actor:HealthcareService, HealthcareService:location and the like"},
+		).Needs(slotRead, id+"search:slot"),
+
+		rest.CreateRoute("Appointment", "Appointment", "Book an Appointment", func(c *rest.Call, sent *schemas.Element) (rules.Plan, error) {
+			return booking.Book(c.Source(), c.NewResourceID(), sent)
+		}, show).Needs(write, id+"create:appointment"),
+		diarySearch("/Appointment", "Appointment", "List a patient's Appointments that have not ended", show, func(c *rest.Call) (diary.Result, error) {
+			return booking.Appointments(c.Source(), c.Query, c.Now())
+		}, rest.Parameter{Name: booking.PatientParameter, Kind: "token", About: nhs.NumberSystem + "|number"}).Needs(read, id+"search:appointment"),
+		rest.ReadRoute("Appointment", "Appointment", find, show).Needs(read, id+"read:appointment"),
+		rest.VersionRoute("Appointment", "Appointment", find, show).Needs(read, id+"read:appointment"),
+		cancel.Needs(write, id+"update:appointment"),
+	}
+}

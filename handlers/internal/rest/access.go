@@ -1,0 +1,110 @@
+package rest
+
+import (
+	"cmp"
+	"strings"
+
+	"raflag/handlers/token"
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+// authenticate verifies the token, works out the actor, and checks the scopes.
+func (c *Call) authenticate() (err error) {
+	header := c.Request.Header.Get("Authorization")
+	if c.API.public() || header == "" && c.Route.Anonymous {
+		return nil
+	}
+	scheme, raw, _ := strings.Cut(header, " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return BadToken("the Authorization header must be Bearer and a token; `raflag token` makes one")
+	}
+	trusted := c.UnsignedTokens || c.Request.TLS != nil && len(c.Request.TLS.VerifiedChains) > 0
+	if c.Token, err = c.Tokens.Verify(strings.TrimSpace(raw), trusted, c.Now()); err != nil {
+		return BadToken("%v", err)
+	}
+
+	identify := c.API.Identify
+	switch {
+	case c.Token.Origin == token.Local:
+		identify = localActor
+	case c.Route.needsSystemScope():
+		identify = ClientActor
+	}
+	actor, err := identify(c)
+	if err != nil {
+		return err
+	}
+	// These go into stored resources.
+	for _, name := range []string{actor.User, actor.Organisation, actor.System, c.Token.JobRole} {
+		if len(name) > 256 || !isPlainText(name) {
+			return BadToken("the token's identifier %s is too long, or is not plain text", schemas.Quote(name))
+		}
+	}
+	if strings.Contains(c.Token.JobRole, " ") {
+		return BadToken("the token's sds_job_role must be a code such as R0260")
+	}
+	c.Actor = actor
+	return c.Demand(c.Route.Scopes...)
+}
+
+// Demand refuses a token that lacks any of the scopes.
+func (c *Call) Demand(scopes ...Scope) error {
+	for _, scope := range scopes {
+		if !c.May(scope) {
+			return rules.Refuse(rules.BadScope, "the token lacks the scope %s", scope)
+		}
+	}
+	return nil
+}
+
+// May reports whether the token has a scope, or one that covers it.
+func (c *Call) May(scope Scope) bool {
+	if scope.system() {
+		return c.Has(scope)
+	}
+	return scope.reads() && c.Has(SystemRead) || c.API.Permits(c, scope)
+}
+
+// Has reports whether the token has just that scope.
+func (c *Call) Has(scope Scope) bool { return c.Token.Has(string(scope)) }
+
+// challenge is the WWW-Authenticate header of RFC 6750.
+func (c *Call) challenge() string {
+	if c.Request.Header.Get("Authorization") == "" {
+		return `Bearer realm="raflag"`
+	}
+	return `Bearer realm="raflag", error="invalid_token"`
+}
+
+// BadToken refuses the token.
+func BadToken(format string, args ...any) error { return rules.Refuse(rules.BadToken, format, args...) }
+
+// localActor reads a token that the server's own key signed.
+func localActor(c *Call) (rules.Actor, error) {
+	return rules.Actor{User: c.Token.User, Organisation: c.Token.OrganizationText, System: c.Token.System}, nil
+}
+
+// ClientActor reads an OAuth access token, which must be signed.
+func ClientActor(c *Call) (rules.Actor, error) {
+	t := c.Token
+	client := cmp.Or(t.ClientID, t.AuthorizedParty, t.Subject)
+	switch {
+	case t.Origin == token.Unsigned:
+		return rules.Actor{}, BadToken("this route needs a signed token")
+	case client == "":
+		return rules.Actor{}, BadToken("the token needs one of the claims client_id, azp and sub")
+	}
+	return rules.Actor{User: cmp.Or(t.Subject, client), System: client}, c.CheckAudience()
+}
+
+// CheckAudience refuses a token that is not addressed to the API.
+func (c *Call) CheckAudience() error {
+	if base := c.Origin() + c.API.Base; !c.Token.AddressedTo(base) {
+		return BadToken("the token's aud must be %s, or a URL under it", schemas.Quote(base))
+	}
+	return nil
+}
+
+// LacksClaim refuses a token that lacks a claim.
+func LacksClaim(name string) error { return BadToken("the token lacks the claim %s", name) }

@@ -1,0 +1,125 @@
+package rest
+
+import (
+	"encoding/json"
+	"slices"
+	"time"
+
+	"raflag/rules"
+	"raflag/schemas/nhs"
+)
+
+// Touched is what a call has read, changed or asked for.
+type Touched struct {
+	patients, records, resources []string
+}
+
+// Patient notes a patient whom the call was about.
+func (t *Touched) Patient(number nhs.Number) { note(&t.patients, string(number)) }
+
+// Record notes the key of a record that the call read, or tried to change.
+func (t *Touched) Record(key string) { note(&t.records, key) }
+
+// Item notes a resource, with its record and its patient. It may be nil.
+func (t *Touched) Item(it *rules.Item) {
+	if it != nil {
+		t.Owner(it)
+		note(&t.resources, it.String())
+	}
+}
+
+// Owner notes whose a resource is, for a call that does not show it.
+func (t *Touched) Owner(it *rules.Item) {
+	note(&t.patients, it.Index.Patient)
+	t.Record(it.Record)
+}
+
+// Records returns the keys that have been noted.
+func (t *Touched) Records() []string { return t.records }
+
+func note(list *[]string, value string) {
+	if n := len(*list); value != "" && (n == 0 || (*list)[n-1] != value) {
+		*list = append(*list, value)
+	}
+}
+
+func distinct(values []string) []string {
+	slices.Sort(values)
+	return slices.Compact(values)
+}
+
+// An Access is one line of the access log; docs/operations.md lists its fields.
+type Access struct {
+	Time         time.Time         `json:"time"`
+	User         string            `json:"user,omitempty"`
+	Organisation string            `json:"organisation,omitempty"`
+	System       string            `json:"system,omitempty"`
+	Address      string            `json:"address"`
+	Method       string            `json:"method"`
+	Path         string            `json:"path"`
+	Status       int               `json:"status"`
+	Refusal      rules.Reason      `json:"refusal,omitempty"`
+	Patients     []string          `json:"patients,omitempty"`
+	Records      []string          `json:"records,omitempty"`
+	Resources    []string          `json:"resources,omitempty"`
+	Headers      map[string]string `json:"headers,omitempty"`
+}
+
+// LogAccess adds a line to the access log, if there is one. A patient's care
+// should not wait on a full disk, so a failure is only reported.
+func (s *Server) LogAccess(a Access) {
+	if s.AccessLog == nil {
+		return
+	}
+	line, err := json.Marshal(a)
+	if err == nil {
+		s.logging.Lock()
+		_, err = s.AccessLog.Write(append(line, '\n'))
+		s.logging.Unlock()
+	}
+	if err != nil {
+		s.metrics.auditFailures.Inc()
+		s.Log.Error("the access log lost an entry", "error", err)
+	}
+}
+
+// longestLogged bounds what a stranger can make the log store.
+const longestLogged = 256
+
+func clip(s string) string { return s[:min(len(s), longestLogged)] }
+
+func (c *Call) logAccess(status int, refusal rules.Reason) {
+	if c.AccessLog == nil || c.API.public() {
+		return
+	}
+	c.noteSubjects(refusal != "")
+	line := Access{
+		Time: c.Now().UTC(), User: c.Actor.User, Organisation: c.Actor.Organisation, System: c.Actor.System,
+		Address: c.Request.RemoteAddr, Method: clip(c.Request.Method), Path: clip(c.Request.URL.Path), Status: status, Refusal: refusal,
+		Patients: distinct(c.Touched.patients), Records: distinct(c.Touched.records), Resources: distinct(c.Touched.resources),
+		Headers: map[string]string{},
+	}
+	for _, rule := range c.API.headerRules(c.Route) {
+		if value := c.Request.Header.Get(rule.Name); value != "" {
+			line.Headers[rule.Name] = clip(value)
+		}
+	}
+	c.LogAccess(line)
+}
+
+// noteSubjects adds whom the request asked for to what it has touched.
+func (c *Call) noteSubjects(refused bool) {
+	// A request that is refused early has read nothing, but its path says what
+	// it wanted. Strangers do not get to make the server look things up.
+	if ref, err := c.Ref(c.Route.pathType()); refused && err == nil && c.Actor.User != "" && len(c.Touched.records) == 0 {
+		if it, err := c.Current(ref); err == nil {
+			c.Touched.Item(it)
+		}
+	}
+	if patient, err := rules.Patient(c.Query); err == nil {
+		c.Touched.Patient(patient)
+	}
+	if c.API.Subjects != nil {
+		c.API.Subjects(c, refused)
+	}
+}

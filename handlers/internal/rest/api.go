@@ -1,0 +1,136 @@
+package rest
+
+import (
+	"net/http"
+	"slices"
+	"strings"
+
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+// An API is one FHIR API, at one base path.
+type API struct {
+	Name  string // a label for metrics and logs
+	Title string
+	// Base is empty for routes at the root. The last such API answers the paths
+	// that no API has.
+	Base string
+
+	Routes []Route
+	// Profiles, if set, gives the profile of a resource type, or nil.
+	Profiles func(resourceType string) *schemas.Profile
+
+	Headers []HeaderRule
+	// Identify checks the claims of a token that the server did not make
+	// itself, and returns whom it speaks for. It is nil if the API is public.
+	Identify func(*Call) (rules.Actor, error)
+	// Permits reports whether the token has one of a route's scopes.
+	Permits func(*Call, Scope) bool
+	// Subjects, if set, runs just before a call goes into the access log. It
+	// adds to [Call.Touched] the patients whom the request asked for, since one
+	// that is refused or finds nothing has read nobody's record.
+	Subjects func(c *Call, refused bool)
+
+	Outcomes Dialect
+
+	// LenientSearch ignores parameters that a route does not list, where the
+	// API's rules say to. Otherwise they are refused.
+	LenientSearch bool
+	// AlwaysGzip compresses even short replies, if the client accepts that.
+	AlwaysGzip bool
+	// Prefers lists the preferences that the API honours in a write.
+	Prefers []Preference
+}
+
+func (a *API) public() bool { return a.Identify == nil }
+
+// A Route is one method on one path.
+type Route struct {
+	Method  string
+	Path    string // a Gorilla template, under the API's base
+	Summary string
+	Serve   func(*Call) (Reply, error)
+
+	// Resource and Interaction say what the route is in FHIR's words.
+	Resource    string
+	Interaction Interaction
+	// Unlisted leaves it out of the CapabilityStatement, as for a path that is
+	// no resource type's.
+	Unlisted bool
+
+	Parameters []Parameter
+	Takes      []string // the resource types of its body, if it has one
+	Versioned  bool     // it reads If-Match
+	IDInQuery  bool     // its whole query is a resource's id
+
+	// Scopes are all needed.
+	Scopes []Scope
+	// Anonymous routes need no token, but check one that is sent.
+	Anonymous bool
+	// IDs are the values of the API's interaction id header that name the route.
+	IDs []string
+	// BodyLimit replaces the usual one, in bytes.
+	BodyLimit int
+}
+
+// Needs returns the route with its scope, and the interaction ids that name it.
+func (r Route) Needs(scope Scope, ids ...string) Route {
+	r.Scopes, r.IDs = []Scope{scope}, ids
+	return r
+}
+
+func (r *Route) needsSystemScope() bool { return slices.ContainsFunc(r.Scopes, Scope.system) }
+
+// pathType returns the type of the resource whose id is in the path. In a
+// search, that is the compartment's, as in /Patient/{id}/Appointment.
+func (r *Route) pathType() string {
+	if compartment, _, found := strings.Cut(r.Path, "/{id}/"); found && r.Interaction == Search {
+		return compartment[1:]
+	}
+	return r.Resource
+}
+
+func (r *Route) writes() bool { return r.Method != http.MethodGet }
+
+// An Interaction is FHIR's name for what a route does. An operation's starts
+// with "$".
+type Interaction string
+
+// The interactions of FHIR's RESTful API.
+const (
+	Read            Interaction = "read"
+	VersionRead     Interaction = "vread"
+	Search          Interaction = "search-type"
+	Create          Interaction = "create"
+	Update          Interaction = "update"
+	Delete          Interaction = "delete"
+	InstanceHistory Interaction = "history-instance"
+	TypeHistory     Interaction = "history-type"
+	SystemHistory   Interaction = "history-system"
+)
+
+// operation returns an operation's name, without its "$".
+func (i Interaction) operation() (string, bool) { return strings.CutPrefix(string(i), "$") }
+
+// A Scope is a right that a token may grant.
+type Scope string
+
+// The scopes that reach across patients.
+const (
+	SystemRead  Scope = "system/*.read"
+	SystemWrite Scope = "system/*.write"
+)
+
+// system scopes count only in a signed token.
+func (s Scope) system() bool { return strings.HasPrefix(string(s), "system/") }
+
+func (s Scope) reads() bool { return strings.HasSuffix(string(s), ".read") }
+
+// Wildcard returns the user scope that covers the same action on every type.
+func (s Scope) Wildcard() Scope {
+	if s.reads() {
+		return "user/*.read"
+	}
+	return "user/*.write"
+}

@@ -1,0 +1,64 @@
+package rest
+
+import (
+	"encoding/base64"
+	"encoding/json"
+	"strconv"
+
+	"raflag/repository"
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+const defaultCount, maxCount = 100, 1000
+
+// The parameters of a route that pages.
+var (
+	CountParameter  = Parameter{"_count", "number", "Entries on a page: 100 unless given, and 1,000 at most"}
+	CursorParameter = Parameter{"_cursor", "string", "Where a page starts; take it from a next link"}
+)
+
+// A Page is where in its results a request starts, and how far it goes.
+type Page struct {
+	Count int
+	After *repository.Version // the last of the page before; nil on the first
+}
+
+// Page reads _count and _cursor.
+func (c *Call) Page() (p Page, err error) {
+	p.Count = defaultCount
+	count, err := rules.One(c.Query, CountParameter.Name)
+	if err != nil {
+		return p, err
+	}
+	if count != "" {
+		if p.Count, err = strconv.Atoi(count); err != nil || p.Count < 1 {
+			return p, rules.Refuse(rules.BadParameter, "the parameter _count must be a whole number above 0, not %s", schemas.Quote(count))
+		}
+		p.Count = min(p.Count, maxCount)
+	}
+
+	cursor, err := rules.One(c.Query, CursorParameter.Name)
+	if cursor == "" {
+		return p, err
+	}
+	// A cursor names a version, and the store says where that is. Spelling out
+	// the place would put a record key, and so an NHS number, into URLs.
+	var id repository.VersionID
+	var found []repository.Version
+	if text, err := base64.RawURLEncoding.DecodeString(cursor); err == nil && json.Unmarshal(text, &id) == nil && schemas.IsID(id.ID) && schemas.IsID(id.Type) {
+		if found, err = c.Repository.Versions(c.Context, id); err != nil {
+			return p, err
+		}
+	}
+	if len(found) == 0 {
+		return p, rules.Refuse(rules.BadParameter, "the parameter _cursor is not one that this server made")
+	}
+	p.After = &found[0]
+	return p, nil
+}
+
+func cursorAfter(v *repository.Version) string {
+	text, _ := json.Marshal(v.VersionID()) // cannot fail for this type
+	return base64.RawURLEncoding.EncodeToString(text)
+}

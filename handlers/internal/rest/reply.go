@@ -1,0 +1,143 @@
+package rest
+
+import (
+	"bytes"
+	"cmp"
+	"net/http"
+	"slices"
+	"strconv"
+	"sync"
+
+	"github.com/klauspost/compress/gzip"
+
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+// A Reply is a response that has not been sent yet.
+type Reply struct {
+	Status   int
+	Resource *schemas.Element // nil for no body, or if Body is set
+
+	// Item, if set, is the version that the reply is about. It gives the ETag,
+	// Last-Modified and Content-Location.
+	Item *rules.Item
+	// Path is where the item is served, if not under its type.
+	Path string
+	// Location, if set, is the Location header.
+	Location string
+
+	ContentType string
+	Body        []byte
+}
+
+// Plain is a 200 with a body that is not FHIR.
+func Plain(contentType string, body []byte) Reply {
+	return Reply{Status: http.StatusOK, ContentType: contentType, Body: body}
+}
+
+// OK is a 200 with a resource.
+func OK(resource *schemas.Element) Reply { return Reply{Status: http.StatusOK, Resource: resource} }
+
+// VersionURL returns the address of the version that a reply is about.
+func (c *Call) VersionURL(reply *Reply) string {
+	return c.URL(cmp.Or(reply.Path, reply.Item.Type) + "/" + reply.Item.ID + "/_history/" + strconv.Itoa(reply.Item.Version))
+}
+
+// A Preference is a value of the Prefer header (RFC 7240).
+type Preference string
+
+// The preferences that an API may honour.
+const (
+	PreferMinimal Preference = "return=minimal"
+	PreferAsync   Preference = "respond-async"
+)
+
+func (c *Call) prefers(p Preference) bool {
+	if c.Route.writes() && slices.Contains(c.API.Prefers, p) && lists(c.Request.Header, "Prefer", string(p)) {
+		c.Header.Add("Preference-Applied", string(p))
+		return true
+	}
+	return false
+}
+
+// encode prints the reply's resource.
+func (c *Call) encode(reply *Reply) (err error) {
+	if reply.Status < http.StatusMultipleChoices {
+		// The write is done by now, so Content-Location answers at the first poll.
+		if c.prefers(PreferAsync) {
+			reply.Status = http.StatusAccepted
+		}
+		if c.prefers(PreferMinimal) {
+			reply.Resource = nil
+		}
+	}
+	if reply.Resource != nil {
+		reply.ContentType = c.format.MediaType() + "; charset=utf-8"
+		c.buffer = buffers.Get().(*[]byte)
+		*c.buffer, err = c.format.Append((*c.buffer)[:0], reply.Resource)
+		reply.Body = *c.buffer
+	}
+	return err
+}
+
+var (
+	buffers     = sync.Pool{New: func() any { return new([]byte) }}
+	compressors = sync.Pool{New: func() any {
+		w, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // the level is valid
+		return w
+	}}
+)
+
+const (
+	// gzipFrom is the size at which compressing starts to pay.
+	gzipFrom = 32 << 10
+	// largestPooled keeps a rare large reply from pinning its memory.
+	largestPooled = 256 << 10
+)
+
+func (c *Call) send(reply *Reply) {
+	h := c.Header
+	h.Set("Cache-Control", "no-store")
+	h.Set("X-Content-Type-Options", "nosniff")
+	for _, name := range []string{requestIDHeader, correlationIDHeader} {
+		if id := c.Request.Header.Get(name); isOpaqueID(id) {
+			h.Set(name, id)
+		}
+	}
+	if v := reply.Item; v != nil {
+		h.Set("Etag", etag(v.Version))
+		h.Set("Last-Modified", v.Time.Format(http.TimeFormat))
+		h.Set("Content-Location", c.VersionURL(reply))
+	}
+	if reply.Location != "" {
+		h.Set("Location", reply.Location)
+	}
+
+	body := reply.Body
+	if len(body) > 0 {
+		h.Set("Content-Type", reply.ContentType)
+		if (c.API.AlwaysGzip || len(body) >= gzipFrom) && lists(c.Request.Header, "Accept-Encoding", "gzip") {
+			h.Set("Content-Encoding", "gzip")
+			body = compress(body)
+		}
+		h.Set("Content-Length", strconv.Itoa(len(body)))
+	}
+	c.w.WriteHeader(reply.Status)
+	_, _ = c.w.Write(body) // a client that has gone cannot be told
+
+	if c.buffer != nil && cap(*c.buffer) <= largestPooled {
+		buffers.Put(c.buffer)
+	}
+}
+
+func compress(body []byte) []byte {
+	var out bytes.Buffer
+	w := compressors.Get().(*gzip.Writer)
+	defer compressors.Put(w)
+	w.Reset(&out)
+	// Writing to a buffer cannot fail.
+	_, _ = w.Write(body)
+	_ = w.Close()
+	return out.Bytes()
+}

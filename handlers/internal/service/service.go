@@ -1,0 +1,61 @@
+// Package service serves what needs no token and holds no patient data: the
+// probes, the OpenAPI document and the viewer's files.
+package service
+
+import (
+	"context"
+	"net/http"
+	"time"
+
+	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/spine"
+	"raflag/handlers/ui"
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+// API has those routes, and answers the paths that no API has.
+func API() *rest.API {
+	a := &rest.API{Name: "public", Title: "Service", Outcomes: spine.Outcomes, LenientSearch: true}
+	a.Routes = []rest.Route{
+		{Method: http.MethodGet, Path: "/healthz", Summary: "Say whether the process is serving", Serve: healthz},
+		{Method: http.MethodGet, Path: "/readyz", Summary: "Say whether the database answers", Serve: readyz},
+		{Method: http.MethodGet, Path: "/openapi.json", Summary: "Describe every route", Serve: func(c *rest.Call) (rest.Reply, error) {
+			text, err := c.OpenAPI()
+			return rest.Plain("application/json", text), err
+		}},
+		{Method: http.MethodGet, Path: "/ui", Summary: "Show the record viewer", Serve: viewer},
+		{Method: http.MethodGet, Path: "/ui/", Summary: "Lead to the record viewer", Serve: func(c *rest.Call) (rest.Reply, error) {
+			c.Header.Set("Location", "../ui") // relative, to hold behind a proxy's prefix
+			return rest.Reply{Status: http.StatusFound}, nil
+		}},
+		{Method: http.MethodGet, Path: "/ui/{file}", Summary: "Serve a part of the record viewer", Serve: viewer},
+	}
+	return a
+}
+
+func viewer(c *rest.Call) (rest.Reply, error) {
+	name := c.Variable("file")
+	body, contentType, found := ui.File(name)
+	if !found {
+		return rest.Reply{}, rules.Refuse(rules.NoRoute, "the viewer has no file %s", schemas.Quote(name))
+	}
+	c.Header.Set("Content-Security-Policy", ui.Policy)
+	c.Header.Set("Referrer-Policy", "no-referrer")
+	return rest.Plain(contentType, body), nil
+}
+
+// healthz says that the process is serving.
+func healthz(*rest.Call) (rest.Reply, error) {
+	return rest.Plain("text/plain; charset=utf-8", []byte("ok\n")), nil
+}
+
+// readyz says that the database answers too.
+func readyz(c *rest.Call) (rest.Reply, error) {
+	ctx, cancel := context.WithTimeout(c.Context, 2*time.Second)
+	defer cancel()
+	if err := c.Repository.Ping(ctx); err != nil {
+		return rest.Reply{}, err
+	}
+	return healthz(c)
+}

@@ -1,0 +1,88 @@
+// Package spine holds what the NHS's APIs have in common: the claims of their
+// tokens, their headers and their error codes.
+package spine
+
+import (
+	"cmp"
+	"strings"
+	"time"
+
+	"raflag/handlers/internal/rest"
+	"raflag/handlers/token"
+	"raflag/rules"
+)
+
+// TokenLifetime is how long a token that an NHS system mints may last.
+const TokenLifetime = 5 * time.Minute
+
+// CheckClaims checks the claims that all the NHS's APIs demand, with or without
+// the dates.
+func CheckClaims(c *rest.Call, dated bool) error {
+	switch t := c.Token; {
+	case t.Issuer == "":
+		return rest.LacksClaim("iss")
+	case t.Subject == "":
+		return rest.LacksClaim("sub")
+	case t.Reason != "directcare":
+		return rest.BadToken("the token's reason_for_request must be directcare")
+	case !dated:
+	case t.IssuedAt == nil:
+		return rest.LacksClaim("iat")
+	case t.ExpiresAt == nil:
+		return rest.LacksClaim("exp")
+	case !t.ExpiresAt.After(t.IssuedAt.Time) || t.ExpiresAt.Sub(t.IssuedAt.Time) > TokenLifetime:
+		return rest.BadToken("the token's exp must be within five minutes after its iat")
+	case t.IssuedAt.After(c.Now().Add(TokenLifetime)):
+		// Clocks may differ, but a far iat must not stretch the lifetime.
+		return rest.BadToken("the token's iat is in the future")
+	}
+	return nil
+}
+
+// Actor reads a token of the Reasonable Adjustments guide.
+func Actor(c *rest.Call) (rules.Actor, error) { return actor(c, true) }
+
+// GatewayActor is [Actor] behind NHS Digital's gateway, whose own tokens are
+// unsigned and have no dates.
+func GatewayActor(c *rest.Call) (rules.Actor, error) {
+	t := c.Token
+	return actor(c, t.Origin != token.Unsigned || t.IssuedAt != nil || t.ExpiresAt != nil)
+}
+
+func actor(c *rest.Call, dated bool) (rules.Actor, error) {
+	t := c.Token
+	if err := cmp.Or(CheckClaims(c, dated), c.CheckAudience()); err != nil {
+		return rules.Actor{}, err
+	}
+	actor := rules.Actor{
+		User:         identifierValue(t.User),
+		Organisation: identifierValue(t.OrganizationText),
+		System:       identifierValue(t.System),
+	}
+	switch "" {
+	case actor.User:
+		return actor, rest.LacksClaim("requesting_user")
+	case actor.Organisation:
+		return actor, rest.LacksClaim("requesting_organization")
+	case actor.System:
+		return actor, rest.LacksClaim("requesting_system")
+	}
+	return actor, nil
+}
+
+// identifierValue reads "https://fhir.nhs.uk/Id/kind|value", or a bare value.
+func identifierValue(identifier string) string {
+	return strings.TrimSpace(identifier[strings.LastIndexByte(identifier, '|')+1:])
+}
+
+// Permits reads the scopes of the Reasonable Adjustments guide.
+func Permits(c *rest.Call, scope rest.Scope) bool {
+	// The guide prints that one scope without its action.
+	return c.Has(scope) || c.Has(scope.Wildcard()) || scope == "user/Condition.read" && c.Has("user/Condition")
+}
+
+// ReadScope returns the scope that reading a resource type needs.
+func ReadScope(resourceType string) rest.Scope { return rest.Scope("user/" + resourceType + ".read") }
+
+// WriteScope returns the scope that writing a resource type needs.
+func WriteScope(resourceType string) rest.Scope { return rest.Scope("user/" + resourceType + ".write") }

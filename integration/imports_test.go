@@ -1,0 +1,80 @@
+package integration_test
+
+import (
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"raflag/integration/internal/need"
+)
+
+// imports returns what each of the module's packages imports, outside its tests.
+func imports(t *testing.T) map[string][]string {
+	t.Helper()
+	list := exec.Command("go", "list", "-f", "{{.ImportPath}}{{range .Imports}} {{.}}{{end}}", "./...")
+	list.Dir = need.Root()
+	output, err := list.Output()
+	require.NoError(t, err)
+	all := map[string][]string{}
+	for line := range strings.Lines(string(output)) {
+		paths := strings.Fields(line)
+		all[paths[0]] = paths[1:]
+	}
+	require.Contains(t, all, "raflag/rules/diary")
+	return all
+}
+
+// The layers are those of docs/architecture.md.
+func TestLayers(t *testing.T) {
+	may := map[string][]string{
+		"schemas": {}, "rules": {"schemas"}, "repository": {"schemas"}, "handlers": {"schemas", "rules", "repository"},
+		"cmd": {"schemas", "rules", "repository", "handlers"},
+	}
+	for path, all := range imports(t) {
+		layer := strings.Split(path, "/")[1]
+		for _, imported := range all {
+			if parts := strings.Split(imported, "/"); parts[0] == "raflag" && parts[1] != layer && layer != "integration" {
+				require.Contains(t, may[layer], parts[1], "%s imports %s", path, imported)
+			}
+			require.False(t, layer == "rules" && slices.Contains([]string{"os", "io", "net/http", "context"}, imported), "%s imports %s", path, imported)
+		}
+	}
+}
+
+// The packages of handlers know of each other, and of the APIs' rules, only
+// what docs/architecture.md says.
+func TestHandlersKeepToTheirOwn(t *testing.T) {
+	const internal = "raflag/handlers/internal/"
+	shared := []string{internal + "rest", internal + "records", internal + "spine"}
+	ownRules := map[string][]string{
+		"rest":         {},
+		"spine":        {},
+		"service":      {},
+		"records":      {"diary"},
+		"adjustments":  {"adjustments"},
+		"patientflags": {"patientflags", "adjustments"},
+		"appointments": {"diary", "gpconnect", "booking"},
+		"twiin":        {"twiin"},
+	}
+	apis := []string{internal + "adjustments", internal + "patientflags", internal + "appointments", internal + "twiin"}
+
+	all := imports(t)
+	for path := range all {
+		name, inside := strings.CutPrefix(path, internal)
+		for _, imported := range all[path] {
+			require.False(t, inside && slices.Contains(apis, imported), "%s imports the API %s", path, imported)
+			if sub, ok := strings.CutPrefix(imported, "raflag/rules/"); ok && inside {
+				require.Contains(t, ownRules[name], sub, "%s imports %s", path, imported)
+			}
+			if slices.Contains(shared, path) && strings.HasPrefix(imported, internal) {
+				require.Contains(t, shared, imported, "%s imports %s", path, imported)
+			}
+		}
+	}
+	require.NotContains(t, all[internal+"rest"], internal+"spine")
+	require.Contains(t, all, internal+"records")
+	require.NotContains(t, all[internal+"records"], "net/http")
+}
