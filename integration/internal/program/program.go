@@ -25,10 +25,12 @@ type Binary string
 
 // Build compiles raflag into a folder. It follows GOFLAGS, so GOFLAGS=-race puts
 // the race detector into the servers too.
-func Build(dir string, flags ...string) (Binary, error) {
+func Build(dir string, flags ...string) (Binary, error) { return compile(need.Root(), dir, flags...) }
+
+func compile(source, dir string, flags ...string) (Binary, error) {
 	path := filepath.Join(dir, "raflag")
 	build := exec.Command("go", slices.Concat([]string{"build", "-o", path}, flags, []string{"./cmd/raflag"})...)
-	build.Dir, build.Stderr = need.Root(), os.Stderr
+	build.Dir, build.Stderr = source, os.Stderr
 	return Binary(path), build.Run()
 }
 
@@ -58,7 +60,7 @@ func (b Binary) Run(tb testing.TB, args ...string) string {
 	return strings.TrimSpace(stdout)
 }
 
-// A Server is a running `raflag serve`.
+// A Server is a running `raflag serve` or `raflag sandbox`.
 type Server struct {
 	URL, MetricsURL string
 
@@ -75,7 +77,13 @@ var serving = regexp.MustCompile(`msg=serving url=(\S+) .*metrics="?([^"\s]*)"? 
 // Serve runs a server on a free port, until the test ends.
 func (b Binary) Serve(tb testing.TB, flags ...string) *Server {
 	tb.Helper()
-	s := &Server{command: b.Command(append([]string{"serve", "--listen", "127.0.0.1:0"}, flags...)...), exited: make(chan struct{})}
+	return Start(tb, b.Command(append([]string{"serve", "--listen", "127.0.0.1:0"}, flags...)...))
+}
+
+// Start runs a command that serves, until the test ends.
+func Start(tb testing.TB, command *exec.Cmd) *Server {
+	tb.Helper()
+	s := &Server{command: command, exited: make(chan struct{})}
 	s.command.Stdout, s.command.Stderr = s, s
 	require.NoError(tb, s.command.Start())
 	go func() {
@@ -114,6 +122,9 @@ func (s *Server) Output() string {
 	defer s.mu.Unlock()
 	return s.output.String()
 }
+
+// HangUp sends SIGHUP.
+func (s *Server) HangUp() error { return s.command.Process.Signal(syscall.SIGHUP) }
 
 // Kill ends the server with SIGKILL.
 func (s *Server) Kill() { _ = s.end(syscall.SIGKILL) }
