@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"os/signal"
 	"runtime/debug"
 	"strings"
+	"syscall"
 	"time"
 
 	"raflag/cmd/raflag/server"
@@ -21,6 +23,9 @@ func (c *serveCommand) Run(ctx context.Context) error {
 	tuneCollector()
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
 	slog.SetDefault(log)
+	// Before the start, since an unheard SIGHUP ends the process.
+	hangups := make(chan os.Signal, 1)
+	signal.Notify(hangups, syscall.SIGHUP)
 	s, err := server.Start(ctx, c.Config, log)
 	if err != nil {
 		return err
@@ -30,7 +35,18 @@ func (c *serveCommand) Run(ctx context.Context) error {
 			return errors.Join(err, s.Close())
 		}
 	}
+	go reloadOn(hangups, s, log)
 	return s.Wait(ctx)
+}
+
+func reloadOn(signals <-chan os.Signal, s *server.Server, log *slog.Logger) {
+	for range signals {
+		if err := s.Reload(); err != nil {
+			log.Error("reloaded in part: what failed stays as it was", "error", err)
+		} else {
+			log.Info("reloaded")
+		}
+	}
 }
 
 // tuneCollector trades some memory for speed, unless the operator has chosen.

@@ -2,12 +2,9 @@ package server
 
 import (
 	"context"
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
 	"net/url"
-	"os"
 	"strings"
 
 	"raflag/repository"
@@ -73,27 +70,4 @@ func (c *Config) Validate() error {
 		return fmt.Errorf("--base-url must be like https://fhir.example.org or https://example.org/prefix, not %q", c.BaseURL)
 	}
 	return nil
-}
-
-func (c *Config) tlsConfig() (*tls.Config, error) {
-	if c.TLSCert == "" {
-		return nil, nil
-	}
-	certificate, err := tls.LoadX509KeyPair(c.TLSCert, c.TLSKey)
-	if err != nil {
-		return nil, fmt.Errorf("--tls-cert and --tls-key: %w", err)
-	}
-	config := &tls.Config{Certificates: []tls.Certificate{certificate}, MinVersion: tls.VersionTLS12}
-	if c.ClientCA != "" {
-		authorities, err := os.ReadFile(c.ClientCA)
-		if err != nil {
-			return nil, fmt.Errorf("--client-ca: %w", err)
-		}
-		// Not demanded: signed tokens and health checks need no certificate.
-		config.ClientAuth, config.ClientCAs = tls.VerifyClientCertIfGiven, x509.NewCertPool()
-		if !config.ClientCAs.AppendCertsFromPEM(authorities) {
-			return nil, fmt.Errorf("--client-ca: %s holds no PEM certificate", c.ClientCA)
-		}
-	}
-	return config, nil
 }

@@ -11,9 +11,9 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"os"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -22,15 +22,10 @@ import (
 
 	"raflag/handlers"
 	"raflag/handlers/token"
-	"raflag/repository"
 )
 
-const (
-	// startPatience is how long a start waits for a database that is starting too.
-	startPatience = 10 * time.Second
-	// drainTime is longer than any write can take.
-	drainTime = 20 * time.Second
-)
+// drainTime is longer than any write can take.
+const drainTime = 20 * time.Second
 
 // A Server is a running service.
 type Server struct {
@@ -41,23 +36,37 @@ type Server struct {
 
 	log     *slog.Logger
 	failed  chan error
-	closers []func() error // run in reverse
+	closers closers
+	reloads []func() error
+	// metrics are those of the service that is open now.
+	metrics atomic.Pointer[prometheus.Registry]
 }
 
 // Start returns once the service is listening.
 func Start(ctx context.Context, c Config, log *slog.Logger) (*Server, error) {
-	s := &Server{log: log, failed: make(chan error, 2)}
-	if err := s.start(ctx, c); err != nil {
+	s := newServer(log)
+	return s.started(s.start(ctx, c, s.openLasting))
+}
+
+func newServer(log *slog.Logger) *Server { return &Server{log: log, failed: make(chan error, 2)} }
+
+// started returns the server, or else undoes a start that failed halfway.
+func (s *Server) started(err error) (*Server, error) {
+	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
 
-func (s *Server) start(ctx context.Context, c Config) error {
+// An opener returns the handler of every request, given what does not depend on
+// the store.
+type opener func(context.Context, Config, handlers.Config) (http.Handler, error)
+
+func (s *Server) start(ctx context.Context, c Config, open opener) error {
 	if err := c.Validate(); err != nil {
 		return err
 	}
-	secure, err := c.tlsConfig()
+	secure, err := s.openTLS(c)
 	if err != nil {
 		return err
 	}
@@ -68,27 +77,23 @@ func (s *Server) start(ctx context.Context, c Config) error {
 	if h.Tokens, err = s.openTokens(ctx, c); err != nil {
 		return err
 	}
-	if h.Repository, err = s.openRepository(ctx, c.Storage); err != nil {
-		return err
-	}
 	if c.AuditLog != "" {
-		file, err := os.OpenFile(c.AuditLog, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
-		if err != nil {
-			return fmt.Errorf("--audit-log: %w", err)
+		file := &accessLog{path: c.AuditLog}
+		if err := s.load(file.open); err != nil {
+			return err
 		}
 		h.AuditLog, s.closers = file, append(s.closers, file.Close)
 	}
-	if c.Demo {
-		if err := addDemo(ctx, h.Repository, time.Now()); err != nil {
-			return fmt.Errorf("--demo: %w", err)
-		}
+	handler, err := open(ctx, c, h)
+	if err != nil {
+		return err
 	}
 	if c.MetricsListen != "" {
-		if h.Metrics, err = s.serveMetrics(ctx, c.MetricsListen); err != nil {
+		if err := s.serveMetrics(ctx, c.MetricsListen); err != nil {
 			return fmt.Errorf("--metrics-listen: %w", err)
 		}
 	}
-	if s.URL, err = s.serve(ctx, c.Listen, handlers.New(h), secure); err != nil {
+	if s.URL, err = s.serve(ctx, c.Listen, handler, secure); err != nil {
 		return fmt.Errorf("--listen: %w", err)
 	}
 	s.log.Info("serving", "url", s.URL, "mongodb", c.MongoURI != "", "metrics", s.MetricsURL, "version", h.Version)
@@ -107,29 +112,27 @@ func (s *Server) openTokens(ctx context.Context, c Config) (_ *token.Verifier, e
 	return token.NewVerifier(refreshing, s.Key, c.JWKS, c.Issuer)
 }
 
-func (s *Server) openRepository(ctx context.Context, storage Storage) (*repository.Repository, error) {
-	for deadline := time.Now().Add(startPatience); ; time.Sleep(250 * time.Millisecond) {
-		store, err := storage.Open(ctx, false)
-		if err == nil {
-			r := repository.New(store, time.Now)
-			s.closers = append(s.closers, r.Close)
-			return r, nil
-		}
-		if !errors.Is(err, repository.ErrUnavailable) || time.Now().After(deadline) || ctx.Err() != nil {
-			return nil, err
-		}
-		s.log.Warn("waiting for the database", "error", err)
+// openLasting is the opener of `raflag serve`.
+func (s *Server) openLasting(ctx context.Context, c Config, h handlers.Config) (http.Handler, error) {
+	service, err := openService(ctx, c, h)
+	if err != nil {
+		return nil, err
 	}
+	s.closers = append(s.closers, service.Close)
+	s.metrics.Store(service.metrics)
+	return service, nil
 }
 
-func (s *Server) serveMetrics(ctx context.Context, address string) (prometheus.Registerer, error) {
-	registry := prometheus.NewRegistry()
-	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+func (s *Server) serveMetrics(ctx context.Context, address string) error {
+	process := prometheus.NewRegistry()
+	process.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	mux := http.NewServeMux()
-	mux.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
+	mux.HandleFunc("GET /metrics", func(w http.ResponseWriter, r *http.Request) {
+		promhttp.HandlerFor(prometheus.Gatherers{process, s.metrics.Load()}, promhttp.HandlerOpts{}).ServeHTTP(w, r)
+	})
 	base, err := s.serve(ctx, address, mux, nil)
 	s.MetricsURL = base + "/metrics"
-	return registry, err
+	return err
 }
 
 // serve listens on an address, and returns a URL that reaches it from this host.
@@ -177,10 +180,15 @@ func (s *Server) Wait(ctx context.Context) error {
 }
 
 // Close lets the requests in hand finish, and closes the store.
-func (s *Server) Close() (err error) {
-	for _, closer := range slices.Backward(s.closers) {
+func (s *Server) Close() error { return s.closers.Close() }
+
+// closers undo the steps of a start, last first.
+type closers []func() error
+
+func (c *closers) Close() (err error) {
+	for _, closer := range slices.Backward(*c) {
 		err = errors.Join(err, closer())
 	}
-	s.closers = nil
+	*c = nil
 	return err
 }

@@ -1,0 +1,64 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"raflag/handlers"
+	"raflag/repository"
+)
+
+// startPatience is how long a start waits for a database that is starting too.
+const startPatience = 10 * time.Second
+
+// A service is a store, and all that depends on it. A server has one for life,
+// and a sandbox has a new one after each reset.
+type service struct {
+	http.Handler
+	closers
+	store   repository.Store
+	metrics *prometheus.Registry
+}
+
+// openService uses ctx only until it returns.
+func openService(ctx context.Context, c Config, h handlers.Config) (*service, error) {
+	s := &service{metrics: prometheus.NewRegistry()}
+	if err := s.open(ctx, c, h); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+func (s *service) open(ctx context.Context, c Config, h handlers.Config) (err error) {
+	if s.store, err = awaitStore(ctx, c.Storage, h.Log); err != nil {
+		return err
+	}
+	h.Repository = repository.New(s.store, time.Now)
+	s.closers = append(s.closers, h.Repository.Close)
+	if c.MetricsListen != "" {
+		h.Metrics = s.metrics
+	}
+	if c.Demo {
+		if err := addDemo(ctx, h.Repository, time.Now()); err != nil {
+			return fmt.Errorf("--demo: %w", err)
+		}
+	}
+	s.Handler = handlers.New(h)
+	return nil
+}
+
+func awaitStore(ctx context.Context, storage Storage, log *slog.Logger) (repository.Store, error) {
+	for deadline := time.Now().Add(startPatience); ; time.Sleep(250 * time.Millisecond) {
+		store, err := storage.Open(ctx, false)
+		if !errors.Is(err, repository.ErrUnavailable) || time.Now().After(deadline) || ctx.Err() != nil {
+			return store, err
+		}
+		log.Warn("waiting for the database", "error", err)
+	}
+}
