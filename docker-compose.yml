@@ -28,7 +28,9 @@ services:
     restart: unless-stopped
 
   mongo:
-    image: ${MONGO_IMAGE:-mongo:8.0}
+    # MongoDB 8 does not run on Linux 6.19 to 7.0.13 (SERVER-121912). If it has
+    # written this volume already, keep to it with MONGO_IMAGE=mongo:8.0.
+    image: ${MONGO_IMAGE:-mongo:7.0}
     # The limit is how long a killed server's open transaction can hold its records.
     command: [mongod, --replSet, rs0, --bind_ip_all, --setParameter, transactionLifetimeLimitSeconds=10]
     volumes:

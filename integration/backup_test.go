@@ -1,68 +1,116 @@
 package integration_test
 
 import (
+	"io/fs"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"go.mongodb.org/mongo-driver/v2/bson"
 
 	"raflag/cmd/raflag/server"
 	"raflag/integration/internal/fhir"
+	"raflag/integration/internal/need"
 	"raflag/integration/mongotest"
-	"raflag/integration/raflagtest"
-	"raflag/repository/sqlite"
+	"raflag/schemas"
 )
 
-// backUpAndRestore takes the steps of docs/operations.md beside a live server.
-// The backup returns a way to restore it.
-func backUpAndRestore(t *testing.T, s *service, backUp func() (restore func() server.Storage)) {
-	t.Helper()
-	b, checkpoint, c := binary(t), filepath.Join(t.TempDir(), "checkpoint"), s.client(t, "/STU3")
-	_, kept := writeSomeOfEverything(t, s)
-	b.Run(t, s.flags("verify", "--write-checkpoint", checkpoint)...)
-	restore := backUp()
-	lost := c.Create(newFlag(newPatient()))
+// These tests take the steps of docs/operations.md beside a live server.
 
-	storage := restore()
+// checkRestored serves a restored store. It must have what was kept, under the
+// old token, and must lack what was written after the backup.
+func checkRestored(t *testing.T, c fhir.Client, storage server.Storage, checkpoint string, kept, lost element) {
+	t.Helper()
 	restored := start(t, func(c *server.Config) { c.Storage = storage })
-	require.Contains(t, b.Run(t, restored.flags("verify", "--checkpoint", checkpoint)...), "verified 20 versions")
-	c.Base = restored.URL + "/STU3" // with the old token
+	require.Contains(t, binary(t).Run(t, restored.flags("verify", "--checkpoint", checkpoint)...), "verified 20 versions")
+	c.Base = restored.URL + "/STU3"
 	require.Equal(t, asJSON(kept), asJSON(c.Read(fhir.Path(kept))))
 	c.Get(fhir.Path(lost)).Is(404)
 	c.Create(newFlag(newPatient()))
 }
 
 func TestBackupOfTheEmbeddedStore(t *testing.T) {
-	s, backup := start(t), t.TempDir()
-	backUpAndRestore(t, s, func() func() server.Storage {
-		_, err := openSQLite(t, s).Exec("VACUUM INTO ?", filepath.Join(backup, sqlite.FileName))
+	need.Program(t, "sqlite3", "")
+	b, dir := binary(t), t.TempDir()
+	s := start(t, func(c *server.Config) { c.Data = filepath.Join(dir, "raflag-data") })
+	c := s.client(t, "/STU3")
+	_, kept := writeSomeOfEverything(t, s)
+
+	recipe := regexp.MustCompile("(?s)### The embedded store\n+```sh\n(.*?)```").FindStringSubmatch(doc(t, "operations.md"))[1]
+	shell := exec.Command("sh", "-ec", "umask 022\n"+recipe)
+	shell.Dir, shell.Env = dir, append(b.Command().Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
+	output, err := shell.CombinedOutput()
+	require.NoError(t, err, string(output))
+	lost := c.Create(newFlag(newPatient()))
+
+	backup := filepath.Join(dir, "backup")
+	for _, name := range []string{".", "raflag.db", "token.key", "checkpoint"} {
+		info, err := os.Stat(filepath.Join(backup, name))
 		require.NoError(t, err)
-		key, err := os.ReadFile(filepath.Join(s.storage.Data, "token.key"))
-		require.NoError(t, err)
-		require.NoError(t, os.WriteFile(filepath.Join(backup, "token.key"), key, 0o600))
-		return func() server.Storage { return server.Storage{Data: backup} }
-	})
+		require.Zero(t, info.Mode()&fs.FileMode(0o077), "others can read %s", name)
+	}
+	checkRestored(t, c, server.Storage{Data: backup}, filepath.Join(backup, "checkpoint"), kept, lost)
 }
 
 func TestBackupOfMongoDB(t *testing.T) {
-	set := mongotest.StartReplicaSet(t, 1)
-	s, mongod, backup := start(t, raflagtest.WithMongo(set.URI)), set.Primary(), t.TempDir()
-	backUpAndRestore(t, s, func() func() server.Storage {
-		_, err := mongod.Run(bson.D{{Key: "fsync", Value: 1}, {Key: "lock", Value: true}})
-		require.NoError(t, err)
-		require.NoError(t, os.CopyFS(backup, os.DirFS(mongod.Dir)))
-		_, err = mongod.Run(bson.D{{Key: "fsyncUnlock", Value: 1}})
-		require.NoError(t, err)
+	b, set := binary(t), mongotest.StartReplicaSet(t, 3)
+	backup, checkpoint := t.TempDir(), filepath.Join(t.TempDir(), "checkpoint")
+	awaitVersions := func(member *mongotest.Process, n int64) {
+		history := mongotest.Database(t, mongotest.WithDatabase(member.URI, "raflag")).Collection("history")
+		require.Eventually(t, func() bool {
+			count, err := history.CountDocuments(t.Context(), bson.M{})
+			return err == nil && count == n
+		}, time.Minute, 20*time.Millisecond)
+	}
+	var (
+		storage    = server.Storage{Data: t.TempDir(), MongoURI: set.URI}
+		token      string
+		locked     time.Time
+		kept, lost element
+	)
+	newer := func() []exported {
+		rows, _ := exportNDJSON(t, "--mongo-uri", set.URI, "--since", schemas.FormatInstant(locked))
+		return rows
+	}
 
-		return func() server.Storage {
-			mongod.Kill()
-			require.NoError(t, os.RemoveAll(mongod.Dir))
-			require.NoError(t, os.CopyFS(mongod.Dir, os.DirFS(backup)))
-			mongod.Start()
-			set.Primary()
-			return s.storage
-		}
-	})
+	// The server stops when this ends.
+	require.True(t, t.Run("back up", func(t *testing.T) {
+		s := start(t, func(c *server.Config) { c.Storage = storage })
+		_, kept = writeSomeOfEverything(t, s)
+		b.Run(t, s.flags("verify", "--write-checkpoint", checkpoint)...)
+
+		secondary := set.Members[(slices.Index(set.Members, set.Primary())+1)%3]
+		awaitVersions(secondary, 20)
+		_, err := secondary.Run(bson.D{{Key: "fsync", Value: 1}, {Key: "lock", Value: true}})
+		require.NoError(t, err)
+		token, locked = s.Token(), time.Now()
+		lost = s.client(t, "/STU3").Create(newFlag(newPatient())) // the other two are a majority
+		require.NoError(t, os.CopyFS(backup, os.DirFS(secondary.Dir)))
+		_, err = secondary.Run(bson.D{{Key: "fsyncUnlock", Value: 1}})
+		require.NoError(t, err)
+	}))
+	for _, member := range set.Members {
+		awaitVersions(member, 21)
+	}
+	require.Len(t, newer(), 1, "the last check can tell a restore that did not hold")
+
+	for _, member := range set.Members {
+		member.Kill()
+	}
+	for _, member := range set.Members {
+		require.NoError(t, os.RemoveAll(member.Dir))
+		require.NoError(t, os.CopyFS(member.Dir, os.DirFS(backup)))
+		member.Start()
+	}
+	set.Primary()
+	require.Empty(t, newer())
+	checkRestored(t, fhir.Client{TB: t}.WithToken(token), storage, checkpoint, kept, lost)
+	for _, member := range set.Members {
+		awaitVersions(member, 21) // the backup's, and the one written since
+	}
 }

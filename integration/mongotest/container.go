@@ -15,7 +15,11 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 )
 
-const setName = "rs0"
+const (
+	setName = "rs0"
+	// MongoDB 8 does not run on Linux 6.19 to 7.0.13 (SERVER-121912).
+	defaultImage = "mongo:7.0"
+)
 
 // mongodFlags make a member of the replica set. A killed server's open
 // transaction holds its records until the lifetime limit.
@@ -33,7 +37,7 @@ type Container struct {
 
 // StartContainer runs the image in RAFLAG_TEST_MONGO_IMAGE, or the official one.
 func StartContainer(ctx context.Context, customise ...testcontainers.ContainerCustomizer) (*Container, error) {
-	container, err := testcontainers.Run(ctx, cmp.Or(os.Getenv("RAFLAG_TEST_MONGO_IMAGE"), "mongo:8.0"), append(customise,
+	container, err := testcontainers.Run(ctx, cmp.Or(os.Getenv("RAFLAG_TEST_MONGO_IMAGE"), defaultImage), append(customise,
 		testcontainers.WithCmd(append([]string{"mongod", "--bind_ip_all"}, mongodFlags...)...),
 		testcontainers.WithExposedPorts("27017/tcp"),
 		testcontainers.WithWaitStrategy(wait.ForLog("Waiting for connections")))...)
