@@ -13,6 +13,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync/atomic"
 	"time"
 
 	"github.com/golang-jwt/jwt/v5"
@@ -26,13 +27,34 @@ const localName = "raflag"
 
 // A Key is a server's own signing key (ES256).
 type Key struct {
+	path    string
+	current atomic.Pointer[signer]
+}
+
+// A signer is what a [Key]'s file held when it was last read.
+type signer struct {
 	private *ecdsa.PrivateKey
 	id      string
 }
 
 // OpenKey reads the key in a folder, making both if need be.
 func OpenKey(dir string) (*Key, error) {
-	path := filepath.Join(dir, KeyFile)
+	k := &Key{path: filepath.Join(dir, KeyFile)}
+	if err := k.reload(); err != nil {
+		return nil, err
+	}
+	return k, nil
+}
+
+func (k *Key) reload() error {
+	s, err := readKey(k.path)
+	if old := k.current.Load(); err == nil && (old == nil || old.id != s.id) {
+		k.current.Store(s)
+	}
+	return err
+}
+
+func readKey(path string) (*signer, error) {
 	text, err := os.ReadFile(path) //nolint:gosec // the operator names the folder
 	if errors.Is(err, fs.ErrNotExist) {
 		if err := createKey(path); err != nil {
@@ -52,7 +74,7 @@ func OpenKey(dir string) (*Key, error) {
 		return nil, err
 	}
 	sum := sha256.Sum256(public)
-	return &Key{private: private, id: localName + "-" + hex.EncodeToString(sum[:8])}, nil
+	return &signer{private: private, id: localName + "-" + hex.EncodeToString(sum[:8])}, nil
 }
 
 // createKey links a finished file into place, so that processes that start
@@ -89,6 +111,7 @@ type Grant struct {
 	User, Organisation, System string
 	JobRole                    string // an SDS job role code; may be empty
 	Lifetime                   time.Duration
+	Client                     string // the registered client that signed in, if one did
 }
 
 // Mint returns a token that any server with the key accepts, on every API.
@@ -104,7 +127,10 @@ func (k *Key) Mint(g Grant, now time.Time) (string, error) {
 	if g.JobRole != "" {
 		claims["sds_job_role"] = g.JobRole
 	}
-	t := jwt.NewWithClaims(jwt.SigningMethodES256, claims)
-	t.Header["kid"] = k.id
-	return t.SignedString(k.private)
+	if g.Client != "" {
+		claims["client_id"] = g.Client
+	}
+	t, s := jwt.NewWithClaims(jwt.SigningMethodES256, claims), k.current.Load()
+	t.Header["kid"] = s.id
+	return t.SignedString(s.private)
 }

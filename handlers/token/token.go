@@ -1,6 +1,6 @@
 // Package token makes and verifies bearer tokens. It settles who vouches for a
-// token and whether it is in date. What each API demands of the claims is for
-// its handlers to say.
+// token, whether it is in date, and what its scopes allow. What each API demands
+// of the other claims is for its handlers to say.
 package token
 
 import (
@@ -54,8 +54,18 @@ type Claims struct {
 	AuthorizedParty string `json:"azp"`
 }
 
-// Has reports whether the token has a scope. Anyone can write any scope into an
-// unsigned token, so system scopes in one do not count.
+// Client returns the id of the registered client that signed in for the token,
+// or "" if it came any other way.
+func (t *Token) Client() string {
+	if t.Origin != Local {
+		return ""
+	}
+	return t.ClientID
+}
+
+// Has reports whether the token has a scope, spelt just so; see [Token.Allows].
+// Anyone can write any scope into an unsigned token, so system scopes in one do
+// not count.
 func (t *Token) Has(scope string) bool {
 	if t.Origin == Unsigned && strings.HasPrefix(scope, "system/") {
 		return false

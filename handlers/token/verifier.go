@@ -1,142 +1,183 @@
 package token
 
 import (
+	"cmp"
 	"context"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
+	"log/slog"
 	"slices"
-	"strings"
+	"sync"
 	"time"
 
-	"github.com/MicahParks/keyfunc/v3"
 	"github.com/golang-jwt/jwt/v5"
 	lru "github.com/hashicorp/golang-lru/v2"
 )
 
+// Checking a signature costs more than serving a read, so verdicts are kept.
+// These bound the memory that they take.
 const (
-	maxLength = 16 << 10
-
-	// Checking a signature costs more than serving a read, so a verdict is kept
-	// for a while. This bounds how long a withdrawn key outlives its withdrawal.
-	verdictLifetime = time.Minute
-	verdicts        = 4096
+	verdicts    = 16 << 10
+	longestKept = 4 << 10
 )
 
-// algorithms leaves out HMAC, with which a public key could serve as a secret.
-var algorithms = []string{
-	"none", "ES256", "ES384", "ES512", "RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "EdDSA",
+// Options say whom a [Verifier] trusts beside the local key.
+type Options struct {
+	// JWKS is a file or a URL: the keys of Issuer, or its discovery document.
+	JWKS, Issuer string
+	// Clients is the file that registers the systems that may sign in.
+	Clients string
+	// Log hears of keys that change or cannot be fetched. If it is nil, the
+	// default logger does.
+	Log *slog.Logger
 }
 
-// A Verifier checks tokens.
+// A Verifier checks tokens, and the assertions with which clients ask for them.
 type Verifier struct {
-	local  *Key
-	issuer string
-	keys   keyfunc.Keyfunc // nil if there is no issuer
-	seen   *lru.Cache[string, verdict]
+	local   *Key
+	issuer  *keySet  // nil if there is none
+	clients *Clients // likewise
+	seen    *lru.Cache[[sha256.Size]byte, verdict]
+
+	reloading sync.Mutex
 }
 
+// A verdict holds for as long as the keys stay as they were.
 type verdict struct {
 	token *Token
-	at    time.Time
+	under trust
+}
+
+type trust struct {
+	local  *signer
+	issued *keyList
 }
 
 // NewVerifier trusts the local key and, if jwks names a file or a URL, the
 // issuer's keys in it. Keys from a URL are refreshed until ctx ends.
 func NewVerifier(ctx context.Context, local *Key, jwks, issuer string) (*Verifier, error) {
-	seen, err := lru.New[string, verdict](verdicts)
+	return OpenVerifier(ctx, local, Options{JWKS: jwks, Issuer: issuer})
+}
+
+// OpenVerifier is [NewVerifier] with every option.
+func OpenVerifier(ctx context.Context, local *Key, o Options) (*Verifier, error) {
+	seen, err := lru.New[[sha256.Size]byte, verdict](verdicts)
 	if err != nil {
 		return nil, err
 	}
-	v := &Verifier{local: local, issuer: issuer, seen: seen}
-	if jwks != "" {
-		if v.keys, err = loadKeys(ctx, jwks); err != nil {
-			return nil, fmt.Errorf("read the JWKS %s: %w", jwks, err)
+	v, log := &Verifier{local: local, seen: seen}, cmp.Or(o.Log, slog.Default())
+	if o.Clients != "" {
+		v.clients = &Clients{path: o.Clients, key: local, log: log}
+		if err := v.clients.reload(); err != nil {
+			return nil, err
 		}
+	}
+	if o.JWKS != "" {
+		v.issuer = newKeySet(o.JWKS, o.Issuer, log)
+		if err := v.issuer.load(ctx, o.JWKS); err != nil {
+			return nil, err
+		}
+		go v.issuer.follow(ctx)
 	}
 	return v, nil
 }
 
-func loadKeys(ctx context.Context, source string) (keyfunc.Keyfunc, error) {
-	if strings.HasPrefix(source, "https://") || strings.HasPrefix(source, "http://") {
-		return keyfunc.NewDefaultOverrideCtx(ctx, []string{source}, keyfunc.Override{
-			NoErrorReturnFirstHTTPReq: new(false),
-			HTTPTimeout:               5 * time.Second,
-			RefreshInterval:           10 * time.Minute,
-			RateLimitWaitMax:          time.Second,
-		})
+// Clients returns the register of clients, or nil if there is none.
+func (v *Verifier) Clients() *Clients { return v.clients }
+
+// Reload reads the local key, the register of clients and the issuer's keys
+// again, as at the start. One that cannot be read stays as it was, and does not
+// hold back the others. Tokens of a key that has gone are refused from then on.
+func (v *Verifier) Reload() error {
+	v.reloading.Lock()
+	defer v.reloading.Unlock()
+	err := v.local.reload()
+	if v.clients != nil {
+		err = errors.Join(err, v.clients.reload())
 	}
-	text, err := os.ReadFile(source) //nolint:gosec // the operator names the file
-	if err != nil {
-		return nil, err
+	if v.issuer != nil {
+		err = errors.Join(err, v.issuer.load(context.Background(), v.issuer.source))
 	}
-	return keyfunc.NewJWKSetJSON(text)
+	return err
 }
 
 // Verify checks a token's signature and its dates. An unsigned one passes only
-// if the connection is trusted. The error is fit for the sender.
+// if the connection is trusted. The error is fit for the sender. If no known key
+// signed the token, Verify may wait some seconds for the issuer's latest.
 //
 // A token with no expiry passes if it is unsigned, as the NHS gateway's are.
 // The caller must check that, and the audience of any token that is not Local.
 func (v *Verifier) Verify(raw string, trusted bool, now time.Time) (*Token, error) {
-	if len(raw) > maxLength {
-		return nil, fmt.Errorf("the token is over the limit of %d KiB", maxLength>>10)
+	t, err := v.recall(raw)
+	if err != nil {
+		return nil, err
 	}
-	known, ok := v.seen.Get(raw)
-	if !ok || now.Sub(known.at) > verdictLifetime {
-		t, err := v.parse(raw)
-		if err != nil {
-			return nil, err
-		}
-		known = verdict{t, now}
-		if t.Origin != Unsigned { // so that strangers cannot fill the cache
-			v.seen.Add(raw, known)
-		}
-	}
-
-	switch t := known.token; {
-	case t.Origin == Unsigned && !trusted:
+	if t.Origin == Unsigned && !trusted {
 		return nil, errors.New("an unsigned token is accepted only over mutual TLS")
-	case t.ExpiresAt != nil && !now.Before(t.ExpiresAt.Time):
-		return nil, errors.New("the token has expired")
-	case t.NotBefore != nil && now.Before(t.NotBefore.Time):
-		return nil, errors.New("the token is not valid yet")
-	default:
-		return t, nil
 	}
+	var grace time.Duration
+	if t.Origin == Issued {
+		grace = skew
+	}
+	if err := t.checkDates(now, grace); err != nil {
+		return nil, fmt.Errorf("the token %w", err)
+	}
+	return t, nil
 }
 
-var parser = jwt.NewParser(jwt.WithValidMethods(algorithms), jwt.WithoutClaimsValidation())
+// recall is parse, with a memory.
+func (v *Verifier) recall(raw string) (*Token, error) {
+	// Noted first, so that a verdict that races with a change of keys is not reused.
+	under := trust{local: v.local.current.Load()}
+	if v.issuer != nil {
+		under.issued = v.issuer.current.Load()
+	}
+	digest := sha256.Sum256([]byte(raw))
+	if known, ok := v.seen.Get(digest); ok && known.under == under {
+		return known.token, nil
+	}
+	t, err := v.parse(raw)
+	if err == nil && t.Origin != Unsigned && len(raw) <= longestKept { // strangers cannot fill it
+		v.seen.Add(digest, verdict{t, under})
+	}
+	return t, err
+}
 
 func (v *Verifier) parse(raw string) (*Token, error) {
-	t := &Token{}
-	_, err := parser.ParseWithClaims(raw, &t.Claims, func(parsed *jwt.Token) (any, error) {
-		switch {
-		case parsed.Method == jwt.SigningMethodNone:
-			t.Origin = Unsigned
-			return jwt.UnsafeAllowNoneSignatureType, nil
-		case parsed.Header["kid"] == v.local.id && parsed.Method == jwt.SigningMethodES256:
-			t.Origin = Local
-			return &v.local.private.PublicKey, nil
-		case v.keys != nil:
-			t.Origin = Issued
-			return v.keys.Keyfunc(parsed)
-		}
-		return nil, jwt.ErrInvalidKey
-	})
+	j, err := parseJWS(raw)
+	if err != nil {
+		return nil, fmt.Errorf("the token %w", err)
+	}
+	t := &Token{Origin: v.origin(j), Claims: j.claims}
 	switch {
-	case errors.Is(err, jwt.ErrTokenMalformed):
-		return nil, errors.New("the token is not a well-formed JWT, or a claim has the wrong type")
-	case err != nil:
+	case t.Origin == 0:
 		return nil, errors.New("the token is not signed by a key that this server trusts")
 	case t.Origin != Unsigned && t.ExpiresAt == nil:
 		return nil, errors.New("the token lacks the claim exp")
 	case t.Origin == Local && !slices.Contains(t.Audience, localName):
 		return nil, errors.New("the token's aud must be " + localName)
-	case t.Origin == Issued && t.Issuer != v.issuer:
+	case t.Origin == Issued && t.Issuer != v.issuer.issuer:
 		return nil, errors.New("the token's iss is not the issuer that this server trusts")
 	}
 	_ = json.Unmarshal(t.Organization, &t.OrganizationText) // it may well be a resource, or absent
 	return t, nil
+}
+
+// origin returns who vouches for a JWT, or 0 if no one does.
+func (v *Verifier) origin(j *jws) Origin {
+	switch local := v.local.current.Load(); {
+	case j.method == jwt.SigningMethodNone:
+		if len(j.signature) == 0 {
+			return Unsigned
+		}
+	case j.method == jwt.SigningMethodES256 && j.keyID == local.id:
+		if j.signedBy(&local.private.PublicKey) {
+			return Local
+		}
+	case v.issuer != nil && v.issuer.signed(context.Background(), j):
+		return Issued
+	}
+	return 0
 }

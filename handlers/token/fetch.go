@@ -1,0 +1,109 @@
+package token
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+const (
+	fetchTimeout = 5 * time.Second
+	maxKeyBytes  = 1 << 20
+	maxRedirects = 5
+)
+
+func isURL(source string) bool {
+	u, err := url.Parse(source)
+	return err == nil && (u.Scheme == "https" || u.Scheme == "http") && u.Host != ""
+}
+
+// mayLead reports whether keys that were sought at one address may come from
+// another: never from HTTP in place of HTTPS.
+func mayLead(from, to string) bool {
+	secure := func(address string) bool { return strings.HasPrefix(strings.ToLower(address), "https:") }
+	return isURL(to) && (secure(to) || !secure(from))
+}
+
+// redacted returns a source that is fit for the log.
+func redacted(source string) string {
+	if u, err := url.Parse(source); err == nil && isURL(source) {
+		return u.Redacted()
+	}
+	return source
+}
+
+var fetcher = &http.Client{Timeout: fetchTimeout, CheckRedirect: func(r *http.Request, via []*http.Request) error {
+	if len(via) > maxRedirects || !mayLead(via[len(via)-1].URL.String(), r.URL.String()) {
+		return errors.New("it redirects too often, or from HTTPS to HTTP")
+	}
+	return nil
+}}
+
+// readSource returns the text of a file or a URL, and how long it may be kept.
+func readSource(ctx context.Context, source string) ([]byte, time.Duration, error) {
+	if !isURL(source) {
+		text, err := readText(source)
+		return text, maxKeyAge, err
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, source, nil)
+	if err != nil {
+		return nil, 0, err
+	}
+	request.Header.Set("Accept", "application/json, application/jwk-set+json")
+	response, err := fetcher.Do(request)
+	if err != nil {
+		return nil, 0, err
+	}
+	defer response.Body.Close() //nolint:errcheck // it has been read
+	if response.StatusCode != http.StatusOK {
+		return nil, 0, fmt.Errorf("it answers with the status %d", response.StatusCode)
+	}
+	text, err := io.ReadAll(io.LimitReader(response.Body, maxKeyBytes+1))
+	if err != nil {
+		return nil, 0, err
+	}
+	if len(text) > maxKeyBytes {
+		return nil, 0, fmt.Errorf("it is over the limit of %d MiB", maxKeyBytes>>20)
+	}
+	text, err = asUTF8(text)
+	return text, maxAge(response.Header), err
+}
+
+// maxAge reads Cache-Control, by which SMART lets a client say how long its keys
+// may be kept.
+func maxAge(header http.Header) time.Duration {
+	age := maxKeyAge
+	for directive := range strings.SplitSeq(strings.ToLower(strings.Join(header.Values("Cache-Control"), ",")), ",") {
+		name, value, _ := strings.Cut(strings.TrimSpace(directive), "=")
+		if seconds, err := strconv.ParseUint(value, 10, 31); name == "max-age" && err == nil {
+			age = min(age, time.Duration(seconds)*time.Second)
+		} else if name == "no-store" || name == "no-cache" {
+			return 0
+		}
+	}
+	return age
+}
+
+func readText(path string) ([]byte, error) {
+	text, err := os.ReadFile(path) //nolint:gosec // the operator names the file
+	if err != nil {
+		return nil, err
+	}
+	return asUTF8(text)
+}
+
+// asUTF8 follows a byte-order mark, such as Windows' tools write.
+func asUTF8(text []byte) ([]byte, error) {
+	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), text)
+	return text, err
+}

@@ -1,0 +1,182 @@
+package token
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+)
+
+// rights is a set of the five kinds of access in SMART's second version.
+type rights uint8
+
+const (
+	mayCreate rights = 1 << iota
+	mayRead
+	mayUpdate
+	mayDelete
+	maySearch
+
+	reading = mayRead | maySearch
+	writing = mayCreate | mayUpdate | mayDelete
+)
+
+// letters spells the rights, in the order of their bits.
+const letters = "cruds"
+
+// words are the rights as SMART's first version spells them.
+var words = map[string]rights{"read": reading, "write": writing, "*": reading | writing}
+
+// interactions gives the right that each of FHIR's interactions uses.
+var interactions = map[string]rights{
+	"create": mayCreate, "update": mayUpdate, "delete": mayDelete,
+	"read": mayRead, "vread": mayRead, "history-instance": mayRead,
+	"search-type": maySearch, "history-type": maySearch, "history-system": maySearch,
+}
+
+// The parts of a scope that have a meaning of their own.
+const (
+	user    = "user"
+	system  = "system" // reaches across patients
+	anyType = "*"
+)
+
+// A scope is one of the form context/type.rights.
+type scope struct {
+	context, resourceType string
+	rights                rights
+	inWords               bool
+}
+
+// parseScope reads either of SMART's spellings. It refuses a scope that is
+// narrowed by a query: ignoring the query would widen it.
+func parseScope(text string) (s scope, ok bool) {
+	if text == "user/Condition" { // the guide prints this one without its action
+		text += ".read"
+	}
+	context, rest, _ := strings.Cut(text, "/")
+	resourceType, action, _ := strings.Cut(rest, ".")
+	s = scope{context: context, resourceType: resourceType}
+	if s.rights, s.inWords = words[action]; !s.inWords {
+		for i := range len(letters) {
+			if rest, found := strings.CutPrefix(action, letters[i:i+1]); found {
+				s.rights, action = s.rights|1<<i, rest
+			}
+		}
+	}
+	return s, s.rights != 0 && (s.inWords || action == "") && isType(resourceType)
+}
+
+func isType(name string) bool {
+	return name == anyType || name != "" && !strings.ContainsFunc(name, func(r rune) bool {
+		return (r < 'A' || r > 'Z') && (r < 'a' || r > 'z')
+	})
+}
+
+// isSMART is false of the appointment APIs' scopes, which only look like SMART's.
+func (s scope) isSMART() bool { return s.context == user || s.context == system }
+
+// covers reports whether the scope's rights apply in a context and to a type.
+func (s scope) covers(context, resourceType string) bool {
+	return (s.context == system || s.context == user && context == user) &&
+		(s.resourceType == anyType || s.resourceType == resourceType)
+}
+
+func (s scope) String() string {
+	text := s.context + "/" + s.resourceType + "."
+	for word, meaning := range words {
+		if s.inWords && meaning == s.rights {
+			return text + word
+		}
+	}
+	for i := range len(letters) {
+		if s.rights&(1<<i) != 0 {
+			text += letters[i : i+1]
+		}
+	}
+	return text
+}
+
+// Allows reports whether the token may do all that a scope stands for, such as
+// "user/Flag.read". It knows wildcards, both of SMART's spellings, and that a
+// system scope includes the user scope of the same type.
+func (t *Token) Allows(scope string) bool { return t.AllowsInteraction(scope, "", "") }
+
+// AllowsInteraction is [Token.Allows] for just one of FHIR's interactions, such
+// as "search-type" on "Flag", for which a part of the scope may do.
+func (t *Token) AllowsInteraction(scope, interaction, resourceType string) bool {
+	need, ok := parseScope(scope)
+	switch {
+	case !ok:
+		return t.Has(scope)
+	case need.isSMART():
+	case t.Origin == Local && t.Has(scope), t.Origin != Local && t.Requests(scope):
+		return true
+	case t.Origin == Local:
+		need.context, need.resourceType = user, anyType
+	default:
+		need.context, need.resourceType = system, anyType
+	}
+
+	// Operators give system/*.write to whatever loads a diary, and that must not
+	// write to patients' records. To a client that signs in, it has SMART's sense.
+	administers := scope == "system/*.write"
+	if part := need.rights & interactions[interaction]; part != 0 {
+		need.rights = part
+		if need.resourceType == anyType && !administers {
+			need.resourceType = cmp.Or(resourceType, anyType)
+		}
+	}
+	for text := range strings.FieldsSeq(t.Scope) {
+		held, ok := parseScope(text)
+		if !ok || !held.covers(need.context, need.resourceType) || held.context == system && t.Origin == Unsigned {
+			continue
+		}
+		if held.context == system && held.resourceType == anyType && !administers && t.Client() == "" {
+			held.rights &= reading
+		}
+		need.rights &^= held.rights
+	}
+	return need.rights == 0
+}
+
+// narrow returns as much of the asked scopes as the allowed ones cover, in the
+// spelling of the former.
+func narrow(asked, allowed []string) []string {
+	var granted []string
+	for _, text := range asked {
+		if slices.Contains(allowed, text) {
+			granted = append(granted, text)
+		} else if want, ok := parseScope(text); ok && want.isSMART() {
+			granted = append(granted, want.within(allowed)...)
+		}
+	}
+	seen := map[string]bool{}
+	return slices.DeleteFunc(granted, func(text string) (repeated bool) {
+		repeated, seen[text] = seen[text], true
+		return repeated
+	})
+}
+
+// within returns the parts of a scope that others cover.
+func (s scope) within(allowed []string) (parts []string) {
+	whole := s
+	whole.rights = 0
+	for _, text := range allowed {
+		held, ok := parseScope(text)
+		part := scope{s.context, held.resourceType, s.rights & held.rights, s.inWords}
+		switch {
+		case !ok || part.rights == 0:
+		case held.covers(s.context, s.resourceType):
+			whole.rights |= part.rights
+		case s.resourceType == anyType && held.covers(s.context, held.resourceType):
+			parts = append(parts, part.String())
+		}
+	}
+	switch whole.rights {
+	case 0:
+		return parts
+	case s.rights:
+		return []string{s.String()}
+	}
+	return append(parts, whole.String())
+}
