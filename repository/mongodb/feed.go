@@ -1,0 +1,134 @@
+package mongodb
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"sync"
+	"time"
+
+	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo"
+	"go.mongodb.org/mongo-driver/v2/mongo/options"
+	"go.mongodb.org/mongo-driver/v2/mongo/readconcern"
+
+	"raflag/repository"
+)
+
+// A mark is always the resume token of an event. MongoDB looks for that event
+// when it resumes, and refuses if it is not there, so an oplog that has moved on,
+// was restored or is another cluster's cannot pass unnoticed. The tokens that it
+// gives between events have no such check, and are never used.
+//
+// So that there are events while nobody writes, the feed's readers now and then
+// touch a document in "meta": the beacon.
+const (
+	beaconID    = "beacon"
+	beaconEvery = time.Minute
+
+	placePrefix = "m"
+	// shortestWait stands in for none, which would mean MongoDB's own second.
+	shortestWait = 5 * time.Millisecond
+)
+
+// MongoDB's codes for a token that it cannot resume from.
+const (
+	codeInvalidResumeToken = 260
+	codeChangeStreamFatal  = 280
+	codeHistoryLost        = 286
+)
+
+// Feed implements [repository.FeedStore], with change streams.
+func (s *Store) Feed() repository.Feed {
+	majority := options.Database().SetReadConcern(readconcern.Majority())
+	return &feed{store: s, db: s.client.Database(s.meta.Database().Name(), majority)}
+}
+
+type feed struct {
+	store *Store
+	db    *mongo.Database
+
+	mu        sync.Mutex
+	touched   time.Time // when the beacon last was
+	elections int64     // how many had been seen by then
+}
+
+func (f *feed) isBeacon() bson.M {
+	return bson.M{"ns.coll": f.store.meta.Name(), "documentKey._id": beaconID}
+}
+
+func (f *feed) touchBeacon(ctx context.Context) error {
+	_, err := f.store.meta.UpdateByID(ctx, beaconID, bson.M{"$inc": bson.M{"count": int64(1)}}, options.UpdateOne().SetUpsert(true))
+	return classify(err)
+}
+
+// keepFresh touches the beacon if it is due. It is due after an election too,
+// which follows any restore: MongoDB finds that a token's event is missing only
+// once it meets a later one.
+func (f *feed) keepFresh(ctx context.Context) {
+	f.mu.Lock()
+	elections := f.store.elections.seen.Load()
+	due := time.Since(f.touched) > beaconEvery || elections != f.elections
+	if due {
+		f.touched, f.elections = time.Now(), elections
+	}
+	f.mu.Unlock()
+	if due {
+		ctx, cancel := context.WithTimeout(ctx, timeout)
+		defer cancel()
+		_ = f.touchBeacon(ctx) // without it marks age, but none is wrong
+	}
+}
+
+func (f *feed) Now(ctx context.Context) (repository.Mark, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	changes, err := f.db.Watch(ctx, bson.A{bson.M{"$match": f.isBeacon()}})
+	if err != nil {
+		return repository.Mark{}, classify(err)
+	}
+	s := &stream{feed: f, changes: changes}
+	defer s.Close()
+	if err := f.touchBeacon(ctx); err != nil {
+		return repository.Mark{}, err
+	}
+	if !changes.Next(ctx) {
+		return repository.Mark{}, unavailable(errors.Join(errStreamEnded, changes.Err()))
+	}
+	return markAfter(changes.Current, time.Now()), nil
+}
+
+func (f *feed) Follow(ctx context.Context, after repository.Mark, q repository.FeedQuery) (repository.Stream, error) {
+	token, ours := strings.CutPrefix(after.Place, placePrefix)
+	if !ours {
+		return nil, repository.ErrGone
+	}
+	f.keepFresh(ctx)
+
+	history := f.store.history.Name()
+	pipeline := bson.A{bson.M{"$match": bson.M{"$or": bson.A{
+		bson.M{"ns.coll": history, "operationType": "insert", "fullDocument.type": bson.M{"$in": q.Types}},
+		bson.M{"ns.coll": history, "operationType": bson.M{"$in": bson.A{"drop", "rename"}}},
+		bson.M{"to.coll": history, "operationType": "rename"},
+		f.isBeacon(),
+	}}}}
+	if q.Brief {
+		pipeline = append(pipeline, bson.M{"$unset": "fullDocument.resource"})
+	}
+	s := &stream{feed: f, mark: after, wait: max(q.Wait, shortestWait), elections: f.store.elections.seen.Load()}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	var err error
+	s.changes, err = f.db.Watch(ctx, pipeline, options.ChangeStream().SetResumeAfter(bson.M{"_data": token}).SetMaxAwaitTime(s.wait))
+	if err != nil {
+		return nil, streamError(err)
+	}
+	return s, nil
+}
+
+func streamError(err error) error {
+	if hasCode(err, codeHistoryLost) || hasCode(err, codeChangeStreamFatal) || hasCode(err, codeInvalidResumeToken) {
+		return repository.ErrGone
+	}
+	return classify(err)
+}
