@@ -40,12 +40,20 @@ type signer struct {
 // OpenKey reads the key in a folder, making both if need be.
 func OpenKey(dir string) (*Key, error) {
 	k := &Key{path: filepath.Join(dir, KeyFile)}
-	if err := k.reload(); err != nil {
+	err := k.reload()
+	if errors.Is(err, fs.ErrNotExist) {
+		if err := createKey(k.path); err != nil {
+			return nil, fmt.Errorf("make the token key: %w", err)
+		}
+		err = k.reload()
+	}
+	if err != nil {
 		return nil, err
 	}
 	return k, nil
 }
 
+// reload never makes a key: that would part the server from those that share its own.
 func (k *Key) reload() error {
 	s, err := readKey(k.path)
 	if old := k.current.Load(); err == nil && (old == nil || old.id != s.id) {
@@ -56,12 +64,6 @@ func (k *Key) reload() error {
 
 func readKey(path string) (*signer, error) {
 	text, err := os.ReadFile(path) //nolint:gosec // the operator names the folder
-	if errors.Is(err, fs.ErrNotExist) {
-		if err := createKey(path); err != nil {
-			return nil, fmt.Errorf("make the token key: %w", err)
-		}
-		text, err = os.ReadFile(path) //nolint:gosec // as above
-	}
 	if err != nil {
 		return nil, err
 	}

@@ -88,7 +88,7 @@ func OpenVerifier(ctx context.Context, local *Key, o Options) (*Verifier, error)
 func (v *Verifier) Clients() *Clients { return v.clients }
 
 // Reload reads the local key, the register of clients and the issuer's keys
-// again, as at the start. One that cannot be read stays as it was, and does not
+// again. One that cannot be read stays as it was, and does not
 // hold back the others. Tokens of a key that has gone are refused from then on.
 func (v *Verifier) Reload() error {
 	v.reloading.Lock()
