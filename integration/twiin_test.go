@@ -34,8 +34,7 @@ func TestTwiinLife(t *testing.T) {
 			require.Equal(t, "OperationOutcome", sent.Resource.Type())
 			require.Equal(t, sent.Header.Get("Location"), c.Post("/Task", notification).Is(200).Header.Get("Location"))
 
-			c.Put(taskQuery(value), synthetic.Cancellation(taskSystem, value).Set("id", "other")).Refuses(400, "", "Task.id")
-			cancelled := c.Put("/Task?identifier="+value, synthetic.Cancellation(taskSystem, value).Set("intent", "order")).Is(200)
+			cancelled := c.Put("/Task?identifier="+value, synthetic.Cancellation(taskSystem, value).Set("intent", "order").Set("id", "the-senders-own")).Is(200)
 			require.Equal(t, "OperationOutcome", cancelled.Resource.Type())
 			task := c.Read(cancelled.Header.Get("Location"))
 			require.Empty(t, schemas.Comparison{}.Difference(notification.Clone().Set("id", task.ID()).Set("status", "cancelled"), task))

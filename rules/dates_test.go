@@ -1,7 +1,6 @@
 package rules_test
 
 import (
-	"errors"
 	"net/url"
 	"testing"
 	"time"
@@ -9,21 +8,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"raflag/rules"
+	"raflag/rules/internal/rulestest"
 )
-
-func mustQuery(t *testing.T, text string) url.Values {
-	t.Helper()
-	query, err := url.ParseQuery(text)
-	require.NoError(t, err)
-	return query
-}
-
-func reasonOf(err error) rules.Reason {
-	if refusal := new(rules.Refusal); errors.As(err, &refusal) {
-		return refusal.Reason
-	}
-	return ""
-}
 
 func TestDates(t *testing.T) {
 	// Each instant is named by its place in this string.
@@ -71,7 +57,7 @@ func TestDates(t *testing.T) {
 		"d=ge0001-01-01T00:00:00Z":           "abcdefgh",
 		"d=le0001-01-01T00:00:00":            "",
 	} {
-		dates, err := rules.ParseDates(mustQuery(t, query), "d", anHourAhead)
+		dates, err := rules.ParseDates(rulestest.Query(t, query), "d", anHourAhead)
 		require.NoError(t, err, query)
 		got, bounds := "", dates.Bounds()
 		for i, instant := range instants {
@@ -92,18 +78,17 @@ func TestDatesRefused(t *testing.T) {
 		"2027-03-01T24:00", "2027-03-01T10:60Z", "2027-03-01T10:00.5Z", "2027-03-01T10:00+15:00", "2027-03-01Z", "0000-01-01T00:00",
 	} {
 		_, err := rules.ParseDates(url.Values{"start": {value}}, "start", time.UTC)
-		require.Equal(t, rules.BadParameter, reasonOf(err), value)
-		require.ErrorContains(t, err, "the parameter start")
+		rulestest.Refused(t, err, rules.BadParameter, "the parameter start")
 	}
 }
 
 func TestRange(t *testing.T) {
-	span, err := rules.Range(mustQuery(t, "d=ge2027&d=ge2027-03-01T10:00Z&d=lt2028&d=le2030"), "d", time.UTC)
+	span, err := rules.Range(rulestest.Query(t, "d=ge2027&d=ge2027-03-01T10:00Z&d=lt2028&d=le2030"), "d", time.UTC)
 	first, end := time.Date(2027, 3, 1, 10, 0, 0, 0, time.UTC), time.Date(2028, 1, 1, 0, 0, 0, 0, time.UTC)
 	require.NoError(t, err)
 	require.Equal(t, [2]time.Time{first, end}, [2]time.Time{span.First, span.Last.Add(time.Nanosecond)})
 	for _, query := range []string{"d=ne2027", "d=2027,2029", "d=never"} {
-		_, err := rules.Range(mustQuery(t, query), "d", time.UTC)
-		require.Equal(t, rules.BadParameter, reasonOf(err), query)
+		_, err := rules.Range(rulestest.Query(t, query), "d", time.UTC)
+		rulestest.Refused(t, err, rules.BadParameter, "the parameter d")
 	}
 }

@@ -20,7 +20,7 @@ func View(it *rules.Item) (*schemas.Element, error) {
 		return nil, err
 	}
 	view := stored.Clone()
-	// A profile that the diary's loader named is not one that this API vouches for.
+	// A profile that the diary's loader named is not one that this API promises.
 	view.Get("meta").Remove("profile")
 	if it.Type == "Appointment" {
 		err = nhs.BookingAppointment.Check(nhs.BookingAppointment.Claim(view))
@@ -38,13 +38,13 @@ func Book(source rules.Source, id string, sent *schemas.Element) (rules.Plan, er
 	if err := rules.ExpectType(sent, "Appointment"); err != nil {
 		return rules.Plan{}, err
 	}
+	sent = withStatuses(sent)
 	if err := nhs.BookingAppointment.Check(sent); err != nil {
 		return rules.Plan{}, err
 	}
 	if err := schemas.Meets(sent, schemas.Forbid("id"), schemas.SelfContained); err != nil {
 		return rules.Plan{}, err
 	}
-	sent = sent.Clone()
 	sent.Get("meta").Remove("profile")
 	nhs.BookingAppointment.Claim(sent)
 	for _, actor := range sent.All("participant.actor") {
@@ -62,7 +62,7 @@ func Book(source rules.Source, id string, sent *schemas.Element) (rules.Plan, er
 	if err != nil {
 		return rules.Plan{}, err
 	}
-	booking := diary.Booking{Appointment: sent, ID: id, Finish: setCreated}
+	booking := diary.Booking{Appointment: sent, ID: id, MayBeShorter: true, Finish: setCreated}
 	for _, reference := range sent.All("slot") {
 		slot, err := findSlot(source, known, sent, reference)
 		if err != nil {
@@ -74,6 +74,18 @@ func Book(source rules.Source, id string, sent *schemas.Element) (rules.Plan, er
 		return rules.Plan{}, err
 	}
 	return booking.Plan()
+}
+
+// withStatuses returns a copy of an Appointment in which a participant with no
+// status has accepted. STU3 demands one, but examples of the API leave it out.
+func withStatuses(appointment *schemas.Element) *schemas.Element {
+	appointment = appointment.Clone()
+	for _, participant := range appointment.All("participant") {
+		if participant.Get("status") == nil {
+			participant.Set("status", "accepted")
+		}
+	}
+	return appointment
 }
 
 func setCreated(d *rules.Draft, appointment *schemas.Element, _ []*schemas.Element) error {
@@ -136,12 +148,13 @@ func Cancel(source rules.Source, id string, match rules.IfMatch, sent *schemas.E
 		if err != nil {
 			return err
 		}
+		sent := withStatuses(sent)
 		if err := nhs.BookingAppointment.Check(sent); err != nil {
 			return err
 		}
 		if err := rules.ExpectStatus(sent, diary.Cancelled, "in an update, which can only cancel"); err != nil {
 			return err
 		}
-		return rules.ExpectSame(schemas.Comparison{}, shown.Set("status", diary.Cancelled), sent)
+		return diary.ExpectSame(shown.Set("status", diary.Cancelled), sent)
 	})
 }

@@ -9,6 +9,7 @@ import (
 
 	"raflag/rules"
 	"raflag/rules/diary"
+	"raflag/schemas"
 )
 
 // The names of the search parameters, as the API spells them.
@@ -19,111 +20,147 @@ const (
 
 var slotStatuses = []string{diary.Free, "busy", "busy-unavailable", "busy-tentative", "entered-in-error"}
 
-// Slots searches for Slots. The API says to ignore parameters that it lacks.
+// scheduleParameters choose the Schedules of a search for Slots. Each has the
+// type that a bare id stands for. The API's pages spell them in several cases,
+// so these are in lower case, and any case is taken.
+var scheduleParameters = map[string]string{
+	"service":                     "HealthcareService",
+	ServiceParameter:              "HealthcareService",
+	"schedule.actor:practitioner": "Practitioner",
+	"schedule.actor:location":     "Location",
+	"schedule.actor":              "",
+	"schedule":                    "Schedule",
+}
+
+// Slots searches for Slots.
 func Slots(source rules.Source, query url.Values) (r diary.Result, err error) {
-	statuses, statusErr := rules.Codes(query, "status", slotStatuses...)
-	within, rangeErr := rules.Range(query, "start", time.UTC)
-	service, serviceErr := serviceIn(query)
-	if err := cmp.Or(statusErr, rangeErr, serviceErr); err != nil {
-		return r, err
-	}
-
-	find := rules.Find{Type: "Slot", Terms: diary.Terms(diary.ByStatus, statuses...), From: within.First, To: within.Last}
-	if service != "" {
-		schedules, err := source.Find(rules.Find{Type: "Schedule", Terms: diary.Terms(diary.ByActor, "HealthcareService/"+service)})
-		if err != nil {
-			return r, err
-		}
-		find.Terms = nil
-		for _, schedule := range schedules {
-			find.Terms = append(find.Terms, rules.Term(diary.BySchedule, schedule.ID))
-		}
-	}
-	if r.Matches, err = source.Find(find); err != nil {
-		return r, err
-	}
-	r.Matches = slices.DeleteFunc(r.Matches, func(it *rules.Item) bool { return !slices.Contains(statuses, it.Status) })
-	return r, include(source, &r, query)
-}
-
-// serviceIn also takes the type in FHIR's own case. Ignoring that spelling
-// would answer with other services' Slots.
-func serviceIn(query url.Values) (string, error) {
-	var values []string
+	known := append([]string{"status", "start", "service", ServiceParameter}, includeParameters...)
 	for name := range query {
-		if strings.EqualFold(name, ServiceParameter) {
-			values = append(values, query[name]...)
+		if _, ok := scheduleParameters[strings.ToLower(name)]; ok && !slices.Contains(known, name) {
+			known = append(known, name)
 		}
 	}
-	service, err := rules.One(url.Values{ServiceParameter: values}, ServiceParameter)
-	return strings.TrimPrefix(service, "HealthcareService/"), err
+	r, err = diary.NewResult(query, known...)
+	statuses, statusErr := rules.Codes(query, "status", slotStatuses...)
+	starts, startErr := rules.ParseDates(query, "start", time.UTC)
+	if err := cmp.Or(err, statusErr, startErr); err != nil {
+		return r, err
+	}
+
+	bounds := starts.Bounds()
+	find := rules.Find{Type: "Slot", Terms: diary.Terms(diary.ByStatus, statuses...), From: bounds.First, To: bounds.Last}
+	schedules, chosen, err := chosenSchedules(source, query)
+	if err != nil {
+		return r, err
+	}
+	if chosen {
+		find.Terms = diary.Terms(diary.BySchedule, schedules...)
+	}
+	slots, err := source.Find(find)
+	if err != nil {
+		return r, err
+	}
+	slots = slices.DeleteFunc(slots, func(it *rules.Item) bool {
+		return !slices.Contains(statuses, it.Status) || !starts.Matches(it.Index.Start)
+	})
+	if slots, err = diary.WithoutClosed(source, slots); err != nil {
+		return r, err
+	}
+	if err := r.Match(slots, time.UTC); err != nil {
+		return r, err
+	}
+	return r, include(source, &r)
 }
 
-// includes are in an order in which each can follow from those before it.
-var includes = []struct{ name, from, path, to string }{
-	{"Slot:schedule", "Slot", "schedule", "Schedule"},
-	{"Schedule:actor:Practitioner", "Schedule", "actor", "Practitioner"},
-	{"Schedule:actor:HealthcareService", "Schedule", "actor", "HealthcareService"},
-	{"Schedule:actor:Location", "Schedule", "actor", "Location"},
-	{"HealthcareService:location", "HealthcareService", "location", "Location"},
-	{"HealthcareService:organization", "HealthcareService", "providedBy", "Organization"},
-	{"HealthcareService:providedBy", "HealthcareService", "providedBy", "Organization"},
-	{"Location:organization", "Location", "managingOrganization", "Organization"},
-	{"Location:managingOrganization", "Location", "managingOrganization", "Organization"},
-}
-
-func include(source rules.Source, r *diary.Result, query url.Values) error {
-	asked := slices.Concat(query["_include"], query["_include:iterate"], query["_include:recurse"])
-	reached := map[string][]*rules.Item{"Slot": r.Matches}
-	for _, inc := range includes {
-		wanted := slices.ContainsFunc(asked, func(name string) bool {
-			name = strings.ReplaceAll(name, ".", ":")
-			return strings.EqualFold(name, inc.name) || strings.EqualFold(name+":"+inc.to, inc.name) || strings.EqualFold(name, inc.name+":"+inc.to)
-		})
-		if wanted {
-			found, err := r.Include(source, reached[inc.from], inc.path, inc.to)
+// chosenSchedules returns the ids of the Schedules that all of a query's
+// [scheduleParameters] allow, and whether it has any.
+func chosenSchedules(source rules.Source, query url.Values) (ids []string, chosen bool, err error) {
+	for name, values := range query {
+		resourceType, ok := scheduleParameters[strings.ToLower(name)]
+		if !ok {
+			continue
+		}
+		for _, value := range values {
+			refs, err := parseReferences(name, value, resourceType)
 			if err != nil {
-				return err
+				return nil, true, err
 			}
-			reached[inc.to] = append(reached[inc.to], found...)
+			allowed, err := schedulesOf(source, refs)
+			if err != nil {
+				return nil, true, err
+			}
+			if chosen {
+				allowed = slices.DeleteFunc(allowed, func(id string) bool { return !slices.Contains(ids, id) })
+			}
+			ids, chosen = allowed, true
 		}
 	}
-	return nil
+	return ids, chosen, nil
+}
+
+// parseReferences reads ids or references, separated by commas. With no type
+// given, each must name its own.
+func parseReferences(name, value, resourceType string) (refs []schemas.Ref, err error) {
+	for text := range strings.SplitSeq(value, ",") {
+		ref, ok := schemas.ParseRef(text)
+		if !ok {
+			ref, ok = schemas.ParseRef(resourceType + "/" + text)
+		}
+		if !ok || resourceType != "" && ref.Type != resourceType || strings.Contains(text, "|") {
+			return nil, rules.Refuse(rules.BadParameter, "the parameter %s takes references such as %s/12, not %s",
+				name, cmp.Or(resourceType, "HealthcareService"), schemas.Quote(text))
+		}
+		refs = append(refs, ref)
+	}
+	return refs, nil
+}
+
+// schedulesOf returns the ids of the Schedules that are among refs, or have an
+// actor who is.
+func schedulesOf(source rules.Source, refs []schemas.Ref) (ids []string, err error) {
+	find := rules.Find{Type: "Schedule"}
+	for _, ref := range refs {
+		if ref.Type == "Schedule" {
+			ids = append(ids, ref.ID)
+		} else {
+			find.Terms = append(find.Terms, rules.Term(diary.ByActor, ref.String()))
+		}
+	}
+	schedules, err := source.Find(find)
+	for _, schedule := range schedules {
+		ids = append(ids, schedule.ID)
+	}
+	return ids, err
 }
 
 // Appointments lists the Appointments of a patient that have not yet ended.
 func Appointments(source rules.Source, query url.Values, now time.Time) (r diary.Result, err error) {
-	token, err := rules.OneToken(query, PatientParameter)
+	if r, err = diary.NewResult(query, PatientParameter); err != nil {
+		return r, err
+	}
+	found, err := appointmentsOf(source, query)
 	if err != nil {
 		return r, err
 	}
-	terms := diary.Terms(diary.ByIdentifier, token.String())
-	if token.System != localIdentifiers {
-		if terms, err = numberTerms(source, query); err != nil {
-			return r, err
-		}
-	}
-	r.Matches, err = source.Find(rules.Find{Type: "Appointment", Terms: terms})
-	r.Matches = slices.DeleteFunc(r.Matches, func(it *rules.Item) bool {
+	return r, r.Match(slices.DeleteFunc(found, func(it *rules.Item) bool {
 		// One that is damaged stays in, for View to report.
 		appointment, _ := it.Resource()
 		end := appointment.Time("end")
 		return !end.IsZero() && end.Before(now)
-	})
-	return r, err
+	}), time.UTC)
 }
 
-// numberTerms find the Appointments that carry an NHS number, and those of the
-// diary's Patients who have it now.
-func numberTerms(source rules.Source, query url.Values) ([]string, error) {
+func appointmentsOf(source rules.Source, query url.Values) ([]*rules.Item, error) {
+	token, err := rules.OneToken(query, PatientParameter)
+	if err != nil {
+		return nil, err
+	}
+	if token.System == localIdentifiers {
+		return source.Find(rules.Find{Type: "Appointment", Terms: diary.Terms(diary.ByIdentifier, token.String())})
+	}
 	number, err := diary.NumberParameter(query, PatientParameter)
 	if err != nil {
 		return nil, err
 	}
-	terms := []string{diary.NumberTerm(number)}
-	patients, err := diary.PatientsWith(source, number)
-	for _, patient := range patients {
-		terms = append(terms, rules.Term(diary.ByPatient, patient.ID))
-	}
-	return terms, err
+	return diary.AppointmentsOf(source, number)
 }

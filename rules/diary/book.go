@@ -13,6 +13,9 @@ type Booking struct {
 	ID          string
 	Slots       []*rules.Item
 	Index       rules.Index // of the patient
+	// MayBeShorter lets the Appointment start after its Slots do, and end before.
+	// It takes them whole all the same.
+	MayBeShorter bool
 	// Finish, if set, makes the API's last checks and changes. It gets the
 	// Slots as they are now, in order of time.
 	Finish func(d *rules.Draft, appointment *schemas.Element, slots []*schemas.Element) error
@@ -59,7 +62,7 @@ func (b Booking) book(d *rules.Draft) (*rules.Item, error) {
 		slots, refs = append(slots, slot), append(refs, read.Ref)
 	}
 	slices.SortFunc(slots, func(x, y *schemas.Element) int { return x.Time("start").Compare(y.Time("start")) })
-	if err := checkSpan(appointment, slots); err != nil {
+	if err := b.checkSpan(appointment, slots); err != nil {
 		return nil, err
 	}
 	if b.Finish != nil {
@@ -70,7 +73,12 @@ func (b Booking) book(d *rules.Draft) (*rules.Item, error) {
 
 	for _, ref := range refs {
 		slot := d.Get(ref)
-		if slot.Status != Free {
+		switch closed, err := closed(d.Get(ScheduleOf(slot))); {
+		case err != nil:
+			return nil, err
+		case closed:
+			return nil, rules.RefuseAt(rules.NotAllowed, "Appointment.slot", "names %s, whose Schedule is not active", ref)
+		case slot.Status != Free:
 			return nil, rules.Refuse(rules.Duplicate, "%s is not free", ref)
 		}
 		if err := take(d, book, slot, b.ID); err != nil {
@@ -80,8 +88,9 @@ func (b Booking) book(d *rules.Draft) (*rules.Item, error) {
 	return d.Write(book, appointment, appointmentIndex(b.Index, appointment, refs)), nil
 }
 
-// checkSpan demands that an Appointment fills its Slots exactly.
-func checkSpan(appointment *schemas.Element, slots []*schemas.Element) error {
+// checkSpan demands that an Appointment fits its Slots. Its refusals do not quote
+// their times, which the caller may lack the scope to read.
+func (b Booking) checkSpan(appointment *schemas.Element, slots []*schemas.Element) error {
 	if len(slots) == 0 {
 		return nil
 	}
@@ -90,14 +99,16 @@ func checkSpan(appointment *schemas.Element, slots []*schemas.Element) error {
 			return rules.RefuseAt(rules.NotAllowed, "Appointment.slot", "names %s and %s, which are not back to back", before.Ref(), slot.Ref())
 		}
 	}
-	for _, edge := range []struct {
-		name string
-		slot *schemas.Element
-	}{{"start", slots[0]}, {"end", slots[len(slots)-1]}} {
-		if !appointment.Time(edge.name).Equal(edge.slot.Time(edge.name)) {
-			return rules.RefuseAt(rules.NotAllowed, "Appointment."+edge.name, "must be %s, the %s of %s",
-				edge.slot.Text(edge.name), edge.name, edge.slot.Ref())
-		}
+	first, last := slots[0], slots[len(slots)-1]
+	switch start, end := appointment.Time("start"), appointment.Time("end"); {
+	case !b.MayBeShorter && !start.Equal(first.Time("start")):
+		return rules.RefuseAt(rules.NotAllowed, "Appointment.start", "must be the start of %s", first.Ref())
+	case !b.MayBeShorter && !end.Equal(last.Time("end")):
+		return rules.RefuseAt(rules.NotAllowed, "Appointment.end", "must be the end of %s", last.Ref())
+	case start.Before(first.Time("start")) || !start.Before(first.Time("end")):
+		return rules.RefuseAt(rules.NotAllowed, "Appointment.start", "must be within %s", first.Ref())
+	case end.After(last.Time("end")) || !end.After(last.Time("start")):
+		return rules.RefuseAt(rules.NotAllowed, "Appointment.end", "must be within %s", last.Ref())
 	}
 	return nil
 }

@@ -15,9 +15,9 @@ type bundle struct {
 	resources []*schemas.Element
 	sent      map[schemas.Ref]*schemas.Element
 	stored    Known // what is stored of the resources, and of all that they name
-	// overtaken Slots are busy in the Bundle only for an Appointment that has
+	// freed Slots are busy in the Bundle only for an Appointment that has
 	// been cancelled since.
-	overtaken map[schemas.Ref]bool
+	freed map[schemas.Ref]bool
 }
 
 // references are those that must name something, in the Bundle or stored.
@@ -70,7 +70,7 @@ func readBundle(source rules.Source, root *schemas.Element) (*bundle, error) {
 		return nil, err
 	}
 
-	b := &bundle{root: root, resources: root.All("entry.resource"), sent: map[schemas.Ref]*schemas.Element{}, overtaken: map[schemas.Ref]bool{}}
+	b := &bundle{root: root, resources: root.All("entry.resource"), sent: map[schemas.Ref]*schemas.Element{}, freed: map[schemas.Ref]bool{}}
 	var wanted []schemas.Ref
 	for _, resource := range b.resources {
 		ref := resource.Ref()

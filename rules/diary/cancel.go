@@ -1,6 +1,7 @@
 package diary
 
 import (
+	"cmp"
 	"slices"
 
 	"raflag/rules"
@@ -41,6 +42,34 @@ func Cancel(source rules.Source, id string, match rules.IfMatch, sent *schemas.E
 		d.Write(rules.Cancel, stored.Set("status", Cancelled), it.Index)
 		return it, release(d, rules.Cancel, it)
 	}}, nil
+}
+
+// unordered are an Appointment's lists whose order means nothing, each with the
+// element that tells its members apart.
+var unordered = map[string]string{
+	"contained": "id", "identifier": "value", "participant": "actor.reference", "slot": "reference", "supportingInformation": "reference",
+}
+
+// ExpectSame is [rules.ExpectSame] for Appointments, whose lists a client's FHIR
+// library may have put in another order. It gives permitted the order of sent,
+// so that a refusal names a place in what was sent.
+func ExpectSame(permitted, sent *schemas.Element) error {
+	for name, key := range unordered {
+		places := map[string]int{}
+		for place, member := range sent.All(name) {
+			places[member.Text(key)] = place
+		}
+		members := permitted.All(name)
+		if len(places) < len(members) {
+			continue // some cannot be told apart, so their order must do it
+		}
+		slices.SortStableFunc(members, func(a, b *schemas.Element) int { return cmp.Compare(places[a.Text(key)], places[b.Text(key)]) })
+		permitted.Remove(name)
+		for _, member := range members {
+			permitted.Put(name, member)
+		}
+	}
+	return rules.ExpectSame(schemas.Comparison{}, permitted, sent)
 }
 
 // Get returns a resource, or a refusal if there is none.

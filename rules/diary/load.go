@@ -20,8 +20,8 @@ type Loading struct {
 	Stages [][][]rules.Plan
 	// Resources counts the Bundle's resources.
 	Resources int
-	// Kept lists those that a booking or a cancellation has overtaken. They
-	// stay as they are stored.
+	// Kept lists those that stay as they are stored, since loading them would
+	// undo a booking or a cancellation.
 	Kept []schemas.Ref
 }
 
@@ -50,19 +50,19 @@ func Load(source rules.Source, root *schemas.Element) (*Loading, error) {
 		}
 	}
 	for _, record := range slices.Sorted(maps.Keys(steps)) {
-		// A rehearsal on what was just read finds any refusal before the first write.
-		var rehearsal rules.Draft
+		// A dry run on what was just read finds any refusal before the first write.
+		var dryRun rules.Draft
 		stage := 0
 		for _, s := range steps[record] {
 			for _, ref := range s.needs {
 				if stored := b.stored[ref]; stored != nil {
-					rehearsal.Load(stored)
+					dryRun.Load(stored)
 				}
 				if ref.Type == "Schedule" || ref.Type == "Slot" {
 					stage = 1
 				}
 			}
-			if err := s.run(&rehearsal, keep); err != nil {
+			if err := s.run(&dryRun, keep); err != nil {
 				return nil, err
 			}
 		}
@@ -107,12 +107,12 @@ func rank(resource *schemas.Element) int {
 // steps returns each record's steps, in order.
 func (b *bundle) steps() (map[string][]step, error) {
 	// An Appointment's Slots go in with it, so that none is ever seen free.
-	appointed := map[schemas.Ref]bool{}
+	inAppointment := map[schemas.Ref]bool{}
 	for _, resource := range b.resources {
 		stored := b.stored[resource.Ref()]
 		for _, slot := range Targets(resource, "slot") {
-			appointed[slot] = true
-			b.overtaken[slot] = b.overtaken[slot] || stored != nil && ended(stored.Status) && !ended(resource.Text("status"))
+			inAppointment[slot] = true
+			b.freed[slot] = b.freed[slot] || stored != nil && ended(stored.Status) && !ended(resource.Text("status"))
 		}
 	}
 	slices.SortStableFunc(b.resources, func(x, y *schemas.Element) int { return cmp.Compare(rank(x), rank(y)) })
@@ -126,7 +126,7 @@ func (b *bundle) steps() (map[string][]step, error) {
 		}
 		var s step
 		switch ref := resource.Ref(); {
-		case appointed[ref]:
+		case inAppointment[ref]:
 			continue
 		case ref.Type == "Slot":
 			s = step{[]schemas.Ref{ref}, func(d *rules.Draft, keep func(schemas.Ref)) error { return b.loadSlot(d, ref, "", keep) }}

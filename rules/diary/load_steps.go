@@ -68,7 +68,7 @@ func (b *bundle) loadSlot(d *rules.Draft, ref schemas.Ref, with string, keep fun
 		return err
 	}
 	holder := holderOf(stored)
-	if stored.Status == busy || b.overtaken[ref] && next.Text("status") == busy {
+	if stored.Status == busy || b.freed[ref] && next.Text("status") == busy {
 		next.Set("status", stored.Status)
 	}
 	own := holder != "" && holder == with

@@ -2,6 +2,7 @@ package diary
 
 import (
 	"cmp"
+	"strings"
 
 	"raflag/rules"
 	"raflag/schemas"
@@ -9,28 +10,74 @@ import (
 )
 
 // PatientIndex returns what finds an Appointment by its patient, who may be
-// contained, identified or in the diary. It refuses a relative reference to a
-// participant who is not known.
+// contained, identified or in the diary. It refuses an Appointment that is for
+// two patients, and a relative reference to a participant who is not known.
 func PatientIndex(appointment *schemas.Element, known Known) (index rules.Index, err error) {
+	var first *schemas.Element // the first actor who is a patient
 	for _, actor := range appointment.All("participant.actor") {
-		contained := appointment.Contained(actor.Text("reference"))
-		ref, named := Target(actor)
-		// An absolute reference is to another server's resource, whatever its id.
-		local := named && actor.Text("reference") == ref.String()
-		switch {
-		case local && known[ref] == nil:
-			err = rules.RefuseAt(rules.BrokenReference, appointment.PathTo(actor), "names %s, which is not in the diary", ref)
-		case local && ref.Type == "Patient":
-			Link(&index, known[ref])
-			err = Identify(&index, appointment, actor.All("identifier"))
-		case contained.Type() == "Patient", contained == nil && (!named || ref.Type == "Patient"):
-			err = Identify(&index, appointment, append(contained.All("identifier"), actor.All("identifier")...))
-		}
+		own, isPatient, err := actorIndex(appointment, actor, known)
 		if err != nil {
 			return index, err
 		}
+		for _, term := range own.Terms {
+			addTerm(&index, term)
+		}
+		if !isPatient {
+			continue
+		}
+		if first == nil {
+			first, index.Patient = actor, own.Patient
+		}
+		// With no NHS number, only the reference can show that two are one.
+		same := own.Patient == index.Patient && (own.Patient != "" || actor.Text("reference") == first.Text("reference"))
+		if !same || len(index.Values(ByPatient)) > 1 {
+			return index, secondPatient(appointment, actor)
+		}
+	}
+	for _, contained := range appointment.All("contained") {
+		if number := numberOf(contained); contained.Type() == "Patient" && number != "" && index.Patient != "" && number != index.Patient {
+			return index, secondPatient(appointment, contained)
+		}
 	}
 	return index, nil
+}
+
+func secondPatient(appointment, at *schemas.Element) error {
+	return rules.RefuseAt(rules.NotAllowed, appointment.PathTo(at), "is a second patient, and an Appointment is for one")
+}
+
+// numberOf returns a resource's NHS number, or "" if it has no valid one.
+func numberOf(resource *schemas.Element) string {
+	number, _ := nhs.ParseNumber(nhs.IdentifierIn(resource, nhs.NumberSystem))
+	return string(number)
+}
+
+// actorIndex returns what one participant adds to an Appointment's index.
+func actorIndex(appointment, actor *schemas.Element, known Known) (index rules.Index, isPatient bool, err error) {
+	contained := appointment.Contained(actor.Text("reference"))
+	target, named := Target(actor)
+	if ref, local := localTarget(actor); local && known[ref] == nil {
+		return index, false, rules.RefuseAt(rules.BrokenReference, appointment.PathTo(actor), "names %s, which is not in the diary", ref)
+	} else if local && ref.Type == "Patient" {
+		Link(&index, known[ref])
+	}
+	if number, err := nhs.NumberIn(actor.Text("reference")); err == nil && number.Reference() == actor.Text("reference") {
+		index = rules.Index{Patient: string(number), Terms: []string{NumberTerm(number)}}
+	}
+
+	isPatient = contained.Type() == "Patient" || target.Type == "Patient"
+	if isPatient || contained == nil && !named {
+		err = Identify(&index, appointment, append(contained.All("identifier"), actor.All("identifier")...))
+	}
+	return index, isPatient || index.Patient != "", err
+}
+
+// localTarget is [Target] for relative references only. An absolute one is to
+// another server's resource, whatever its id.
+func localTarget(reference *schemas.Element) (schemas.Ref, bool) {
+	ref, named := Target(reference)
+	unversioned, _, _ := strings.Cut(reference.Text("reference"), "/_history/")
+	return ref, named && unversioned == ref.String()
 }
 
 // Link ties an Appointment to one of the diary's Patients. It is by id, so

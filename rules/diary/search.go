@@ -12,6 +12,8 @@ import (
 // A Result is what a search found, and what it brought along.
 type Result struct {
 	Matches, Includes []*rules.Item
+	// Used is the part of the query that the search acted on.
+	Used url.Values
 }
 
 // Include adds the resources of one type that the References at path name, in

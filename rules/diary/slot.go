@@ -1,6 +1,8 @@
 package diary
 
 import (
+	"slices"
+
 	"raflag/rules"
 	"raflag/schemas"
 )
@@ -31,6 +33,36 @@ func holderOf(slot *rules.Item) string {
 
 // ScheduleOf returns a Slot's Schedule.
 func ScheduleOf(slot *rules.Item) schemas.Ref { return recordOwner(slot.Record) }
+
+// closed reports whether a Schedule is out of use, so that none of its Slots can
+// be booked.
+func closed(schedule *rules.Item) (bool, error) {
+	if schedule == nil {
+		return false, nil
+	}
+	resource, err := schedule.Resource()
+	return resource.Text("active") == "false", err
+}
+
+// WithoutClosed drops the free Slots whose Schedule is not active, since nobody
+// can book them.
+func WithoutClosed(source rules.Source, slots []*rules.Item) ([]*rules.Item, error) {
+	refs := make([]schemas.Ref, len(slots))
+	for i, slot := range slots {
+		refs[i] = ScheduleOf(slot)
+	}
+	schedules, err := source.Get(refs...)
+	if err != nil {
+		return nil, err
+	}
+	isClosed := map[schemas.Ref]bool{}
+	for _, schedule := range schedules {
+		if isClosed[schedule.Ref], err = closed(schedule); err != nil {
+			return nil, err
+		}
+	}
+	return slices.DeleteFunc(slots, func(slot *rules.Item) bool { return slot.Status == Free && isClosed[ScheduleOf(slot)] }), nil
+}
 
 func take(d *rules.Draft, action string, slot *rules.Item, appointmentID string) error {
 	resource, err := slot.Resource()

@@ -72,12 +72,13 @@ func Book(source rules.Source, id string, sent *schemas.Element) (rules.Plan, er
 	for _, reference := range append(sent.All("slot"), sent.All("participant.actor")...) {
 		ref, _ := diary.Target(reference)
 		isSlot := reference.Name() == "slot"
+		// One answer for both, since not even a read shows that an inactive Patient exists.
+		if !isSlot && ref.Type == "Patient" && (known[ref] == nil || inactive(known[ref])) {
+			return rules.Plan{}, rules.RefuseAt(rules.BrokenReference, sent.PathTo(reference), "names %s, who is not active in the diary", ref)
+		}
 		if known[ref] == nil || reference.Text("reference") != ref.String() || isSlot != (ref.Type == "Slot") {
 			return rules.Plan{}, rules.RefuseAt(rules.BrokenReference, sent.PathTo(reference),
 				"must be a relative reference to a resource in the diary, and %s is not", schemas.Quote(reference.Text("reference")))
-		}
-		if ref.Type == "Patient" && inactive(known[ref]) {
-			return rules.Plan{}, rules.RefuseAt(rules.NotAllowed, sent.PathTo(reference), "names %s, who is not active", ref)
 		}
 		if isSlot {
 			booking.Slots = append(booking.Slots, known[ref])

@@ -11,7 +11,7 @@ import (
 
 // Cancel plans the cancellation of an Appointment.
 func Cancel(source rules.Source, id string, match rules.IfMatch, sent *schemas.Element) (rules.Plan, error) {
-	return diary.Cancel(source, id, match, sent, func(d *rules.Draft, it *rules.Item, stored *schemas.Element) error {
+	return diary.Cancel(onlyShown{source}, id, match, sent, func(d *rules.Draft, it *rules.Item, stored *schemas.Element) error {
 		if err := CheckFuture(it.Index.Start, d.Now); err != nil {
 			return err
 		}
@@ -41,7 +41,7 @@ func Cancel(source rules.Source, id string, match rules.IfMatch, sent *schemas.E
 			}
 		}
 		shown.Set("status", diary.Cancelled).RemoveExtension(nhs.CancellationReason)
-		if err := rules.ExpectSame(schemas.Comparison{}, withoutOmitted(shown, rest), rest); err != nil {
+		if err := diary.ExpectSame(withoutOmitted(shown, rest), rest); err != nil {
 			return err
 		}
 
@@ -73,7 +73,7 @@ func withoutOmitted(shown, sent *schemas.Element) *schemas.Element {
 // Amend refuses an amendment, which this server does not offer. One of a
 // cancelled Appointment has the answer that GP Connect prescribes.
 func Amend(source rules.Source, id string) error {
-	it, err := diary.Get(source, schemas.Ref{Type: "Appointment", ID: id})
+	it, err := diary.Get(onlyShown{source}, schemas.Ref{Type: "Appointment", ID: id})
 	if err != nil {
 		return err
 	}

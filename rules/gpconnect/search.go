@@ -14,14 +14,14 @@ import (
 
 // Read returns a resource, unless GP Connect withholds it.
 func Read(source rules.Source, ref schemas.Ref, now time.Time) (*rules.Item, error) {
-	known, err := diary.Read(source, ref)
+	known, err := diary.Read(onlyShown{source}, ref)
 	if err != nil {
 		return nil, err
 	}
 	switch it := known[ref]; {
 	case ref.Type == "Patient" && (it == nil || inactive(it)):
 		return nil, rules.Refuse(rules.NoPatient, "there is no active Patient with the id %s", schemas.Quote(ref.ID))
-	case it == nil || slotless(it):
+	case it == nil:
 		return nil, rules.Missing(ref)
 	case ref.Type == "Appointment":
 		return it, CheckFuture(it.Index.Start, now)
@@ -35,6 +35,23 @@ func slotless(it *rules.Item) bool {
 	return it.Type == "Appointment" && len(it.Index.Values(diary.BySlot)) == 0
 }
 
+// onlyShown is a source that does not get what GP Connect treats as absent, so
+// that no status gives it away.
+type onlyShown struct{ rules.Source }
+
+func (s onlyShown) Get(refs ...schemas.Ref) ([]*rules.Item, error) {
+	items, err := s.Source.Get(refs...)
+	return slices.DeleteFunc(items, slotless), err
+}
+
+// CheckReadable refuses a version of an Appointment that GP Connect withholds.
+func CheckReadable(appointment *rules.Item, now time.Time) error {
+	if slotless(appointment) {
+		return rules.Missing(appointment.Ref)
+	}
+	return CheckFuture(appointment.Index.Start, now)
+}
+
 // inactive leaves a damaged Patient to [View], which reports it.
 func inactive(patient *rules.Item) bool {
 	resource, err := patient.Resource()
@@ -43,13 +60,18 @@ func inactive(patient *rules.Item) bool {
 
 // FindPatient searches the active Patients by NHS number.
 func FindPatient(source rules.Source, query url.Values) (r diary.Result, err error) {
+	if r, err = diary.NewResult(query, "identifier"); err != nil {
+		return r, err
+	}
 	number, err := diary.NumberParameter(query, "identifier")
 	if err != nil {
 		return r, err
 	}
-	r.Matches, err = diary.PatientsWith(source, number)
-	r.Matches = slices.DeleteFunc(r.Matches, inactive)
-	return r, err
+	patients, err := diary.PatientsWith(source, number)
+	if err != nil {
+		return r, err
+	}
+	return r, r.Match(slices.DeleteFunc(patients, inactive), UK)
 }
 
 // Appointments lists a patient's Appointments between two days, cancelled ones
@@ -57,6 +79,9 @@ func FindPatient(source rules.Source, query url.Values) (r diary.Result, err err
 func Appointments(source rules.Source, patientID string, query url.Values, now time.Time) (r diary.Result, err error) {
 	patient, err := Read(source, schemas.Ref{Type: "Patient", ID: patientID}, now)
 	if err != nil {
+		return r, err
+	}
+	if r, err = diary.NewResult(query, "start"); err != nil {
 		return r, err
 	}
 	dates := slices.Sorted(slices.Values(query["start"]))
@@ -77,12 +102,14 @@ func Appointments(source rules.Source, patientID string, query url.Values, now t
 	if patient.Index.Patient != "" {
 		terms = append(terms, diary.NumberTerm(nhs.Number(patient.Index.Patient)))
 	}
-	r.Matches, err = source.Find(rules.Find{Type: "Appointment", Terms: terms, From: days.First, To: days.Last})
-	r.Matches = slices.DeleteFunc(r.Matches, func(it *rules.Item) bool {
+	found, err := source.Find(rules.Find{Type: "Appointment", Terms: terms, From: days.First, To: days.Last})
+	if err != nil {
+		return r, err
+	}
+	return r, r.Match(slices.DeleteFunc(found, func(it *rules.Item) bool {
 		linked := it.Index.Values(diary.ByPatient)
 		return slotless(it) || len(linked) > 0 && !slices.Contains(linked, patient.ID)
-	})
-	return r, err
+	}), UK)
 }
 
 // bounds reads a "ge" value and an "le" value.
@@ -103,84 +130,4 @@ func bounds(fromName, from, toName, to string) (within schemas.Span, err error) 
 		err = rules.Refuse(rules.BadParameter, "the range in %s ends before it starts", toName)
 	}
 	return schemas.Span{First: first.First, Last: last.Last}, err
-}
-
-func slotRange(query url.Values) (within schemas.Span, err error) {
-	values := map[string]string{}
-	for _, name := range []string{"status", "start", "end", "_include"} {
-		if !query.Has(name) {
-			return within, rules.Refuse(rules.MissingParameter, "a search for Slots needs the parameter %s", name)
-		}
-		if values[name], err = rules.One(query, name); err != nil {
-			return within, err
-		}
-	}
-	if values["status"] != diary.Free {
-		return within, rules.Refuse(rules.BadParameter, "the parameter status must be free")
-	}
-	if values["_include"] != "Slot:schedule" {
-		return within, rules.Refuse(rules.BadParameter, "the parameter _include must be Slot:schedule")
-	}
-	if within, err = bounds("start", values["start"], "end", values["end"]); err != nil {
-		return within, err
-	}
-	// Two weeks between the values as written: a date's own length is not counted.
-	if end, _ := rules.ParseTime("end", values["end"][len("le"):], UK); end.First.After(within.First.In(UK).AddDate(0, 0, 14)) {
-		return within, rules.Refuse(rules.BadParameter, "the parameters start and end may be two weeks apart at most")
-	}
-	return within, nil
-}
-
-// FreeSlots searches for the free Slots that lie wholly in a range.
-func FreeSlots(source rules.Source, query url.Values) (r diary.Result, err error) {
-	within, err := slotRange(query)
-	if err != nil {
-		return r, err
-	}
-	slots, err := source.Find(rules.Find{Type: "Slot", Terms: diary.Terms(diary.ByStatus, diary.Free), From: within.First, To: within.Last})
-	if err != nil {
-		return r, err
-	}
-	if r.Matches, err = offered(source, slots, within.Last); err != nil {
-		return r, err
-	}
-
-	schedules, err := r.Include(source, r.Matches, "schedule", "Schedule")
-	if err != nil {
-		return r, err
-	}
-	actors, err := diary.Follow(source, schedules, "actor", "Practitioner", "Location")
-	if err != nil {
-		return r, err
-	}
-	for _, actor := range actors {
-		if slices.Contains(query["_include:recurse"], "Schedule:actor:"+actor.Type) {
-			r.Includes = append(r.Includes, actor)
-		}
-	}
-	// The Organization comes with any Slots, asked for or not.
-	_, err = r.Include(source, actors, "managingOrganization", "Organization")
-	return r, err
-}
-
-// offered keeps the Slots that end in time, and whose Schedule has an actor
-// that GP Connect can show.
-func offered(source rules.Source, slots []*rules.Item, last time.Time) ([]*rules.Item, error) {
-	schedules, err := diary.Follow(source, slots, "schedule", "Schedule")
-	if err != nil {
-		return nil, err
-	}
-	shown := map[schemas.Ref]bool{}
-	for _, it := range schedules {
-		schedule, err := it.Resource()
-		if err != nil {
-			return nil, err
-		}
-		shown[it.Ref] = slices.ContainsFunc(schedule.All("actor"), shownActor)
-	}
-	return slices.DeleteFunc(slots, func(it *rules.Item) bool {
-		slot, _ := it.Resource() // Follow has parsed it
-		// A day's last instant is a nanosecond short of midnight, when a Slot may end.
-		return !shown[diary.ScheduleOf(it)] || slot.Time("end").After(last.Add(time.Nanosecond))
-	}), nil
 }

@@ -3,6 +3,8 @@
 package gpconnect
 
 import (
+	"cmp"
+	"strings"
 	"time"
 	_ "time/tzdata" // the container image has no zone files
 
@@ -26,7 +28,6 @@ var UK = func() *time.Location {
 type shape struct {
 	profile *schemas.Profile
 	hidden  []string
-	times   []string
 	// optional means that a resource short of the profile is shown without
 	// claiming it. A clinic should not lose its diary over a missing phone system.
 	optional bool
@@ -36,10 +37,9 @@ var shapes = map[string]shape{
 	"Appointment": {
 		profile: nhs.GPAppointment,
 		hidden:  []string{"appointmentType", "indication", "supportingInformation", "incomingReferral", "requestedPeriod", "reason", "specialty"},
-		times:   []string{"start", "end", "created"},
 	},
-	"Slot":         {profile: nhs.GPSlot, hidden: []string{"serviceCategory", "specialty", "appointmentType"}, times: []string{"start", "end"}},
-	"Schedule":     {profile: nhs.GPSchedule, hidden: []string{"active", "serviceType", "specialty"}, times: []string{"planningHorizon.start", "planningHorizon.end"}},
+	"Slot":         {profile: nhs.GPSlot, hidden: []string{"serviceCategory", "specialty", "appointmentType"}},
+	"Schedule":     {profile: nhs.GPSchedule, hidden: []string{"active", "serviceType", "specialty"}},
 	"Patient":      {profile: nhs.GPPatient, optional: true},
 	"Practitioner": {profile: nhs.GPPractitioner, optional: true},
 	"Location":     {profile: nhs.GPLocation, hidden: []string{"mode"}, optional: true},
@@ -61,20 +61,14 @@ func View(it *rules.Item) (*schemas.Element, error) {
 	s := shapes[it.Type]
 	view := stored.Clone().Remove(s.hidden...)
 	if !s.optional {
+		nameAnActor(view)
 		for _, identifier := range view.RemoveFunc(unshowable).All("identifier") {
 			identifier.Remove("use", "type", "period", "assigner")
 		}
 		pointAtDiary(view, it.Index)
 	}
 	dropUnused(view)
-	// An Appointment booked here comes back just as it was sent.
-	if it.Type != "Appointment" || !s.profile.ClaimedBy(stored) {
-		for _, path := range s.times {
-			if t := view.Time(path); !t.IsZero() {
-				view.Set(path, localTime(t))
-			}
-		}
-	}
+	inLocalTime(view)
 
 	view.Get("meta").Remove("profile")
 	switch err := s.profile.Check(view); {
@@ -86,7 +80,31 @@ func View(it *rules.Item) (*schemas.Element, error) {
 	return view, nil
 }
 
-func localTime(t time.Time) string { return t.In(UK).Format("2006-01-02T15:04:05.999999999-07:00") }
+// inLocalTime gives each time that was sent the UK's offset at that instant.
+func inLocalTime(resource *schemas.Element) {
+	for e := range resource.Walk() {
+		if e.Type() != "instant" && e.Type() != "dateTime" || e.Definition() == "Meta.lastUpdated" {
+			continue
+		}
+		t, ok := schemas.ParseInstant(e.Value())
+		local := t.In(UK).Format("2006-01-02T15:04:05.999999999-07:00")
+		if !ok || strings.HasSuffix(e.Value(), local[len(local)-len("+01:00"):]) {
+			continue
+		}
+		// FHIR cannot write a local time before 1847 or after 9999.
+		if same, ok := schemas.ParseInstant(local); ok && same.Equal(t) {
+			e.SetValue(local)
+		}
+	}
+}
+
+// nameAnActor keeps an Appointment showable when none of its participants has an
+// actor. STU3 lets a type stand in for one, and GP Connect does not.
+func nameAnActor(appointment *schemas.Element) {
+	if participant := appointment.Get("participant"); participant != nil && appointment.Get("participant.actor") == nil {
+		participant.Set("actor.display", cmp.Or(participant.Text("type.text"), participant.Text("type.coding.display"), "Not named"))
+	}
+}
 
 // unshowable picks the parts of an Appointment, Slot or Schedule that STU3
 // allows and GP Connect has no place for.

@@ -1,39 +1,77 @@
 package twiin
 
 import (
+	"cmp"
 	"net/url"
 	"slices"
 	"time"
 
 	"raflag/rules"
+	"raflag/schemas"
 )
 
-// A Search selects Tasks, in the order in which they last changed.
+// A Search selects Tasks, in the order in which they last changed. Its Find
+// gives the candidates, of which [Search.Matches] keeps some.
 type Search struct {
 	rules.Find
 	statuses []string
+	updated  rules.Dates
+	// A Task must be in each of these lists.
+	senders, ids [][]string
 }
 
-// ParseSearch reads the parameters identifier, status and _lastUpdated.
+// ParseSearch reads the parameters identifier, status, sender, _tag, _id and
+// _lastUpdated.
 func ParseSearch(query url.Values) (s Search, err error) {
-	if s.statuses, err = rules.Codes(query, "status", requested, cancelled); err != nil {
+	statuses, statusErr := rules.Codes(query, "status", requested, cancelled)
+	updated, updatedErr := rules.ParseDates(query, "_lastUpdated", time.UTC)
+	senders, senderErr := codeLists(query, "sender", SenderSystem)
+	tags, tagErr := codeLists(query, "_tag", SenderSystem)
+	ids, idErr := codeLists(query, "_id", "")
+	if err := cmp.Or(statusErr, updatedErr, senderErr, tagErr, idErr); err != nil {
 		return s, err
 	}
-	within, err := rules.Range(query, "_lastUpdated", time.UTC)
-	if err != nil {
-		return s, err
+	bounds := updated.Bounds()
+	s = Search{
+		Find:     rules.Find{Type: "Task", From: bounds.First, To: bounds.Last},
+		statuses: statuses, updated: updated, senders: append(senders, tags...), ids: ids,
 	}
-	s.Find = rules.Find{Type: "Task", From: within.First, To: within.Last}
 	if query.Has("identifier") {
 		identifier, err := rules.OneToken(query, "identifier")
 		s.Terms = []string{rules.Term("identifier", identifier.String())}
 		return s, err
 	}
-	for _, status := range s.statuses {
+	for _, status := range statuses {
 		s.Terms = append(s.Terms, rules.Term("status", status))
 	}
 	return s, nil
 }
 
+// codeLists returns the codes in each value of a parameter. It refuses another
+// system's, which would otherwise find nothing.
+func codeLists(query url.Values, name, system string) (lists [][]string, err error) {
+	for _, value := range query[name] {
+		var codes []string
+		for _, token := range rules.ParseTokens(value) {
+			switch {
+			case token.Value == "":
+				return nil, rules.Refuse(rules.BadParameter, "the parameter %s has no value", name)
+			case !token.AnySystem && token.System != system:
+				return nil, rules.Refuse(rules.BadParameter, "the parameter %s cannot search the system %s", name, schemas.Quote(token.System))
+			}
+			codes = append(codes, token.Value)
+		}
+		lists = append(lists, codes)
+	}
+	return lists, nil
+}
+
 // Matches makes the checks that the index could not.
-func (s Search) Matches(task *rules.Item) bool { return slices.Contains(s.statuses, task.Status) }
+func (s Search) Matches(task *rules.Item) bool {
+	return slices.Contains(s.statuses, task.Status) && s.updated.Matches(task.Index.Start) &&
+		inEach(s.senders, Sender(task)) && inEach(s.ids, task.ID)
+}
+
+func inEach(lists [][]string, code string) bool {
+	return !slices.ContainsFunc(lists, func(list []string) bool { return !slices.Contains(list, code) })
+}

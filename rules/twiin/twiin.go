@@ -54,12 +54,6 @@ func recordKey(sender rules.Actor, identifierValue string) string {
 	return "task/" + url.PathEscape(sender.Organisation) + "/" + url.PathEscape(sender.System) + "/" + url.PathEscape(identifierValue)
 }
 
-// SentBy reports whether a Task is the sender's own. A sender is a system in an
-// organisation, whichever user is at it.
-func SentBy(task *rules.Item, sender rules.Actor) bool {
-	return task.Actor.Organisation == sender.Organisation && task.Actor.System == sender.System
-}
-
 func check(profile *schemas.Profile, sent *schemas.Element) (rules.Token, error) {
 	if err := rules.ExpectType(sent, "Task"); err != nil {
 		return rules.Token{}, err
@@ -76,7 +70,7 @@ func matching(d *rules.Draft, identifier rules.Token) []*rules.Item {
 
 func write(d *rules.Draft, action string, task *schemas.Element) *rules.Item {
 	exact := rules.IdentifierToken(task.Get("identifier"))
-	return d.Write(action, task, rules.Index{Start: d.Now, Terms: []string{
+	return d.Write(action, dropSenderTags(task), rules.Index{Start: d.Now, Terms: []string{
 		rules.Term("status", task.Text("status")),
 		rules.Term("identifier", exact.String()),
 		rules.Term("identifier", rules.Token{Value: exact.Value, AnySystem: true}.String()),
@@ -129,11 +123,8 @@ func Cancel(sender rules.Actor, query url.Values, match rules.IfMatch, sent *sch
 }
 
 // cancel changes only the status. A plain replacement would erase the
-// notification.
+// notification. Any id in the body is the sender's own, and is ignored.
 func cancel(d *rules.Draft, it *rules.Item, match rules.IfMatch, sent *schemas.Element) error {
-	if err := rules.ExpectRef(sent.Clone(), it.Ref); err != nil {
-		return err
-	}
 	task, err := it.Resource()
 	if err != nil {
 		return err
