@@ -40,8 +40,9 @@ type Config struct {
 	ASID    string `name:"asid" help:"Refuse requests that are addressed to another ASID."`
 
 	UnsignedTokens bool   `help:"Accept unsigned tokens on any connection: for tests, or behind a proxy that ends mutual TLS."`
-	JWKS           string `name:"jwks" placeholder:"FILE|URL" help:"Also accept tokens that are signed by these keys."`
+	JWKS           string `name:"jwks" placeholder:"FILE|URL" help:"Also accept tokens that are signed by these keys, or by those that this discovery document names."`
 	Issuer         string `placeholder:"ISS" help:"The iss of the tokens that --jwks admits."`
+	Clients        string `placeholder:"FILE" help:"Let the systems in this JSON file sign in at /oauth2/token."`
 	TLSCert        string `name:"tls-cert" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
 	TLSKey         string `name:"tls-key" placeholder:"FILE" help:"The certificate's PEM key."`
 	ClientCA       string `name:"client-ca" placeholder:"FILE" help:"Accept unsigned tokens from clients whose certificates chain to these PEM authorities."`

@@ -104,12 +104,19 @@ func (s *Server) openTokens(ctx context.Context, c Config) (_ *token.Verifier, e
 	if c.UnsignedTokens {
 		s.log.Warn("unsigned tokens are accepted on every connection (--unsigned-tokens): anyone who can reach this server can act as any user")
 	}
+	if c.Clients != "" && c.BaseURL == "" {
+		s.log.Warn("--clients without --base-url: an assertion's audience is checked against the request's own Host, so one that was meant for another server can be used here")
+	}
 	if s.Key, err = token.OpenKey(c.Data); err != nil {
 		return nil, err
 	}
 	refreshing, stop := context.WithCancel(context.WithoutCancel(ctx))
 	s.closers = append(s.closers, func() error { stop(); return nil })
-	return token.NewVerifier(refreshing, s.Key, c.JWKS, c.Issuer)
+	verifier, err := token.OpenVerifier(refreshing, s.Key, token.Options{JWKS: c.JWKS, Issuer: c.Issuer, Clients: c.Clients, Log: s.log})
+	if err == nil {
+		s.reloads = append(s.reloads, verifier.Reload)
+	}
+	return verifier, err
 }
 
 // openLasting is the opener of `raflag serve`.
