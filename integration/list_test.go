@@ -231,18 +231,16 @@ func TestALargeListCanStillBeRemovedAndPaged(t *testing.T) {
 			list = c.Post("/List", newCondition(patient)).Is(201).Resource
 		}
 		long := strings.Repeat("a", 1_000_000)
-		for i, condition := range c.Search(byPatient("/Condition", patient))[:5] {
-			if reply := c.Update(synthetic.Removal(condition, long)); i < 4 {
-				reply.Is(200)
-			} else {
-				reply.Refuses(422, "INVALID_RESOURCE", "shorter reason")
-			}
+		for _, condition := range c.Search(byPatient("/Condition", patient))[:5] {
+			_, comment := nhs.ReasonOf(c.Update(synthetic.Removal(condition, long)).Is(200).Resource)
+			require.Len(t, comment, len(long))
 		}
+		require.Equal(t, 4, strings.Count(asJSON(currentList(c, patient)), long), "the last reason has no room in the List's copy")
 		c.Post("/$removerarecord", synthetic.RecordRemoval(patient, "Why.")).Is(200)
 
 		history := fhir.Path(list) + "/_history"
 		require.Len(t, c.Search(history), 2, "a page ends once it holds 4 MiB")
-		require.Len(t, allPages(c, history, nil), 11)
+		require.Len(t, allPages(c, history, nil), 12)
 		require.Empty(t, c.Search(byPatient("/$rarecord", patient)+"&_at=2999"))
 	})
 }

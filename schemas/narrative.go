@@ -23,8 +23,8 @@ var (
 	// prefix declared. encoding/xml lets more through.
 	plainTag = regexp.MustCompile(`^<\w+(\s+(xml:)?\w+\s*=\s*("[^"]*"|'[^']*'))*\s*/?>$`)
 
-	textEscapes = [256]string{'&': "&amp;", '<': "&lt;", '>': "&gt;", '\r': "&#13;"}
-	lineEnds    = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+	cdataEscapes = [256]string{'&': "&amp;", '<': "&lt;"}
+	lineEnds     = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 )
 
 // parseNarrative checks the XHTML in a JSON string, and returns it fit to be
@@ -47,7 +47,8 @@ func parseNarrative(text string) (string, *Error) {
 
 // readNarrative reads the <div> that has just opened. It returns the sender's
 // own text where that stands alone, and a plain spelling of it where it leans
-// on prefixes or on namespaces declared outside.
+// on prefixes or on namespaces declared outside. That spelling keeps text and
+// values as they were written, since escaping them afresh can multiply their size.
 func readNarrative(tokens *xmlTokens, div xml.StartElement) (string, *Error) {
 	from := tokens.start
 	standsAlone := slices.Contains(div.Attr, xml.Attr{Name: xml.Name{Local: "xmlns"}, Value: xhtmlNamespace})
@@ -60,12 +61,16 @@ func readNarrative(tokens *xmlTokens, div xml.StartElement) (string, *Error) {
 	for depth := 0; ; {
 		switch t := token.(type) {
 		case xml.CharData:
-			plain = appendEscaped(plain, []byte(t), &textEscapes)
+			if raw := tokens.raw(); bytes.HasPrefix(raw, []byte("<![CDATA[")) {
+				plain = appendEscaped(plain, []byte(t), &cdataEscapes)
+			} else {
+				plain = append(plain, raw...)
+			}
 		case xml.StartElement:
 			if depth++; depth > MaxDepth {
 				return "", tooDeep()
 			}
-			if plain, err = appendNarrativeTag(plain, t, depth == 1); err != nil {
+			if plain, err = appendNarrativeTag(plain, t, tokens.raw(), depth == 1); err != nil {
 				return "", err
 			}
 			standsAlone = standsAlone && t.Name.Space == xhtmlNamespace && plainTag.Match(tokens.raw())
@@ -87,10 +92,14 @@ func readNarrative(tokens *xmlTokens, div xml.StartElement) (string, *Error) {
 	if standsAlone && !bytes.Contains(own, []byte("<!")) && !bytes.Contains(own, []byte("<?")) {
 		return lineEnds.Replace(string(own)), nil
 	}
-	return string(plain), nil
+	if len(plain) > 2*len(own)+4096 {
+		return "", errorf(Structure, "would more than double in size once its CDATA is escaped: send it escaped")
+	}
+	// Text that a comment had parted can join into what XML forbids.
+	return lineEnds.Replace(strings.ReplaceAll(string(plain), "]]>", "]]&gt;")), nil
 }
 
-func appendNarrativeTag(dst []byte, tag xml.StartElement, root bool) ([]byte, *Error) {
+func appendNarrativeTag(dst []byte, tag xml.StartElement, raw []byte, root bool) ([]byte, *Error) {
 	name := tag.Name.Local
 	if tag.Name.Space != xhtmlNamespace && tag.Name.Space != "" {
 		return nil, errorf(Structure, "has %s outside the namespace %s", Quote(name), xhtmlNamespace)
@@ -103,6 +112,8 @@ func appendNarrativeTag(dst []byte, tag xml.StartElement, root bool) ([]byte, *E
 		dst = appendAttribute(dst, "xmlns", xhtmlNamespace)
 	}
 	for _, a := range tag.Attr {
+		var value []byte
+		value, raw, _ = cutValue(raw)
 		name := a.Name.Local
 		switch {
 		case declaresNamespace(a):
@@ -114,7 +125,12 @@ func appendNarrativeTag(dst []byte, tag xml.StartElement, root bool) ([]byte, *E
 		case a.Name.Space == xmlNamespace:
 			name = "xml:" + name
 		}
-		dst = appendAttribute(dst, name, a.Value)
+		quote := byte('"')
+		if bytes.IndexByte(value, quote) >= 0 {
+			quote = '\''
+		}
+		dst = append(append(append(dst, " "+name+"="...), quote), value...)
+		dst = append(dst, quote)
 	}
 	return append(dst, '>'), nil
 }

@@ -76,13 +76,21 @@ func crowded(src []byte) bool {
 		return false
 	}
 	for range maxAttributes + 1 {
-		i := bytes.IndexAny(src, `"'>`)
-		if i < 0 || src[i] == '>' {
+		var found bool
+		if _, src, found = cutValue(src); !found {
 			return false
 		}
-		_, src, _ = bytes.Cut(src[i+1:], src[i:i+1])
 	}
 	return true
+}
+
+// cutValue returns the value, as written, of the next attribute in a tag.
+func cutValue(tag []byte) (value, rest []byte, found bool) {
+	i := bytes.IndexAny(tag, `"'>`)
+	if i < 0 || tag[i] == '>' {
+		return nil, nil, false
+	}
+	return bytes.Cut(tag[i+1:], tag[i:i+1])
 }
 
 // nextTag returns a start tag or an end tag, and nil at the end.

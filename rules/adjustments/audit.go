@@ -55,7 +55,7 @@ func (l *list) disagreement(e *entry) string {
 	case !Live(it) && !e.deleted():
 		return "has a live entry for the inactive"
 	case e.copy != nil:
-		if resource, err := it.Resource(); err != nil || copyComparison.Difference(resource, e.copy) != "" {
+		if resource, err := it.Resource(); err != nil || copyComparison.Difference(e.asCopied(resource), e.copy) != "" {
 			return "contains a copy that differs from"
 		}
 	}

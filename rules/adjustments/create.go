@@ -1,6 +1,8 @@
 package adjustments
 
 import (
+	"cmp"
+
 	"raflag/rules"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
@@ -34,18 +36,23 @@ func planCreate(resourceType string, kind Kind, sent *schemas.Element) (rules.Pl
 		if err := r.admit(resourceType); err != nil {
 			return nil, err
 		}
-		it, err := r.add(sent.Clone(), r.NewID(), kind)
-		if err != nil || resourceType != "Condition" {
-			return it, err
-		}
-		l, err := r.ensureList(kind)
-		if err != nil {
-			return nil, err
-		}
-		l.addEntry(it.String(), nil)
-		_, err = l.save(listStep)
-		return it, err
+		return r.withinLimits(func() (*rules.Item, error) { return r.addAndList(sent.Clone(), kind) })
 	}}, nil
+}
+
+func (r record) addAndList(resource *schemas.Element, kind Kind) (*rules.Item, error) {
+	it, err := r.add(resource, r.NewID(), kind)
+	if err != nil || it.Type != "Condition" {
+		return it, err
+	}
+	l, err := r.ensureList(kind)
+	if err != nil {
+		return nil, err
+	}
+	l.grown = true
+	l.addEntry(it.String(), nil)
+	_, err = l.save(listStep)
+	return it, err
 }
 
 func (r record) admit(resourceType string) error {
@@ -53,19 +60,35 @@ func (r record) admit(resourceType string) error {
 		return r.checkConsent()
 	}
 	if consents := r.All("Consent", active); len(consents) > 0 {
-		return rules.Refuse(rules.Duplicate, "the patient has an active Consent already: %s", consents[0].Ref)
+		const duplicate = "the patient has an active Consent already"
+		return revealing("Consent", rules.Refuse(rules.Duplicate, duplicate+": %s", consents[0].Ref), rules.Refuse(rules.Duplicate, duplicate))
 	}
 	return nil
 }
 
-// checkNew refuses a resource, root or within it, that arrives already removed.
-func checkNew(root, resource *schemas.Element) error {
-	if status := resource.Get(rules.StatusElement(resource)); status.Value() != active {
-		return rules.RefuseAt(rules.NotAllowed, root.PathTo(status), "must be active in a new %s, not %s",
-			resource.Type(), schemas.Quote(status.Value()))
+// checkNew refuses a resource, root or within it, that arrives already removed,
+// or with what only the server may give it.
+func checkNew(root, resource *schemas.Element) error { return cmp.Or(faultsOfNew(root, resource)...) }
+
+func faultsOfNew(root, resource *schemas.Element) (faults []error) {
+	if status := resource.Get(rules.StatusElement(resource)); status != nil && status.Value() != active {
+		faults = append(faults, rules.RefuseAt(rules.NotAllowed, root.PathTo(status), "must be active in a new %s, not %s",
+			resource.Type(), schemas.Quote(status.Value())))
 	}
 	if reason := resource.Extension(nhs.RemovalReason); reason != nil {
-		return rules.RefuseAt(rules.NotAllowed, root.PathTo(reason), "is a removal reason, which a new %s cannot have", resource.Type())
+		faults = append(faults, rules.RefuseAt(rules.NotAllowed, root.PathTo(reason), "is a removal reason, which a new %s cannot have", resource.Type()))
+	}
+	if err := checkNoComment(root, resource); err != nil {
+		faults = append(faults, err)
+	}
+	return faults
+}
+
+// checkNoComment refuses the extension that readers take for the server's word
+// on why something was removed.
+func checkNoComment(root, resource *schemas.Element) error {
+	if comment := resource.Extension(nhs.RemovalComment); comment != nil {
+		return rules.RefuseAt(rules.NotAllowed, root.PathTo(comment), "is %s, which only the server may add", nhs.RemovalComment)
 	}
 	return nil
 }

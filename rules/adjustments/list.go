@@ -15,8 +15,7 @@ const (
 	MaxEntries = 1000
 
 	// A List is kept within maxListSize, counting removalRoom for each contained
-	// Condition that is live. So a removal with no reason always fits in the 4 MiB
-	// that a store takes, and a Consent can always be withdrawn.
+	// Condition that is live, which is what an ordinary removal adds to it.
 	maxListSize, removalRoom = 4<<20 - 64<<10, 2 << 10
 )
 
@@ -30,8 +29,13 @@ type list struct {
 	entries   []*entry // those that name Conditions
 	byID      map[string]*entry
 	contained map[string]*schemas.Element
-	grown     bool // it has gained something of a client's
+	size      int  // in bytes, with the room that removals will need
+	grown     bool // since it was saved, it has gained more than a removal brings
 }
+
+// openLists are a draft's Lists that a rule has opened. The next rule finds
+// them as they were left, and need not read every entry again.
+type openLists map[*rules.Item]*list
 
 // An entry ties an entry of a List to its Condition.
 type entry struct {
@@ -56,13 +60,27 @@ func (r record) openList(it *rules.Item) (*list, error) {
 	if err != nil {
 		return nil, err
 	}
-	l := r.wrapList(resource, KindOf(it))
-	l.item = it
+	if r.Draft == nil { // a search, which only reads
+		return r.wrapList(resource, KindOf(it), len(it.JSON)), nil
+	}
+	l := (*rules.Memo[openLists](r.Draft))[it]
+	if l == nil {
+		l = r.wrapList(resource, KindOf(it), len(it.JSON))
+		l.keepOpen(it)
+	}
 	return l, nil
 }
 
-func (r record) wrapList(resource *schemas.Element, kind Kind) *list {
-	l := &list{record: r, kind: kind, resource: resource, byID: map[string]*entry{}, contained: map[string]*schemas.Element{}}
+func (l *list) keepOpen(it *rules.Item) {
+	open := rules.Memo[openLists](l.Draft)
+	if *open == nil {
+		*open = openLists{}
+	}
+	l.item, (*open)[it] = it, l
+}
+
+func (r record) wrapList(resource *schemas.Element, kind Kind, size int) *list {
+	l := &list{record: r, kind: kind, resource: resource, size: size, byID: map[string]*entry{}, contained: map[string]*schemas.Element{}}
 	for _, c := range resource.All("contained") {
 		l.contained[c.ID()] = c
 	}
@@ -80,6 +98,9 @@ func (l *list) track(element *schemas.Element) *entry {
 			return e
 		}
 		e.condition = conditionID(l.resource.ID(), e.copy.ID())
+		if !e.deleted() {
+			l.size += removalRoom
+		}
 	}
 	l.entries, l.byID[e.condition] = append(l.entries, e), e
 	return e
@@ -113,7 +134,7 @@ func (r record) newList(resource *schemas.Element, kind Kind) *list {
 	if resource.Get("subject") == nil {
 		resource.Set("subject.reference", r.patient.Reference())
 	}
-	return r.wrapList(resource, kind)
+	return r.wrapList(resource, kind, sizeOf(resource))
 }
 
 // entryFor returns the entry of a Condition resource, or nil.
@@ -128,7 +149,6 @@ func (l *list) entryFor(id string) *entry {
 func (l *list) addEntry(reference string, sent *schemas.Element) *entry {
 	element := l.resource.Add("entry")
 	if sent != nil {
-		l.grown = true
 		element.Replace(sent)
 	}
 	element.Set("item.reference", reference)
@@ -138,6 +158,7 @@ func (l *list) addEntry(reference string, sent *schemas.Element) *entry {
 	if element.Get("date") == nil {
 		element.Set("date", l.Timestamp())
 	}
+	l.size += sizeOf(element)
 	return l.track(element)
 }
 
@@ -146,70 +167,25 @@ func (l *list) contain(resource, sentEntry *schemas.Element) *entry {
 	dropVersion(resource)
 	placed := l.resource.Add("contained").Replace(resource)
 	l.contained[placed.ID()] = placed
+	l.size += sizeOf(placed)
 	return l.addEntry("#"+placed.ID(), sentEntry)
 }
 
-// A voucher is the Provenance that a client sent for a change, and its entry.
-// Either may be nil.
-type voucher struct{ provenance, entry *schemas.Element }
-
-// addContained adds an impairment in the contained edition's shape.
-func (l *list) addContained(sent, sentEntry *schemas.Element, theirs voucher) error {
-	condition := nhs.Condition.Claim(sent.Clone().RemoveExtension(nhs.ProvenanceLinks))
-	if _, err := l.add(condition.Clone(), conditionID(l.resource.ID(), condition.ID()), l.kind); err != nil {
-		return err
-	}
-	l.grown = true
-	// Only the resource keeps a narrative: a contained one may not (dom-1).
-	l.vouch(l.contain(condition.Remove("text"), sentEntry).copy, created, theirs)
-	return nil
-}
-
-// strike marks an entry deleted, and its contained copy removed.
-func (l *list) strike(e *entry, reason *schemas.Element, theirs voucher) {
-	e.Set("deleted", "true").Set("date", l.Timestamp())
-	if e.copy != nil {
-		l.grown = l.grown || reason != nil
-		l.vouch(markRemoved(e.copy, reason), updated, theirs)
-	}
-}
-
-// vouch gives a change to a contained Condition its Provenance: the client's,
-// if it sent one, and otherwise the server's.
-func (l *list) vouch(condition *schemas.Element, a activity, theirs voucher) {
-	target, provenance := "#"+condition.ID(), theirs.provenance
-	if provenance == nil {
-		provenance = l.provenance(target, a)
-	}
-	ensureActivity(provenance.Set("target.reference", target), a)
-	l.contain(nhs.Provenance.Claim(provenance), theirs.entry)
-	link(condition, provenance, a)
-}
-
 // save writes the List's next version.
-func (l *list) save(action string) (*rules.Item, error) {
+func (l *list) save(a action) (*rules.Item, error) {
+	if l.grown && l.size > maxListSize {
+		return nil, rules.Refuse(rules.NotAllowed, "the List would grow past the limit of 4 MiB; its Conditions can still be removed")
+	}
 	if len(l.entries) > MaxEntries {
 		return nil, tooManyEntries()
 	}
-	if l.grown && l.size() > maxListSize {
-		return nil, rules.Refuse(rules.NotAllowed, "the List would grow past the limit of 4 MiB; a removal still fits with a shorter reason, or none")
-	}
+	l.grown = false
 	l.resource.Set("date", l.Timestamp())
 	if l.item == nil {
-		return l.create(action, l.resource, l.kind), nil
+		l.keepOpen(l.create(a, l.resource, l.kind))
+		return l.item, nil
 	}
-	return l.Write(action, l.resource, l.item.Index), nil
-}
-
-// size includes the room that removals will need.
-func (l *list) size() int {
-	size := len(l.resource.AppendJSON(nil))
-	for _, e := range l.entries {
-		if e.copy != nil && !e.deleted() {
-			size += removalRoom
-		}
-	}
-	return size
+	return l.Write(string(a), l.resource, l.item.Index), nil
 }
 
 func tooManyEntries() error {

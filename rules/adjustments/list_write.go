@@ -23,10 +23,11 @@ func CreateList(kind Kind, sent *schemas.Element) (rules.Plan, error) {
 		if err := r.checkConsent(); err != nil {
 			return nil, err
 		}
+		write := r.createList
 		if sent.Type() == "Condition" {
-			return r.wrap(kind, sent.Clone())
+			write = r.wrap
 		}
-		return r.createList(kind, sent.Clone())
+		return r.withinLimits(func() (*rules.Item, error) { return write(kind, sent.Clone()) })
 	}}, nil
 }
 
@@ -35,15 +36,14 @@ func (r record) wrap(kind Kind, condition *schemas.Element) (*rules.Item, error)
 		return nil, err
 	}
 	dropStamps(condition)
-	// The List's copy could not hold them (dom-2).
-	if err := schemas.Meets(condition, schemas.Forbid("contained")); err != nil {
+	if err := schemas.Meets(condition, containsNothing); err != nil {
 		return nil, err
 	}
 	l, err := r.ensureList(kind)
 	if err != nil {
 		return nil, err
 	}
-	if err := l.addContained(condition.Set("id", r.NewID()), nil, voucher{}); err != nil {
+	if err := l.addContained(condition.Set("id", r.NewID()), nil, sentProvenance{}); err != nil {
 		return nil, err
 	}
 	if l.item == nil {
@@ -59,6 +59,9 @@ func (r record) createList(kind Kind, sent *schemas.Element) (*rules.Item, error
 	if err := rules.ExpectStatus(sent, current, "in a new List"); err != nil {
 		return nil, err
 	}
+	if err := checkNoComment(sent, sent); err != nil {
+		return nil, err
+	}
 	existing, err := r.currentList(kind)
 	if err != nil {
 		return nil, err
@@ -69,7 +72,9 @@ func (r record) createList(kind Kind, sent *schemas.Element) (*rules.Item, error
 		if existing.ownSteps() == existing.item.Version && existing.sameEntries(sent) {
 			return existing.item, nil
 		}
-		return nil, rules.Refuse(rules.Duplicate, "the patient has a current List already: change %s with a PUT", existing.item.Ref)
+		const duplicate = "the patient has a current List already"
+		return nil, revealing("List",
+			rules.Refuse(rules.Duplicate, duplicate+": change %s with a PUT", existing.item.Ref), rules.Refuse(rules.Duplicate, duplicate))
 	}
 
 	l := r.newList(sent.Clone().Remove("contained", "entry").Set("id", r.NewID()), kind)
@@ -82,7 +87,7 @@ func (r record) createList(kind Kind, sent *schemas.Element) (*rules.Item, error
 // ownSteps counts the List's latest versions that are the server's steps for
 // this caller.
 func (l *list) ownSteps() int {
-	if it := l.item; it.Action == listStep && it.Actor.User == l.Actor.User && it.Actor.System == l.Actor.System {
+	if it := l.item; action(it.Action) == listStep && it.Actor.User == l.Actor.User && it.Actor.System == l.Actor.System {
 		return it.Streak
 	}
 	return 0
@@ -90,9 +95,9 @@ func (l *list) ownSteps() int {
 
 func (l *list) sameEntries(sent *schemas.Element) bool {
 	p, err := l.readProposal(sent)
-	return err == nil && len(p.wishes) == len(l.entries) && !slices.ContainsFunc(p.wishes, func(w *wish) bool {
-		e := l.entryFor(w.condition)
-		return e == nil || e.deleted() != w.deleted || w.copy != nil
+	return err == nil && len(p.mentions) == len(l.entries) && !slices.ContainsFunc(p.mentions, func(m *mention) bool {
+		e := l.entryFor(m.condition)
+		return e == nil || e.deleted() != m.deleted || m.copy != nil
 	})
 }
 
@@ -104,49 +109,59 @@ func UpdateList(kind Kind, id string, match rules.IfMatch, sent *schemas.Element
 	}
 	return planUpdate(ref, sent, func(r record, it *rules.Item) error {
 		if KindOf(it) != kind {
-			return rules.Refuse(rules.NotFound, "%s is the patient's other List: update it on its own route", ref)
+			return revealing("List", rules.Refuse(rules.NotFound, "%s is the patient's other List: update it on its own route", ref), rules.Missing(ref))
 		}
 		l, err := r.openList(it)
 		if err != nil {
 			return err
 		}
-		stale := match.Check(it)
-		if stale != nil && !match.Within(max(1, it.Version-l.ownSteps()), it.Version) {
-			return stale
-		}
-		changed, err := l.update(sent.Clone())
-		switch {
-		case err == nil && !changed:
-			// With a stale version, this is a change that the server has applied
-			// already on the caller's behalf (RFC 9110, 13.1.1).
-			return nil
-		case stale != nil || err != nil:
-			return cmp.Or(stale, err)
-		case l.resource.Text("status") == retired:
-			_, err = l.save(retire)
-		default:
-			_, err = l.save(rules.Update)
-		}
+		_, err = r.withinLimits(func() (*rules.Item, error) { return l.put(match, sent.Clone()) })
 		return err
 	}), nil
+}
+
+func (l *list) put(match rules.IfMatch, sent *schemas.Element) (*rules.Item, error) {
+	it := l.item
+	stale := checkVersion(match, it)
+	if stale != nil && !match.Within(max(1, it.Version-l.ownSteps()), it.Version) {
+		return nil, stale
+	}
+	if err := l.checkSent(sent); err != nil {
+		return nil, cmp.Or(stale, err)
+	}
+	changed, err := l.update(sent)
+	switch {
+	case err == nil && !changed:
+		// With a stale version, this is a change that the server has applied
+		// already on the caller's behalf (RFC 9110, 13.1.1).
+		return it, nil
+	case stale != nil || err != nil:
+		return nil, cmp.Or(stale, revealingList(err))
+	case l.resource.Text("status") == retired:
+		return l.save(retire)
+	}
+	return l.save(rules.Update)
 }
 
 // listComparison leaves the entries to merge, and the title and the code to the
 // profile, which fixes them.
 var listComparison = skipping("DomainResource.contained", "List.entry", "List.status", "List.date", "List.title", "List.code")
 
-func (l *list) update(sent *schemas.Element) (changed bool, err error) {
+// checkSent judges a List that was sent to replace this one, taken alone.
+func (l *list) checkSent(sent *schemas.Element) error {
 	// Entries for the server's Provenance can take a List past the limit, and
 	// it must still be possible to send that List back.
 	counted := slices.DeleteFunc(sent.All("entry"), func(e *schemas.Element) bool {
 		return l.contained[idIn(e.Text("item.reference"))].Type() == "Provenance"
 	})
 	if len(counted) > MaxEntries {
-		return false, tooManyEntries()
+		return tooManyEntries()
 	}
-	if _, err := check(sent); err != nil {
-		return false, err
-	}
+	_, err := check(sent)
+	return err
+}
+
+func (l *list) update(sent *schemas.Element) (changed bool, err error) {
 	if err := rules.ExpectSame(listComparison, l.resource, sent); err != nil {
 		return false, err
 	}

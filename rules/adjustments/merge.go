@@ -18,17 +18,17 @@ func (l *list) merge(sent *schemas.Element) (changed bool, err error) {
 		return false, err
 	}
 	for _, e := range l.entries {
-		if w := p.byID[e.condition]; !e.deleted() && (w == nil || w.entry == nil) {
+		if m := p.byID[e.condition]; !e.deleted() && (m == nil || m.entry == nil) {
 			return false, rules.RefuseAt(rules.NotAllowed, "List.entry",
 				"lacks the live entry for %s: entries are marked deleted, never dropped", e.Text("item.reference"))
 		}
 	}
-	for _, w := range p.wishes {
+	for _, m := range p.mentions {
 		did := true
-		if e := l.entryFor(w.condition); e != nil {
-			did, err = l.mergeKnown(p, w, e)
+		if e := l.entryFor(m.condition); e != nil {
+			did, err = l.mergeKnown(p, m, e)
 		} else {
-			err = l.mergeNew(p, w)
+			err = l.mergeNew(p, m)
 		}
 		if err != nil {
 			return false, err
@@ -39,36 +39,41 @@ func (l *list) merge(sent *schemas.Element) (changed bool, err error) {
 		return false, nil
 	}
 	for _, provenance := range p.provenances.fresh {
+		l.grown = true
 		ensureActivity(provenance, created)
 		l.contain(provenance, p.provenances.entries[provenance])
 	}
 	return true, schemas.Meets(l.resource, schemas.SelfContained)
 }
 
-func (l *list) mergeNew(p *proposal, w *wish) error {
-	if w.copy == nil {
-		// An active Condition is always in a current List, so this is the other's.
-		if !w.deleted || Live(l.Get(conditionRef(w.condition))) {
-			return rules.RefuseAt(rules.NotAllowed, p.resource.PathTo(w.entry), "names a Condition that belongs to another List")
+func (l *list) mergeNew(p *proposal, m *mention) error {
+	if m.copy == nil {
+		if !m.deleted {
+			return ofAnotherList(p.resource, m.entry)
 		}
-		l.addEntry(conditionRef(w.condition).String(), w.entry)
+		l.grown = true
+		l.addEntry(conditionRef(m.condition).String(), m.entry)
 		return nil
 	}
 
-	if err := cmp.Or(l.checkConsent(), checkNew(p.resource, w.copy)); err != nil {
+	if err := cmp.Or(l.checkConsent(), checkNew(p.resource, m.copy)); err != nil {
 		return err
 	}
-	if w.deleted {
-		return rules.RefuseAt(rules.NotAllowed, p.resource.PathTo(w.entry.Get("deleted")), "cannot be true for a new Condition")
+	if m.deleted {
+		return rules.RefuseAt(rules.NotAllowed, p.resource.PathTo(m.entry.Get("deleted")), "cannot be true for a new Condition")
 	}
-	patient, err := checkPatient(p.resource, w.copy)
-	if err != nil {
+	if err := checkSamePatient(p.resource, m.copy, l.patient); err != nil {
 		return err
 	}
-	if patient != l.patient {
-		return rules.RefuseAt(rules.NotAllowed, p.resource.PathTo(w.copy.Get("subject")), "is not the List's patient")
+	return l.addContained(m.copy, m.entry, p.provenances.take(m.copy, created))
+}
+
+func checkSamePatient(list, condition *schemas.Element, patient nhs.Number) error {
+	theirs, err := checkPatient(list, condition)
+	if err == nil && theirs != patient {
+		return rules.RefuseAt(rules.NotAllowed, list.PathTo(condition.Get("subject")), "is not the List's patient")
 	}
-	return l.addContained(w.copy, w.entry, p.provenances.take(w.copy, created))
+	return err
 }
 
 var (
@@ -78,22 +83,25 @@ var (
 )
 
 // mergeKnown judges what a proposal says of a Condition that the List has.
-func (l *list) mergeKnown(p *proposal, w *wish, e *entry) (removed bool, err error) {
+func (l *list) mergeKnown(p *proposal, m *mention, e *entry) (removed bool, err error) {
 	it := l.Get(conditionRef(e.condition))
 	if it == nil {
 		return false, rules.Refuse(rules.Fault, "the stored %s names a Condition that does not exist", l.item.Ref)
 	}
 	// In the contained edition the reason is the removal. Clients differ on
 	// whether they also set the status and the entry.
-	reason := w.copy.Extension(nhs.RemovalReason)
+	reason := m.copy.Extension(nhs.RemovalReason)
 	removed = reason != nil && !e.deleted()
 	serverDated := e.copy == nil || e.Time("date").Equal(it.Time)
 
-	if err := checkCopy(p, w, it, removed); err != nil {
+	if err := checkCopy(p, m, e, it, removed); err != nil {
+		if e.copy == nil { // the List's readers have not seen it
+			err = revealing("Condition", err, notPermitted("Condition"))
+		}
 		return false, err
 	}
-	if w.entry != nil {
-		if err := checkEntry(p, w, e, removed, removed || serverDated); err != nil {
+	if m.entry != nil {
+		if err := checkEntry(p, m, e, removed, removed || serverDated); err != nil {
 			return false, err
 		}
 	}
@@ -101,58 +109,62 @@ func (l *list) mergeKnown(p *proposal, w *wish, e *entry) (removed bool, err err
 		return false, nil
 	}
 
+	if err := l.checkReason(it.Type, reason); err != nil {
+		return false, err
+	}
 	if err := l.deactivate(it, reason); err != nil {
 		return false, err
 	}
-	l.strike(e, reason, p.provenances.take(w.copy, updated))
+	l.markDeleted(e, reason, p.provenances.take(m.copy, updated))
 	if !serverDated {
-		e.Set("date", w.entry.Text("date"))
+		e.Set("date", m.entry.Text("date"))
 	}
 	return true, nil
 }
 
 // checkCopy compares a contained Condition with the resource behind it.
-func checkCopy(p *proposal, w *wish, it *rules.Item, removing bool) error {
-	if w.copy == nil {
+func checkCopy(p *proposal, m *mention, e *entry, it *rules.Item, removing bool) error {
+	if m.copy == nil {
 		return nil
 	}
 	permitted, err := it.Resource()
 	if err != nil {
 		return err
 	}
-	place := func() string { return p.resource.PathTo(w.copy) }
-	switch status := w.copy.Text("clinicalStatus"); {
+	place := func() string { return p.resource.PathTo(m.copy) }
+	switch status := m.copy.Text("clinicalStatus"); {
 	case !removing && Live(it) && status == inactive:
 		return rules.RefuseAt(rules.NotAllowed, place(), "needs the extension %s, with a reason and a comment, to be removed", nhs.RemovalReason)
 	case !removing:
-	case w.copy.Extension(nhs.RemovalReason).Get("value[x]") != nil:
+		permitted = e.asCopied(permitted)
+	case m.copy.Extension(nhs.RemovalReason).Get("value[x]") != nil:
 		return rules.RefuseAt(rules.NotAllowed, place(), "needs its removal reason in the parts removalReason and supportingComment")
 	case status != active && status != inactive:
 		return rules.Differs(place() + ".clinicalStatus")
 	default:
-		permitted = withRemovalOf(permitted, w.copy)
+		permitted = withRemovalOf(permitted, m.copy)
 	}
-	if path := copyComparison.Difference(permitted, w.copy); path != "" {
+	if path := copyComparison.Difference(permitted, m.copy); path != "" {
 		return rules.Differs(place() + strings.TrimPrefix(path, "Condition"))
 	}
 	return nil
 }
 
-func checkEntry(p *proposal, w *wish, e *entry, removing, anyDate bool) error {
-	place := func() string { return p.resource.PathTo(w.entry) }
+func checkEntry(p *proposal, m *mention, e *entry, removing, anyDate bool) error {
+	place := func() string { return p.resource.PathTo(m.entry) }
 	switch {
-	case e.deleted() && !w.deleted:
+	case e.deleted() && !m.deleted:
 		return rules.RefuseAt(rules.NotAllowed, place()+".deleted", "cannot go back to false: create a new Condition")
-	case w.deleted && !e.deleted() && !removing && w.copy != nil:
+	case m.deleted && !e.deleted() && !removing && m.copy != nil:
 		return rules.RefuseAt(rules.NotAllowed, place()+".deleted", "can be true only if the contained Condition has a removal reason")
-	case w.deleted && !e.deleted() && !removing:
+	case m.deleted && !e.deleted() && !removing:
 		return rules.RefuseAt(rules.NotAllowed, place()+".deleted", "can be true only once %s is inactive: remove that first", conditionRef(e.condition))
 	}
 	c := dateComparison
 	if anyDate {
 		c = entryComparison
 	}
-	if path := c.Difference(e.Element, w.entry); path != "" {
+	if path := c.Difference(e.Element, m.entry); path != "" {
 		return rules.Differs(place() + strings.TrimPrefix(path, "List.entry"))
 	}
 	return nil

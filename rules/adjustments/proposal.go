@@ -13,13 +13,13 @@ import (
 // A proposal is a List as a client sent it, with its references resolved.
 type proposal struct {
 	resource    *schemas.Element
-	wishes      []*wish
-	byID        map[string]*wish
+	mentions    []*mention
+	byID        map[string]*mention
 	provenances *provenances
 }
 
-// A wish is all that a proposal says of one Condition.
-type wish struct {
+// A mention is all that a proposal says of one Condition.
+type mention struct {
 	condition string           // the id of the Condition resource
 	copy      *schemas.Element // the contained Condition, if one was sent
 	entry     *schemas.Element // nil if a contained Condition came without one
@@ -27,7 +27,7 @@ type wish struct {
 }
 
 func (l *list) readProposal(sent *schemas.Element) (*proposal, error) {
-	p := &proposal{resource: sent, byID: map[string]*wish{}, provenances: &provenances{entries: map[*schemas.Element]*schemas.Element{}}}
+	p := &proposal{resource: sent, byID: map[string]*mention{}, provenances: &provenances{entries: map[*schemas.Element]*schemas.Element{}}}
 	contained, err := l.readContained(p)
 	if err != nil {
 		return nil, err
@@ -35,32 +35,46 @@ func (l *list) readProposal(sent *schemas.Element) (*proposal, error) {
 	for _, element := range sent.All("entry") {
 		reference := element.Text("item.reference")
 		id := idIn(reference)
-		var w *wish
+		var m *mention
 		switch target := contained[id]; {
 		case target.Type() == "Condition":
-			w = p.wishFor(l.resourceBehind(target))
+			m = p.mentionOf(l.resourceBehind(target))
 		case target != nil:
 			p.provenances.entries[target] = element
 			continue
 		case l.contained[id].Type() == "Provenance":
 			continue
-		case l.Get(conditionRef(id)) != nil && namesCondition(reference):
-			w = p.wishFor(id)
+		case l.Get(conditionRef(id)) == nil || !namesCondition(reference):
+			return nil, revealing("Condition", rules.RefuseAt(rules.BrokenReference, sent.PathTo(element.Get("item")),
+				"names %s, which is neither in the List nor a Condition of this patient", schemas.Quote(reference)), notListable(sent, element))
+		case l.entryFor(id) == nil && Live(l.Get(conditionRef(id))):
+			// An active Condition is always in a current List, so this is the other's.
+			return nil, ofAnotherList(sent, element)
 		default:
-			return nil, rules.RefuseAt(rules.BrokenReference, sent.PathTo(element.Get("item")),
-				"names %s, which is neither in the List nor a Condition of this patient", schemas.Quote(reference))
+			m = p.mentionOf(id)
 		}
 		// Repeated entries for one Condition count as one.
-		if deleted := element.Text("deleted") == "true"; w.entry == nil || deleted && !w.deleted {
-			w.entry, w.deleted = element, deleted
+		if deleted := element.Text("deleted") == "true"; m.entry == nil || deleted && !m.deleted {
+			m.entry, m.deleted = element, deleted
 		}
 	}
 	for _, c := range sent.All("contained") {
 		if c.Type() == "Condition" {
-			p.wishFor(l.resourceBehind(c)).copy = c
+			p.mentionOf(l.resourceBehind(c)).copy = c
 		}
 	}
 	return p, nil
+}
+
+func ofAnotherList(sent, entry *schemas.Element) error {
+	return revealing("Condition",
+		rules.RefuseAt(rules.NotAllowed, sent.PathTo(entry), "names a Condition that belongs to another List"), notListable(sent, entry))
+}
+
+// notListable does not say whether the Condition that an entry names exists.
+func notListable(sent, entry *schemas.Element) error {
+	return rules.RefuseAt(rules.BrokenReference, sent.PathTo(entry.Get("item")),
+		"names %s, which is nothing that this List can hold", schemas.Quote(entry.Text("item.reference")))
 }
 
 func namesCondition(reference string) bool {
@@ -79,9 +93,10 @@ func (l *list) readContained(p *proposal) (map[string]*schemas.Element, error) {
 		}
 		id := c.ID()
 		earlier := cmp.Or(named[id], l.contained[id])
+		if err := checkContainedType(p.resource, c); err != nil {
+			return nil, err
+		}
 		switch {
-		case c.Type() != "Condition" && c.Type() != "Provenance":
-			return nil, rules.RefuseAt(rules.Breach, p.resource.PathTo(c), "is a %s, and a List may contain only Conditions and Provenance", c.Type())
 		case earlier != nil && earlier.Type() != c.Type(), named[id].Type() == "Condition":
 			return nil, rules.RefuseAt(rules.Breach, p.resource.PathTo(c), "repeats the id %s", schemas.Quote(id))
 		case c.Type() == "Provenance" && earlier == nil:
@@ -98,6 +113,13 @@ func (l *list) readContained(p *proposal) (map[string]*schemas.Element, error) {
 	return named, nil
 }
 
+func checkContainedType(list, c *schemas.Element) error {
+	if c.Type() != "Condition" && c.Type() != "Provenance" {
+		return rules.RefuseAt(rules.Breach, list.PathTo(c), "is a %s, and a List may contain only Conditions and Provenance", c.Type())
+	}
+	return nil
+}
+
 // resourceBehind returns the id of the Condition resource that a contained one
 // stands for. A client may also have copied in one that the List has already.
 func (l *list) resourceBehind(contained *schemas.Element) string {
@@ -107,10 +129,10 @@ func (l *list) resourceBehind(contained *schemas.Element) string {
 	return conditionID(l.resource.ID(), contained.ID())
 }
 
-func (p *proposal) wishFor(condition string) *wish {
+func (p *proposal) mentionOf(condition string) *mention {
 	if p.byID[condition] == nil {
-		p.byID[condition] = &wish{condition: condition}
-		p.wishes = append(p.wishes, p.byID[condition])
+		p.byID[condition] = &mention{condition: condition}
+		p.mentions = append(p.mentions, p.byID[condition])
 	}
 	return p.byID[condition]
 }
@@ -125,7 +147,7 @@ type provenances struct {
 // take hands over the Provenance of a change to a Condition: the one that the
 // Condition points at, else one that targets it, else the next that targets no
 // Condition in particular.
-func (p *provenances) take(condition *schemas.Element, a activity) voucher {
+func (p *provenances) take(condition *schemas.Element, a activity) sentProvenance {
 	var linked string
 	for _, link := range condition.Extension(nhs.ProvenanceLinks).All("extension") {
 		if strings.EqualFold(link.Text("url"), a.link) {
@@ -141,9 +163,9 @@ func (p *provenances) take(condition *schemas.Element, a activity) voucher {
 		}
 	}
 	if i < 0 {
-		return voucher{}
+		return sentProvenance{}
 	}
-	taken := voucher{p.fresh[i], p.entries[p.fresh[i]]}
+	taken := sentProvenance{p.fresh[i], p.entries[p.fresh[i]]}
 	p.fresh = slices.Delete(p.fresh, i, i+1)
 	return taken
 }

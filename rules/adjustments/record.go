@@ -8,6 +8,9 @@
 // other it contains them. Here every impairment is a Condition resource with an
 // entry in the List, and in the contained edition the List holds a copy as
 // well. Both are written in one commit, whichever the client addressed.
+//
+// The rules of several plans may run in turn on one [rules.Draft]. Each sees
+// what the earlier ones wrote, and each resource still gets one version.
 package adjustments
 
 import (
@@ -28,11 +31,14 @@ const (
 	retired  = "retired"
 )
 
-// Actions that only Lists are stored under.
+// An action is what a version is stored under: [rules.Create], [rules.Update],
+// [rules.Remove], or one of these, which only Lists have.
+type action string
+
 const (
 	// listStep is the server keeping a List in step with a Condition.
-	listStep = "list-step"
-	retire   = "retire"
+	listStep action = "list-step"
+	retire   action = "retire"
 )
 
 var profiles = map[string]*schemas.Profile{
@@ -87,17 +93,20 @@ type record struct {
 func recordOf(d *rules.Draft, it *rules.Item) record { return record{d, nhs.Number(it.Index.Patient)} }
 
 // create gives a new resource what the server owns, and writes it.
-func (r record) create(action string, resource *schemas.Element, kind Kind) *rules.Item {
-	ProfileOf(resource.Type()).Claim(resource)
-	meta := resource.Get("meta").RemoveFunc(func(e *schemas.Element) bool {
-		return e.Name() == "tag" && e.Text("system") == tagSystem
-	})
+func (r record) create(a action, resource *schemas.Element, kind Kind) *rules.Item {
+	dropTags(ProfileOf(resource.Type()).Claim(resource))
 	index := rules.Index{Patient: string(r.patient)}
 	if kind == Underlying {
-		meta.Add("tag").Set("system", tagSystem).Set("code", underlyingTag)
+		resource.Get("meta").Add("tag").Set("system", tagSystem).Set("code", underlyingTag)
 		index.Terms = []string{underlyingTerm}
 	}
-	return r.Write(action, resource, index)
+	r.usage().add(resource.Type(), true, sizeOf(resource))
+	return r.Write(string(a), resource, index)
+}
+
+// dropTags removes a client's copy of the server's tag.
+func dropTags(resource *schemas.Element) {
+	resource.Get("meta").RemoveFunc(func(e *schemas.Element) bool { return e.Name() == "tag" && e.Text("system") == tagSystem })
 }
 
 // checkConsent refuses to add to a record whose Consent has been withdrawn.

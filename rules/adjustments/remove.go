@@ -1,6 +1,8 @@
 package adjustments
 
 import (
+	"cmp"
+
 	"raflag/rules"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
@@ -13,39 +15,44 @@ func Update(ref schemas.Ref, match rules.IfMatch, sent *schemas.Element) (rules.
 		return rules.Plan{}, err
 	}
 	return planUpdate(ref, sent, func(r record, it *rules.Item) error {
-		if err := match.Check(it); err != nil {
+		if err := checkVersion(match, it); err != nil {
 			return err
 		}
 		if _, err := check(sent); err != nil {
 			return err
 		}
-		stored, err := stillActive(it)
-		if err != nil {
+		if err := r.checkReason(it.Type, sent.Extension(nhs.RemovalReason)); err != nil {
 			return err
 		}
-		reason := sent.Extension(nhs.RemovalReason)
-		copyRemoveSummary(stored, sent)
-		if err := rules.ExpectSame(comparison, withRemovalOf(stored, sent), sent); err != nil {
-			return err
-		}
-		if err := rules.ExpectStatus(sent, inactive, "in an update, which can only remove"); err != nil {
-			return err
-		}
-		if err := r.remove(it, reason); err != nil {
-			return err
-		}
-		return schemas.Meets(stored, schemas.SelfContained)
+		notRemoval := rules.ExpectStatus(sent, inactive, "in an update, which can only remove")
+		return revealing(it.Type, r.update(it, sent, notRemoval), cmp.Or(notRemoval, notPermitted(it.Type)))
 	}), nil
+}
+
+// update names any other change before notRemoval, the fault of sent's status.
+func (r record) update(it *rules.Item, sent *schemas.Element, notRemoval error) error {
+	stored, err := stillActive(it)
+	if err != nil {
+		return err
+	}
+	copyRemoveSummary(stored, sent)
+	if err := cmp.Or(rules.ExpectSame(comparison, withRemovalOf(stored, sent), sent), notRemoval); err != nil {
+		return err
+	}
+	if err := r.remove(it, sent.Extension(nhs.RemovalReason)); err != nil {
+		return err
+	}
+	return schemas.Meets(stored, schemas.SelfContained)
 }
 
 // Delete plans the same removal as [Update], with no reason.
 func Delete(ref schemas.Ref, match rules.IfMatch) rules.Plan {
 	return planUpdate(ref, nil, func(r record, it *rules.Item) error {
-		if err := match.Check(it); err != nil {
+		if err := checkVersion(match, it); err != nil {
 			return err
 		}
 		if _, err := stillActive(it); err != nil {
-			return err
+			return revealing(it.Type, err, notPermitted(it.Type))
 		}
 		return r.remove(it, nil)
 	})
@@ -67,17 +74,17 @@ func withRemovalOf(stored, sent *schemas.Element) *schemas.Element {
 }
 
 // copyRemoveSummary lets a Consent gain the summary of a best-interest decision
-// to remove it.
+// to remove it. One that it was created with gives way.
 func copyRemoveSummary(stored, sent *schemas.Element) {
 	summary := sent.Extension(nhs.BestInterestSummary).Extension("removeSummary")
 	summaries := stored.Extension(nhs.BestInterestSummary)
-	if stored.Type() != "Consent" || summary == nil || summaries.Extension("removeSummary") != nil {
+	if stored.Type() != "Consent" || summary == nil {
 		return
 	}
 	if summaries == nil {
 		summaries = stored.AddExtension(nhs.BestInterestSummary)
 	}
-	summaries.Put("extension", summary)
+	summaries.RemoveExtension("removeSummary").Put("extension", summary)
 }
 
 // remove makes a resource inactive, and does what follows from that.
@@ -94,9 +101,9 @@ func (r record) remove(it *rules.Item, reason *schemas.Element) error {
 	}
 	e := l.entryFor(it.ID)
 	if e == nil {
-		return rules.Refuse(rules.Fault, "the stored %s is in no current List", it.Ref)
+		return nil // Audit reports this, and it is no reason to keep the Condition
 	}
-	l.strike(e, reason, voucher{})
+	l.markDeleted(e, reason, sentProvenance{})
 	_, err = l.save(listStep)
 	return err
 }
@@ -106,6 +113,7 @@ func (r record) deactivate(it *rules.Item, reason *schemas.Element) error {
 	if err != nil {
 		return err
 	}
+	r.usage().remove(it, reason)
 	r.stamp(markRemoved(resource, reason), updated)
 	r.Write(rules.Remove, resource, it.Index)
 	return nil

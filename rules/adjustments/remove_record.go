@@ -10,11 +10,7 @@ import (
 	"raflag/schemas/nhs"
 )
 
-// maxSharedReason bounds, in bytes of JSON, a reason that is copied into every
-// resource of a record.
-const maxSharedReason = 16 << 10
-
-var removalParameters = []schemas.Constraint{
+var removalParameters = &schemas.Profile{Constraints: []schemas.Constraint{
 	schemas.Require("parameter"),
 	schemas.Single("parameter"),
 	schemas.Each("parameter", operationName, schemas.Require("part"), schemas.Each("part",
@@ -23,7 +19,7 @@ var removalParameters = []schemas.Constraint{
 		schemas.Where("name", "supportingComment", schemas.Require("valueString")),
 		schemas.Where("name", "removalReason",
 			schemas.Require("valueCodeableConcept"), schemas.Each("valueCodeableConcept", nhs.ReasonConcept)))),
-}
+}}
 
 // operationName takes the published OperationDefinition's misspelling too.
 func operationName(parameter *schemas.Element) *schemas.Problem {
@@ -45,24 +41,30 @@ func RemoveRecord(sent *schemas.Element, match rules.IfMatch) (rules.Plan, error
 		if !slices.ContainsFunc(Types, func(t string) bool { return slices.ContainsFunc(d.All(t, ""), Live) }) {
 			return nil, rules.Refuse(rules.NotFound, "the patient has nothing active to remove")
 		}
-		if match.Sent {
-			consents := d.All("Consent", active)
-			if len(consents) == 0 {
-				return nil, cmp.Or(match.Usable(), rules.Refuse(rules.Stale, "If-Match is checked against the active Consent, and the patient has none"))
-			}
-			if err := match.Check(consents[0]); err != nil {
-				return nil, err
-			}
+		r := record{d, patient}
+		if err := cmp.Or(r.checkConsentVersion(match), r.checkReason("Consent", reason)); err != nil {
+			return nil, err
 		}
-		return nil, record{d, patient}.removeAll(reason)
+		return nil, r.removeAll(reason)
 	}}, nil
+}
+
+func (r record) checkConsentVersion(match rules.IfMatch) error {
+	if !match.Sent {
+		return nil
+	}
+	if consents := r.All("Consent", active); len(consents) > 0 {
+		return checkVersion(match, consents[0])
+	}
+	none := rules.Refuse(rules.Stale, "If-Match is checked against the active Consent, and the patient has none")
+	return cmp.Or(match.Usable(), revealing("Consent", none, staleVersion("Consent")))
 }
 
 func readRemoval(sent *schemas.Element) (patient nhs.Number, reason *schemas.Element, err error) {
 	if err := rules.ExpectType(sent, "Parameters"); err != nil {
 		return "", nil, err
 	}
-	if err := (&schemas.Profile{Constraints: removalParameters}).Check(sent); err != nil {
+	if err := removalParameters.Check(sent); err != nil {
 		return "", nil, err
 	}
 	parts := map[string]*schemas.Element{}
@@ -102,9 +104,6 @@ func reasonFrom(concept, comment *schemas.Element) *schemas.Element {
 
 // removeAll ends everything in the record, for one reason.
 func (r record) removeAll(reason *schemas.Element) error {
-	if reason != nil && len(reason.AppendJSON(nil)) > maxSharedReason {
-		return rules.Refuse(rules.NotAllowed, "the reason for removing a whole record is over the limit of %d KiB", maxSharedReason>>10)
-	}
 	for _, resourceType := range []string{"Consent", "Flag", "Condition"} {
 		for _, it := range r.All(resourceType, active) {
 			if err := r.deactivate(it, reason); err != nil {
@@ -119,7 +118,7 @@ func (r record) removeAll(reason *schemas.Element) error {
 		}
 		for _, e := range l.entries {
 			if !e.deleted() {
-				l.strike(e, reason, voucher{})
+				l.markDeleted(e, reason, sentProvenance{})
 			}
 		}
 		l.resource.Set("status", retired)

@@ -17,7 +17,7 @@ var (
 		s.Single("policy", "purpose", "consentingParty"),
 		s.Forbid("identifier", "period", "dateTime", "actor", "action", "organization", "source[x]", "policyRule",
 			"securityLabel", "dataPeriod", "data", "except"),
-		s.MayExtend(ProxyRole, codedExtension(ProxyRoleSystem, "001", "002", "003", "004")),
+		s.MayExtend(ProxyRole, codedExtension(ProxyRoleSystem)),
 		s.MayExtend(BestInterestSummary,
 			s.Forbid("value[x]"),
 			s.MayExtend("createSummary", s.Require("valueAnnotation")),
@@ -32,8 +32,7 @@ var (
 		s.Require("category"),
 		s.Each("category", coded(FlagCategorySystem, FlagCategory)),
 		s.Forbid("identifier", "period", "encounter", "author"),
-		s.MustExtend(AdjustmentCategory, codedExtension(AdjustmentCategorySystem,
-			"001", "002", "003", "004", "005", "006", "007", "008", "009", "010", "011")),
+		s.MustExtend(AdjustmentCategory, codedExtension(AdjustmentCategorySystem)),
 		s.MayExtend(AdjustmentNotes, s.Require("valueAnnotation")),
 		removable,
 		claimedProvenance,
@@ -110,15 +109,18 @@ var (
 func ReasonConcept(concept *s.Element) *s.Problem {
 	return codedIn(concept,
 		[]string{RecordRemovalSystem, AdjustmentRemovalSystem, ImpairmentRemovalSystem, UnderlyingRemovalSystem, retiredRemovalSystem},
-		[]string{"Error", "PatientDissent", "ProxyDissent", "BestInterest", "DoesntApply"})
+		removalReasons)
 }
 
 // ReasonOf returns the concept and the comment of a resource's removal reason,
-// in whichever shape it was given.
+// in whichever shape it was given. Only a Consent, Flag or Condition has one.
 func ReasonOf(resource *s.Element) (concept *s.Element, comment string) {
+	if !slices.Contains([]string{"Consent", "Flag", "Condition"}, resource.Type()) {
+		return nil, ""
+	}
 	reason := resource.Extension(RemovalReason)
 	if reason == nil {
-		return nil, resource.Extension(RemovalComment).Text("valueString")
+		return nil, loneComment(resource)
 	}
 	if flat := reason.Get("valueCodeableConcept"); flat != nil {
 		return flat, ""
@@ -126,13 +128,28 @@ func ReasonOf(resource *s.Element) (concept *s.Element, comment string) {
 	return reason.Extension("removalReason").Get("valueCodeableConcept"), reason.Extension("supportingComment").Text("valueString")
 }
 
+// loneComment returns the comment of a removal that had no reason. A stored
+// resource can also hold one that its creator sent. All that the creator sent
+// comes before the links to the server's Provenance, so those are passed over.
+func loneComment(resource *s.Element) (comment string) {
+	for _, e := range resource.All("extension") {
+		switch e.Text("url") {
+		case ProvenanceLinks:
+			comment = ""
+		case RemovalComment:
+			comment = e.Text("valueString")
+		}
+	}
+	return comment
+}
+
 func patientAt(name string) s.Constraint {
 	return s.Each("", s.Require(name, name+".reference"), s.Forbid(name+".id", name+".identifier", name+".display"))
 }
 
-func codedExtension(system string, codes ...string) s.Constraint {
+func codedExtension(system string) s.Constraint {
 	const value = "valueCodeableConcept"
-	return s.Each("", s.Require(value), s.Single(value+".coding"), s.Each(value, coded(system, codes...)))
+	return s.Each("", s.Require(value), s.Single(value+".coding"), s.Each(value, coded(system, guideCodes[system]...)))
 }
 
 // coded is a required binding.
