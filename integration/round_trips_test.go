@@ -33,11 +33,10 @@ func (w *wire) started(_ context.Context, e *event.CommandStartedEvent) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.commands = append(w.commands, e.CommandName)
-	collection, _ := e.Command.Lookup(e.CommandName).StringValueOK()
-	switch {
-	case e.CommandName == "commitTransaction":
+	switch e.CommandName {
+	case "commitTransaction":
 		assert.JSONEq(w.t, `{"w": "majority", "j": true}`, e.Command.Lookup("writeConcern").String())
-	case (e.CommandName == "find" || e.CommandName == "aggregate") && collection != "meta":
+	case "find", "aggregate":
 		assert.Equal(w.t, "snapshot", e.Command.Lookup("readConcern", "level").StringValue())
 	}
 }
@@ -70,7 +69,7 @@ func serveOnWire(t *testing.T, w *wire) fhir.Client {
 
 // These are the counts in docs/performance.md.
 func TestRoundTrips(t *testing.T) {
-	const commit = " insert update commitTransaction"
+	const create, commit = " insert insert commitTransaction", " insert update commitTransaction"
 	w := &wire{t: t}
 	root := serveOnWire(t, w)
 	k := newClinic(root, 3)
@@ -82,9 +81,11 @@ func TestRoundTrips(t *testing.T) {
 	}
 
 	condition := c.With("X-Request-ID", "a").Create(newCondition(patient))
-	took("find" + commit)
+	took("find" + create)
+	c.With("X-Request-ID", "a").Create(newCondition(patient))
+	took("find")
 	flag := c.Create(newFlag(patient))
-	took("find" + commit)
+	took("find" + create)
 	c.Update(synthetic.Removal(flag, "Why.")).Is(200)
 	took("find" + commit)
 	c.Update(synthetic.Removal(flag, "Why.")).Is(409)
@@ -117,5 +118,5 @@ func TestRoundTrips(t *testing.T) {
 	c.Post("/$removerarecord", synthetic.RecordRemoval(patient, "Why.")).Is(200)
 	took("find" + commit)
 	cancelTask(twiin, "a").Is(201)
-	took("find" + commit)
+	took("find" + create)
 }

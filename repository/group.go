@@ -22,6 +22,7 @@ const (
 func groupCommits(store Store, now func() time.Time) *group.Queue[Commit] {
 	return group.Start(group.Config[Commit]{
 		Workers: store.Grouping().Writers,
+		Pace:    store.Grouping().Pace,
 		Full:    store.Grouping().full,
 		Shared:  func(err error) bool { return errors.Is(err, ErrUnavailable) },
 		Run: func(commits []Commit) error {

@@ -16,8 +16,8 @@ var ErrTooMuch = fmt.Errorf("the records hold more than the %d MiB that can be r
 // A ManyReader is a [Reader] that can read several records from one snapshot.
 type ManyReader interface {
 	// MembersOf is Members for several distinct records. It may stop once the
-	// resources come to more than [ManyBytes].
-	MembersOf(ctx context.Context, records []string, resourceType string) ([]Version, error)
+	// resources come to maxBytes.
+	MembersOf(ctx context.Context, records []string, resourceType string, maxBytes int) ([]Version, error)
 }
 
 // MembersOf returns the current versions in several records, each once and in
@@ -27,11 +27,7 @@ type ManyReader interface {
 // They come from one snapshot if the store is a [ManyReader], as both of ours
 // are. Any other store is asked for one record at a time.
 func (r *Repository) MembersOf(ctx context.Context, records []string, resourceType string) ([]Version, error) {
-	many, ok := r.store.(ManyReader)
-	if !ok {
-		many = oneAtATime{r.store}
-	}
-	found, err := many.MembersOf(ctx, slices.Compact(slices.Sorted(slices.Values(records))), resourceType)
+	found, err := r.many().MembersOf(ctx, slices.Compact(slices.Sorted(slices.Values(records))), resourceType, ManyBytes+1)
 	switch {
 	case err != nil:
 		return nil, err
@@ -41,10 +37,17 @@ func (r *Repository) MembersOf(ctx context.Context, records []string, resourceTy
 	return found, nil
 }
 
+func (r *Repository) many() ManyReader {
+	if many, ok := r.store.(ManyReader); ok {
+		return many
+	}
+	return oneAtATime{r.store}
+}
+
 type oneAtATime struct{ Reader }
 
-func (r oneAtATime) MembersOf(ctx context.Context, records []string, resourceType string) (all []Version, err error) {
-	for i, bytes := 0, 0; i < len(records) && bytes <= ManyBytes; i++ {
+func (r oneAtATime) MembersOf(ctx context.Context, records []string, resourceType string, maxBytes int) (all []Version, err error) {
+	for i, bytes := 0, 0; i < len(records) && bytes < maxBytes; i++ {
 		found, err := r.Members(ctx, records[i], resourceType)
 		if err != nil {
 			return nil, err

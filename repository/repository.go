@@ -30,14 +30,15 @@ type Repository struct {
 	Reader
 	store   Store
 	now     func() time.Time
-	turns   turns
+	locks   recordLocks
+	large   largeRecords
 	commits *group.Queue[Commit]
 }
 
 // New returns a Repository that takes its times from now. Closing it closes
 // the store.
 func New(store Store, now func() time.Time) *Repository {
-	return &Repository{Reader: store, store: store, now: now, commits: groupCommits(store, now)}
+	return &Repository{Reader: store, store: store, now: now, large: newLargeRecords(), commits: groupCommits(store, now)}
 }
 
 // Ping reports whether the database can be reached.
@@ -82,20 +83,21 @@ func (r *Repository) Update(ctx context.Context, u Update, decide Decide) (Commi
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 
-	done, err := r.turns.take(ctx, u.Record)
+	unlock, err := r.locks.lock(ctx, u.Record)
 	if err != nil {
 		return nil, ErrBusy
 	}
-	defer done()
+	defer unlock()
 
 	for pause := firstPause; ; pause = min(2*pause, longestPause) {
 		commit, err := r.attempt(ctx, u, decide)
-		if len(commit) > 0 || errors.Is(err, ErrUnavailable) {
+		if len(commit) > 0 || errors.Is(err, ErrUnavailable) || errors.Is(err, ErrRequestReused) {
 			return commit, err
 		}
-		// A retry ends here one way or another: the rules refuse it, find it
-		// done, or the store finds its id taken. Looking only now keeps the
-		// look-up out of the usual path.
+		// The request may be a repeat whose first commit has since been
+		// superseded. The attempt then wrote nothing: decide refused it or found
+		// nothing to do, or the store found the request's id taken. Only such
+		// attempts pay for a look in the history.
 		if earlier, err := r.earlier(ctx, u); len(earlier) > 0 || err != nil {
 			return earlier, err
 		}
@@ -114,6 +116,11 @@ func (r *Repository) attempt(ctx context.Context, u Update, decide Decide) (Comm
 	current, err := r.load(ctx, u)
 	if err != nil {
 		return nil, err
+	}
+	// Most repeats are known by what they wrote still being current. Sending one
+	// to the store would abort the transaction of its whole group.
+	if i := slices.IndexFunc(current, u.Request.began); i >= 0 {
+		return u.Request.repeats(current[i])
 	}
 	last := Last(current)
 	now := r.now().UTC().Truncate(time.Millisecond)
@@ -146,7 +153,7 @@ func (r *Repository) load(ctx context.Context, u Update) ([]Version, error) {
 	if len(u.Only) > 0 {
 		return r.Part(ctx, u.Record, u.Only)
 	}
-	return r.Members(ctx, u.Record, "")
+	return r.members(ctx, u.Record, "")
 }
 
 func nextVersion(change Change, at Position, u Update, current []Version) (Version, error) {
@@ -180,8 +187,19 @@ func (r *Repository) earlier(ctx context.Context, u Update) (Commit, error) {
 		return nil, nil
 	}
 	first, err := r.Answer(ctx, u.Record, u.Request.ID)
-	if len(first) > 0 && first[0].Request.Digest != u.Request.Digest {
+	if len(first) == 0 {
+		return nil, err
+	}
+	return u.Request.repeats(first[0])
+}
+
+// began reports whether v is the first version that a request with this id wrote.
+func (r Request) began(v Version) bool { return r.ID != "" && v.Request.ID == r.ID && v.Place == 0 }
+
+// repeats returns the answer to a request whose id has been used to write first.
+func (r Request) repeats(first Version) (Commit, error) {
+	if first.Request.Digest != r.Digest {
 		return nil, ErrRequestReused
 	}
-	return first, err
+	return Commit{first}, nil
 }

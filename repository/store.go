@@ -27,10 +27,12 @@ type Store interface {
 	Close() error
 }
 
-// Grouping is a store's appetite for commits.
+// Grouping says how many commits a store takes together.
 type Grouping struct {
-	Writers int // groups in flight at once
+	Writers int // groups in flight at once, at most
 	Members int // commits in one group, at most
+	// Pace is the least time between the starts of groups that overlap.
+	Pace time.Duration
 }
 
 // A Reader answers each call from one snapshot, which holds every write that

@@ -63,8 +63,8 @@ func appendInt(dst []byte, name string, n int) []byte {
 }
 
 // withID saves the driver from copying the document to add an _id.
-func withID(doc bson.Raw, id bson.ObjectID) bson.Raw {
-	return bsoncore.BuildDocument(make([]byte, 0, len(doc)+17), bsoncore.AppendObjectIDElement(nil, "_id", id), doc[4:len(doc)-1])
+func withID(doc bson.Raw, idElement []byte) bson.Raw {
+	return bsoncore.BuildDocument(make([]byte, 0, len(doc)+len(idElement)), idElement, doc[4:len(doc)-1])
 }
 
 func decode(doc bson.Raw) (repository.Version, error) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
@@ -21,6 +22,7 @@ var ErrStandalone = errors.New(`this mongod is standalone, and transactions need
 // The names of the indexes. Each read hints at its own, so that its cost does
 // not hang on the planner's mood.
 const (
+	byID       = "_id_"
 	byCommit   = "commit"
 	byRequest  = "request"
 	byInstance = "instance"
@@ -61,22 +63,18 @@ func keys(direction int, fields ...string) bson.D {
 	return d
 }
 
+// prepare learns what kind of deployment this is, and makes what is missing. If
+// nothing is, it only reads, so that a server can start during a backup.
 func (s *Store) prepare(ctx context.Context, readOnly bool) error {
-	var hello struct {
-		SetName      string `bson:"setName"`
-		IsReplicaSet bool   `bson:"isreplicaset"` // started with --replSet, and not yet initiated
-		Msg          string `bson:"msg"`
-	}
-	if err := s.client.Database("admin").RunCommand(ctx, bson.M{"hello": 1}).Decode(&hello); err != nil {
-		return classify(err)
-	}
+	hello, err := s.hello(ctx)
 	switch {
+	case err != nil:
+		return err
 	case hello.Msg == "isdbgrid":
 		// A group could span shards, and would then need a two-phase commit.
-		s.grouping = repository.Grouping{Writers: 64, Members: 1}
+		s.sharded, s.grouping = true, repository.Grouping{Writers: 64, Members: 1}
 	case hello.SetName != "":
-		// One writer makes the largest groups.
-		s.grouping = repository.Grouping{Writers: 1, Members: 64}
+		s.grouping = repository.Grouping{Writers: 8, Members: 64, Pace: commitPace}
 	case hello.IsReplicaSet:
 		return unavailable(errors.New("the replica set is not initiated: run rs.initiate() in mongosh"))
 	default:
@@ -85,7 +83,7 @@ func (s *Store) prepare(ctx context.Context, readOnly bool) error {
 
 	format, err := s.format(ctx)
 	if err != nil {
-		return classify(err)
+		return err
 	}
 	if err := repository.CheckFormat(format); err != nil {
 		return err
@@ -97,12 +95,58 @@ func (s *Store) prepare(ctx context.Context, readOnly bool) error {
 		return nil
 	}
 
-	if _, err := s.history.Indexes().CreateMany(ctx, historyIndexes()); err != nil {
-		return classify(err)
+	missing, err := s.missingIndexes(ctx)
+	if err != nil || len(missing) == 0 && format == repository.Format {
+		return err
 	}
-	if _, err := s.resources.Indexes().CreateMany(ctx, resourceIndexes()); err != nil {
-		return classify(err)
+	// This comes first because it has a time limit, which the building of an
+	// index cannot have.
+	if err := s.writeFormat(ctx); err != nil {
+		return fmt.Errorf("the store must be set up, and MongoDB takes no write (is it under fsyncLock?): %w", err)
 	}
-	_, err = s.meta.UpdateOne(ctx, formatKey, bson.M{"$max": bson.M{"version": repository.Format}}, options.UpdateOne().SetUpsert(true))
+	for collection, indexes := range missing {
+		if _, err := collection.Indexes().CreateMany(ctx, indexes); err != nil {
+			return classify(err)
+		}
+	}
+	return nil
+}
+
+func (s *Store) writeFormat(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	_, err := s.meta.UpdateOne(ctx, formatKey, bson.M{"$max": bson.M{"version": repository.Format}}, options.UpdateOne().SetUpsert(true))
 	return classify(err)
+}
+
+// missingIndexes returns all the indexes of each collection that lacks any.
+func (s *Store) missingIndexes(ctx context.Context) (map[*mongo.Collection][]mongo.IndexModel, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	missing := map[*mongo.Collection][]mongo.IndexModel{s.history: historyIndexes(), s.resources: resourceIndexes()}
+	for collection, wanted := range missing {
+		present, err := collection.Indexes().ListSpecifications(ctx)
+		if err != nil {
+			return nil, classify(err)
+		}
+		if !slices.ContainsFunc(wanted, func(index mongo.IndexModel) bool { return !among(present, index) }) {
+			delete(missing, collection)
+		}
+	}
+	return missing, nil
+}
+
+// among looks past the name, since the compare-and-swap rests on an index's
+// fields being unique.
+func among(present []mongo.IndexSpecification, index mongo.IndexModel) bool {
+	var wanted options.IndexOptions
+	for _, set := range index.Options.List() {
+		_ = set(&wanted) // these setters cannot fail
+	}
+	isSet := func(flag *bool) bool { return flag != nil && *flag }
+	return slices.ContainsFunc(present, func(p mongo.IndexSpecification) bool {
+		fields, _ := p.KeysDocument.Elements() // the driver has parsed it already
+		return p.Name == *wanted.Name && isSet(p.Unique) == isSet(wanted.Unique) &&
+			slices.EqualFunc(fields, index.Keys.(bson.D), func(a bson.RawElement, b bson.E) bool { return a.Key() == b.Key })
+	})
 }

@@ -14,6 +14,28 @@ import (
 	"raflag/schemas"
 )
 
+// Members implements [repository.Reader].
+func (s *Store) Members(ctx context.Context, record, resourceType string) ([]repository.Version, error) {
+	if resourceType == "" {
+		return s.lookups.wholeRecord.get(ctx, record, "")
+	}
+	return s.lookups.oneType.get(ctx, record, resourceType)
+}
+
+// MembersOf implements [repository.ManyReader].
+func (s *Store) MembersOf(ctx context.Context, records []string, resourceType string, maxBytes int) ([]repository.Version, error) {
+	if len(records) == 0 {
+		return nil, nil
+	}
+	filter := bson.D{anyOf("record", records)}
+	if resourceType != "" {
+		filter = append(filter, bson.E{Key: "type", Value: resourceType})
+	}
+	return s.versions(ctx, maxBytes, func(ctx context.Context) (*mongo.Cursor, error) {
+		return s.resources.Find(ctx, filter, using(byRecord))
+	})
+}
+
 // Part implements [repository.Reader].
 func (s *Store) Part(ctx context.Context, record string, refs []schemas.Ref) ([]repository.Version, error) {
 	return s.versions(ctx, math.MaxInt, func(ctx context.Context) (*mongo.Cursor, error) {
@@ -24,7 +46,7 @@ func (s *Store) Part(ctx context.Context, record string, refs []schemas.Ref) ([]
 				{"$sort": keys(-1, "record", "commit", "place")},
 				{"$limit": 1},
 			}}},
-		}, options.Aggregate().SetHint("_id_").SetBatchSize(wholeBatch))
+		}, options.Aggregate().SetHint(byID).SetBatchSize(wholeBatch))
 	})
 }
 
@@ -33,10 +55,10 @@ func (s *Store) Current(ctx context.Context, refs ...schemas.Ref) ([]repository.
 	switch len(refs) {
 	case 0:
 		return nil, nil
-	case 1: // MongoDB has a fast path for this form, with no hint.
-		return s.find(ctx, s.resources, bson.D{{Key: "_id", Value: refs[0].String()}}, options.Find())
+	case 1:
+		return s.lookups.byID.get(ctx, refs[0].String(), "")
 	}
-	return s.find(ctx, s.resources, bson.D{{Key: "_id", Value: bson.M{"$in": idsOf(refs)}}}, using("_id_"))
+	return s.find(ctx, s.resources, bson.D{anyOf("_id", idsOf(refs))}, using(byID))
 }
 
 func idsOf(refs []schemas.Ref) []string {
@@ -69,11 +91,11 @@ func (s *Store) Times(ctx context.Context, ids ...repository.VersionID) (map[rep
 }
 
 func anyVersion(ids []repository.VersionID) bson.D {
-	anyOf := make([]bson.D, len(ids))
+	each := make([]bson.D, len(ids))
 	for i, id := range ids {
-		anyOf[i] = bson.D{{Key: "id", Value: id.ID}, {Key: "type", Value: id.Type}, {Key: "version", Value: id.Number}}
+		each[i] = bson.D{{Key: "id", Value: id.ID}, {Key: "type", Value: id.Type}, {Key: "version", Value: id.Number}}
 	}
-	return bson.D{{Key: "$or", Value: anyOf}}
+	return bson.D{{Key: "$or", Value: each}}
 }
 
 // Find implements [repository.Reader].
@@ -138,6 +160,8 @@ func (s *Store) Chain(ctx context.Context, after repository.Position, limit int)
 
 // Size implements [repository.Reader].
 func (s *Store) Size(ctx context.Context) (int64, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
 	// The estimate does not take the snapshot read concern.
 	size, err := s.history.Database().Collection(s.history.Name()).EstimatedDocumentCount(ctx)
 	return size, classify(err)
@@ -181,4 +205,11 @@ func between(filter bson.D, field string, from, to time.Time) bson.D {
 		return filter
 	}
 	return append(filter, bson.E{Key: field, Value: bounds})
+}
+
+func anyOf(field string, values []string) bson.E {
+	if len(values) == 1 {
+		return bson.E{Key: field, Value: values[0]}
+	}
+	return bson.E{Key: field, Value: bson.D{{Key: "$in", Value: values}}}
 }

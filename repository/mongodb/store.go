@@ -21,14 +21,13 @@ import (
 	"go.mongodb.org/mongo-driver/v2/x/mongo/driver/connstring"
 
 	"raflag/repository"
-	"raflag/repository/internal/group"
 )
 
 // timeout bounds each read and each transaction, so that an outage gives
 // errors and not a queue.
 const timeout = 4 * time.Second
 
-// heartbeat bounds how long the database's return goes unnoticed.
+// heartbeat bounds how long an election, or the database's return, goes unnoticed.
 const heartbeat = 2 * time.Second
 
 // durable is the write concern of every write, whatever the URI says.
@@ -49,11 +48,15 @@ type Store struct {
 	history, resources *mongo.Collection
 	meta               *mongo.Collection
 	grouping           repository.Grouping
+	sharded, direct    bool
 	elections          elections
-	loads              *group.Queue[*load]
+	lookups            lookups
 }
 
-var _ repository.Store = (*Store)(nil)
+var (
+	_ repository.Store      = (*Store)(nil)
+	_ repository.ManyReader = (*Store)(nil)
+)
 
 // Open connects to the database that the URI names, or else to "raflag", and
 // makes the collections and indexes that are missing.
@@ -62,11 +65,13 @@ func Open(ctx context.Context, uri string, o Options) (*Store, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the MongoDB URI: %w", err)
 	}
-	s := &Store{}
+	s := &Store{direct: parsed.DirectConnection || parsed.Connect == connstring.SingleConnect}
+	s.elections.seen.Store(1) // nothing is known of the primary yet
 	s.client, err = mongo.Connect(options.Client().
-		SetAppName("raflag").SetServerSelectionTimeout(timeout).SetConnectTimeout(timeout).SetHeartbeatInterval(heartbeat).
+		SetAppName("raflag").SetServerSelectionTimeout(timeout).SetConnectTimeout(timeout).
 		ApplyURI(uri).
-		SetReadPreference(readpref.Primary()).SetWriteConcern(durable).
+		// What follows overrides the URI, since durable writes and fresh reads rest on it.
+		SetReadPreference(readpref.Primary()).SetReadConcern(readconcern.Local()).SetWriteConcern(durable).SetHeartbeatInterval(heartbeat).
 		SetMonitor(o.Monitor).SetServerMonitor(s.elections.monitor()))
 	if err != nil {
 		return nil, fmt.Errorf("connect to MongoDB: %w", err)
@@ -75,33 +80,28 @@ func Open(ctx context.Context, uri string, o Options) (*Store, error) {
 	db := s.client.Database(cmp.Or(parsed.Database, "raflag"))
 	// A plain find can see half of a transaction.
 	snapshot := options.Collection().SetReadConcern(readconcern.Snapshot())
-	s.history, s.resources = db.Collection("history", snapshot), db.Collection("resources", snapshot)
-	s.meta = db.Collection("meta", options.Collection().SetReadConcern(readconcern.Linearizable()))
+	s.history, s.resources, s.meta = db.Collection("history", snapshot), db.Collection("resources", snapshot), db.Collection("meta", snapshot)
 
 	if err := s.prepare(ctx, o.ReadOnly); err != nil {
 		return nil, errors.Join(err, s.disconnect())
 	}
-	s.loads = s.groupLoads()
+	s.lookups = s.startLookups()
 	return s, nil
 }
 
 // Grouping implements [repository.Store].
 func (s *Store) Grouping() repository.Grouping { return s.grouping }
 
-// Ping implements [repository.Store]. A primary that has lost its majority
-// still answers MongoDB's own ping, so this asks for more.
+// Ping implements [repository.Store]. It reads as any search does, so it works
+// just when searches do, and writes nothing.
 func (s *Store) Ping(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	if _, err := s.format(ctx); err != nil {
-		return unavailable(err)
-	}
-	return nil
+	_, err := s.format(ctx)
+	return err
 }
 
 // Close implements [repository.Store].
 func (s *Store) Close() error {
-	s.loads.Stop()
+	s.lookups.stop()
 	return s.disconnect()
 }
 
@@ -113,15 +113,18 @@ func (s *Store) disconnect() error {
 
 var formatKey = bson.D{{Key: "_id", Value: "format"}}
 
-// format returns the stored format's version, or 0 for an empty database. The
-// read is linearizable, so it waits until a majority confirms the primary.
+// format returns the stored format's version, or 0 for an empty database.
 func (s *Store) format(ctx context.Context) (int, error) {
 	var stored struct {
 		Version int `bson:"version"`
 	}
-	err := s.meta.FindOne(ctx, formatKey).Decode(&stored)
-	if errors.Is(err, mongo.ErrNoDocuments) {
-		return 0, nil
-	}
+	err := s.read(ctx,
+		func(ctx context.Context) (*mongo.Cursor, error) { return s.meta.Find(ctx, formatKey) },
+		func(ctx context.Context, cursor *mongo.Cursor) error {
+			if !cursor.Next(ctx) {
+				return nil
+			}
+			return cursor.Decode(&stored)
+		})
 	return stored.Version, err
 }

@@ -3,48 +3,95 @@ package mongodb
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
+	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"raflag/repository"
 )
 
-// Write implements [repository.Store], in three round trips for any group.
+const (
+	// commitPace is several times what a transaction costs before its first document.
+	commitPace = 4 * time.Millisecond
+	// worthATrip is how many first versions save as much by being inserted, not
+	// upserted, as one more command costs.
+	worthATrip = 8
+)
+
+// A batch is the documents of a group of commits.
+type batch struct {
+	history []bson.Raw
+	inserts []bson.Raw         // into resources
+	swaps   []mongo.WriteModel // in resources
+}
+
+// Write implements [repository.Store], in three round trips, or four for a large
+// group that has both new resources and changed ones.
 func (s *Store) Write(ctx context.Context, group []repository.Commit) error {
-	var (
-		versions []bson.Raw
-		swaps    []mongo.WriteModel
-	)
+	b, err := newBatch(group)
+	if err != nil {
+		return err
+	}
+	return s.transact(ctx, func(ctx context.Context) error { return s.swap(ctx, b) })
+}
+
+func newBatch(group []repository.Commit) (b batch, err error) {
+	var first, later int
+	for _, commit := range group {
+		for i := range commit {
+			if commit[i].Number == 1 {
+				first++
+			} else {
+				later++
+			}
+		}
+	}
+	insertFirst := later == 0 || first >= worthATrip
+
 	for _, commit := range group {
 		for i := range commit {
 			v := &commit[i]
 			doc, err := encode(v)
 			if err != nil {
-				return fmt.Errorf("encode %s: %w", v.Ref, err)
+				return b, fmt.Errorf("encode %s: %w", v.Ref, err)
 			}
-			versions = append(versions, withID(doc, bson.NewObjectID()))
-			// No document has version 0, so a first version is always inserted.
-			swaps = append(swaps, mongo.NewReplaceOneModel().
-				SetFilter(bson.D{{Key: "record", Value: v.Record}, {Key: "_id", Value: v.String()}, {Key: "version", Value: v.Number - 1}}).
-				SetHint("_id_").SetReplacement(doc).SetUpsert(v.Number == 1))
+			b.history = append(b.history, withID(doc, bsoncore.AppendObjectIDElement(nil, "_id", bson.NewObjectID())))
+			if v.Number == 1 && insertFirst {
+				b.inserts = append(b.inserts, withID(doc, appendTexts(nil, "_id", v.String())))
+				continue
+			}
+			// No document has version 0, so an upsert of a first version always inserts.
+			read := bson.D{{Key: "record", Value: v.Record}, {Key: "_id", Value: v.String()}, {Key: "version", Value: v.Number - 1}}
+			b.swaps = append(b.swaps, mongo.NewReplaceOneModel().
+				SetFilter(read).SetHint(byID).SetReplacement(doc).SetUpsert(v.Number == 1))
 		}
 	}
-	return s.transact(ctx, func(ctx context.Context) error { return s.swap(ctx, versions, swaps) })
+	return b, nil
 }
 
 // swap makes both parts of the compare-and-swap.
-func (s *Store) swap(ctx context.Context, versions []bson.Raw, swaps []mongo.WriteModel) error {
+func (s *Store) swap(ctx context.Context, b batch) error {
 	// History is unique on (record, commit, place): a commit number has one winner.
-	if _, err := s.history.InsertMany(ctx, versions); err != nil {
+	if _, err := s.history.InsertMany(ctx, b.history); err != nil {
 		return triage(err, repository.ErrConflict)
 	}
-	// Each replacement is filtered on the version that was read.
-	result, err := s.resources.BulkWrite(ctx, swaps)
+	// A new resource must not exist, and a changed one must be at the version
+	// that was read.
+	if len(b.inserts) > 0 {
+		if _, err := s.resources.InsertMany(ctx, b.inserts); err != nil {
+			return triage(err, repository.ErrIDTaken)
+		}
+	}
+	if len(b.swaps) == 0 {
+		return nil
+	}
+	result, err := s.resources.BulkWrite(ctx, b.swaps)
 	if err != nil {
 		return triage(err, repository.ErrIDTaken)
 	}
-	if result.MatchedCount+result.UpsertedCount != int64(len(swaps)) {
+	if result.MatchedCount+result.UpsertedCount != int64(len(b.swaps)) {
 		return repository.ErrConflict
 	}
 	return nil

@@ -38,12 +38,12 @@ func (s *Store) Members(ctx context.Context, record, resourceType string) ([]rep
 }
 
 // MembersOf implements [repository.ManyReader].
-func (s *Store) MembersOf(ctx context.Context, records []string, resourceType string) ([]repository.Version, error) {
+func (s *Store) MembersOf(ctx context.Context, records []string, resourceType string, maxBytes int) ([]repository.Version, error) {
 	const query = fromCurrent + "WHERE r.record IN (SELECT value FROM json_each(?))"
 	if resourceType == "" {
-		return s.versionsUpTo(ctx, repository.ManyBytes+1, query, jsonSet(records))
+		return s.versionsUpTo(ctx, maxBytes, query, jsonSet(records))
 	}
-	return s.versionsUpTo(ctx, repository.ManyBytes+1, query+" AND r.type = ?", jsonSet(records), resourceType)
+	return s.versionsUpTo(ctx, maxBytes, query+" AND r.type = ?", jsonSet(records), resourceType)
 }
 
 // Part implements [repository.Reader].

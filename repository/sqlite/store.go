@@ -27,10 +27,14 @@ const FileName = "raflag.db"
 var schema string
 
 // A negative cache_size is in KiB. Fewer checkpoints rewrite the busy pages of
-// the indexes less often.
+// the indexes less often. The write-ahead log grows for as long as a reader such
+// as a backup holds it, and journal_size_limit cuts it back afterwards.
 var (
 	readerPragmas = []string{"query_only(true)", "cache_size(-4096)"}
-	writerPragmas = []string{"journal_mode(WAL)", "synchronous(FULL)", "fullfsync(true)", "cache_size(-8192)", "wal_autocheckpoint(4000)"}
+	writerPragmas = []string{
+		"journal_mode(WAL)", "synchronous(FULL)", "fullfsync(true)", "cache_size(-8192)",
+		"wal_autocheckpoint(4000)", "journal_size_limit(20000000)",
+	}
 )
 
 // Options adjust [Open].
@@ -45,7 +49,10 @@ type Store struct {
 	writer, readers *pool
 }
 
-var _ repository.Store = (*Store)(nil)
+var (
+	_ repository.Store      = (*Store)(nil)
+	_ repository.ManyReader = (*Store)(nil)
+)
 
 // Open opens the store in a folder, making both if need be.
 func Open(ctx context.Context, dir string, o Options) (*Store, error) {

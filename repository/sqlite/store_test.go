@@ -1,16 +1,21 @@
 package sqlite_test
 
 import (
+	"crypto/rand"
 	"database/sql"
+	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"raflag/repository"
 	"raflag/repository/sqlite"
 	"raflag/repository/storetest"
+	"raflag/schemas"
 )
 
 func TestContract(t *testing.T) {
@@ -47,4 +52,35 @@ func TestOpen(t *testing.T) {
 	require.NoError(t, db.Close())
 	_, err = sqlite.Open(t.Context(), dir, sqlite.Options{})
 	require.ErrorContains(t, err, "the store has format 99")
+}
+
+func TestWALShrinksAfterALongRead(t *testing.T) {
+	dir := t.TempDir()
+	path := filepath.Join(dir, sqlite.FileName)
+	store, err := sqlite.Open(t.Context(), dir, sqlite.Options{})
+	require.NoError(t, err)
+	t.Cleanup(func() { require.NoError(t, store.Close()) })
+	write := func(bytes int) (walMB int64) {
+		id := rand.Text()
+		require.NoError(t, store.Write(t.Context(), []repository.Commit{{{
+			Ref: schemas.Ref{Type: "Flag", ID: id}, Number: 1, Resource: slices.Repeat([]byte("x"), bytes),
+			Position: repository.Position{Record: id, Commit: 1},
+		}}}))
+		info, err := os.Stat(path + "-wal")
+		require.NoError(t, err)
+		return info.Size() / 1e6
+	}
+
+	backup, err := sql.Open("sqlite", path)
+	require.NoError(t, err)
+	reading, err := backup.Begin()
+	require.NoError(t, err)
+	require.NoError(t, reading.QueryRow("SELECT count(*) FROM history").Scan(new(int)))
+	for range 10 {
+		write(4e6)
+	}
+	require.GreaterOrEqual(t, write(1), int64(40))
+
+	require.NoError(t, errors.Join(reading.Rollback(), backup.Close()))
+	require.Eventually(t, func() bool { return write(1) <= 20 }, 20*time.Second, 10*time.Millisecond)
 }

@@ -3,6 +3,7 @@ package storetest
 import (
 	"context"
 	"fmt"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -92,4 +93,44 @@ func testLoserInGroup(t *testing.T, f *fixture) {
 	require.Equal(t, []int{1, 1, 1, 1, 1, 2, 1, 1}, decided, "only the loser starts again")
 	require.Equal(t, []string{"Consent/rival v1", "Flag/f5 v1"}, f.chain("r5"))
 	require.Equal(t, []string{"Flag/f4 v1"}, f.chain("r4"))
+}
+
+// A stalled store holds each reader of Flags that comes by MembersOf.
+type stalled struct {
+	repository.Store
+	entered, open chan struct{}
+}
+
+func (s stalled) MembersOf(ctx context.Context, records []string, resourceType string, _ int) ([]repository.Version, error) {
+	if resourceType == "Flag" {
+		s.entered <- struct{}{}
+		<-s.open
+	}
+	return s.Members(ctx, records[0], resourceType)
+}
+
+func testLargeRecord(t *testing.T, f *fixture) {
+	large := change("Flag", "large")
+	large.Resource.Set("code.text", strings.Repeat("x", 1<<20))
+	f.mustWrite("large", large)
+	f.mustWrite("small", change("Flag", "small"))
+	const crowd = 4
+	s := stalled{f.open(), make(chan struct{}, crowd), make(chan struct{})}
+	r := f.over(s, at(epoch))
+	require.Len(t, f.names(r.Members(t.Context(), "large", "Flag")), 1)
+
+	var readers errgroup.Group
+	for range crowd {
+		readers.Go(func() error {
+			_, err := r.Members(t.Context(), "large", "Flag")
+			return err
+		})
+	}
+	<-s.entered
+	require.Equal(t, []string{"Flag/small v1"}, f.names(r.Members(t.Context(), "small", "Flag")))
+	require.NoError(t, write(t.Context(), r, "large", change("Flag", "large")), "a writer waits for no reader")
+	require.Empty(t, s.entered, "its readers go one at a time")
+	close(s.open)
+	require.NoError(t, readers.Wait())
+	require.Len(t, s.entered, crowd-1)
 }

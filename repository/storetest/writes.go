@@ -168,6 +168,45 @@ func testReplay(t *testing.T, f *fixture) {
 	require.NoError(t, err, "an id is unique only within a record")
 }
 
+func testLateReplay(t *testing.T, f *fixture) {
+	update := repository.Update{Record: "r", Request: repository.Request{ID: "id", Digest: "same"}}
+	first, err := f.Update(t.Context(), update, always(change("Condition", "first"), change("List", "l")))
+	require.NoError(t, err)
+	f.mustWrite("r", change("Condition", "first"))
+
+	for _, decide := range []repository.Decide{always(change("Condition", "second")), always()} {
+		again, err := f.Update(t.Context(), update, decide)
+		require.NoError(t, err)
+		require.Equal(t, first[:1], again)
+	}
+	update.Request.Digest = "different"
+	_, err = f.Update(t.Context(), update, always(change("Flag", "f")))
+	require.ErrorIs(t, err, repository.ErrRequestReused)
+	require.Equal(t, []string{"Condition/first v1", "List/l v1", "Condition/first v2"}, f.chain("r"))
+}
+
+// A store may write a large commit in another way than a small one.
+func testMixedGroups(t *testing.T, f *fixture) {
+	f.mustWrite("other", change("Flag", "taken"))
+	for _, size := range []int{1, 40} {
+		record := fmt.Sprint("r", size)
+		first := f.mustWrite(record, change("List", record))
+		var (
+			ids     []repository.VersionID
+			changes = []repository.Change{change("List", record)}
+		)
+		for i := range size {
+			id := fmt.Sprint(record, "-", i)
+			ids, changes = append(ids, version("Flag", id, 1)), append(changes, change("Flag", id))
+		}
+		f.mustRefuse(repository.ErrConflict, next(first, append(ids, version("List", record, 3))...))
+		f.mustRefuse(repository.ErrIDTaken, next(first, append(ids, version("List", record, 2), version("Flag", "taken", 1))...))
+		f.mustWrite(record, changes...)
+		require.Len(t, f.names(f.Members(t.Context(), record, "Flag")), size)
+		require.Equal(t, []string{"List/" + record + " v2"}, f.names(f.Members(t.Context(), record, "List")))
+	}
+}
+
 func testClockStepsBack(t *testing.T, f *fixture) {
 	f.mustWrite("r", change("Flag", "f"))
 	commit, err := f.over(f.open(), at(epoch.Add(-time.Hour))).Update(t.Context(), repository.Update{Record: "r"}, always(change("Flag", "f")))

@@ -1,11 +1,13 @@
 // Package group lets requests that are waiting at the same moment share one
-// trip to the database. A group never waits to fill.
+// trip to the database. Work that finds its queue idle leaves at once.
 package group
 
 import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
+	"time"
 )
 
 // ErrStopped means that a [Queue] takes no more work.
@@ -13,7 +15,11 @@ var ErrStopped = errors.New("the store is closed")
 
 // Config says how a [Queue] forms and runs its groups.
 type Config[T any] struct {
-	Workers int // groups in flight at once
+	Workers int // groups in flight at once, at most
+	// Pace is the least time from one group's start to the next's, while any is
+	// in flight. A near database answers sooner, so groups go one by one and are
+	// large. With a distant one they overlap, and none waits out another's trip.
+	Pace time.Duration
 	// Full reports whether a group should take no more members.
 	Full func(group []T) bool
 	Run  func(group []T) error
@@ -30,6 +36,13 @@ type Queue[T any] struct {
 	stopped chan struct{}
 	stop    sync.Once
 	workers sync.WaitGroup
+
+	inFlight atomic.Int32
+	idle     chan struct{} // signalled when inFlight falls to 0
+
+	// The worker that will take the next group holds the one value of this
+	// channel: when that group may overlap the others.
+	due chan time.Time
 }
 
 type member[T any] struct {
@@ -39,7 +52,11 @@ type member[T any] struct {
 
 // Start returns a running Queue.
 func Start[T any](c Config[T]) *Queue[T] {
-	q := &Queue[T]{Config: c, waiting: make(chan member[T]), stopped: make(chan struct{})}
+	q := &Queue[T]{
+		Config: c, waiting: make(chan member[T]), stopped: make(chan struct{}),
+		idle: make(chan struct{}, 1), due: make(chan time.Time, 1),
+	}
+	q.due <- time.Time{}
 	for range c.Workers {
 		q.workers.Go(q.serve)
 	}
@@ -68,13 +85,41 @@ func (q *Queue[T]) Join(ctx context.Context, work T) (<-chan error, error) {
 
 func (q *Queue[T]) serve() {
 	for {
-		select {
-		case first := <-q.waiting:
-			q.send(q.gather(first))
-		case <-q.stopped:
+		group, results := q.next()
+		if group == nil {
 			return
 		}
+		q.send(group, results)
+		if q.inFlight.Add(-1) == 0 {
+			select {
+			case q.idle <- struct{}{}:
+			default:
+			}
+		}
 	}
+}
+
+// next waits for the next group, and returns nil once the queue has stopped.
+func (q *Queue[T]) next() (group []T, results []chan<- error) {
+	due := <-q.due
+	defer func() { q.due <- due }()
+	for q.inFlight.Load() > 0 && time.Now().Before(due) {
+		select {
+		case <-q.idle:
+		case <-time.After(time.Until(due)):
+		}
+	}
+	select {
+	case first := <-q.waiting:
+		group, results = q.gather(first)
+	case <-q.stopped:
+		return nil, nil
+	}
+	q.inFlight.Add(1)
+	if !q.Full(group) { // after a full one, more are likely to be waiting
+		due = time.Now().Add(q.Pace)
+	}
+	return group, results
 }
 
 func (q *Queue[T]) gather(first member[T]) (group []T, results []chan<- error) {

@@ -1,0 +1,119 @@
+package mongodb
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo"
+	"go.mongodb.org/mongo-driver/v2/mongo/options"
+
+	"raflag/repository"
+	"raflag/repository/internal/group"
+)
+
+// lookupPace is several times what a find costs before its first document.
+const lookupPace = time.Millisecond
+
+// lookups are the reads that nearly every request makes. A command costs MongoDB
+// far more than a few more keys do, so they are grouped as commits are. A group's
+// find starts after all its calls have, so each still sees every write that was
+// acknowledged before it.
+type lookups struct {
+	// Each kind has its own queue, or it would fetch as much as the widest.
+	wholeRecord, oneType, byID lookupQueue
+}
+
+func (s *Store) startLookups() lookups {
+	return lookups{s.startQueue("record", byRecord), s.startQueue("record", byRecord), s.startQueue("_id", byID)}
+}
+
+func (l lookups) stop() {
+	l.wholeRecord.Stop()
+	l.oneType.Stop()
+	l.byID.Stop()
+}
+
+// A lookupQueue finds current versions by the value of one field.
+type lookupQueue struct{ *group.Queue[*lookup] }
+
+type lookup struct {
+	key, resourceType string
+	// Each caller decodes its own, so none waits for another's, or fails with it.
+	found []bson.Raw
+}
+
+func (s *Store) startQueue(field, index string) lookupQueue {
+	return lookupQueue{group.Start(group.Config[*lookup]{
+		Workers: 2 * s.grouping.Writers,
+		Pace:    lookupPace,
+		Full:    func(all []*lookup) bool { return len(all) >= s.grouping.Members },
+		Shared:  func(error) bool { return true },
+		Run:     func(all []*lookup) error { return s.lookUp(field, index, all) },
+	})}
+}
+
+func (q lookupQueue) get(ctx context.Context, key, resourceType string) ([]repository.Version, error) {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	l := &lookup{key: key, resourceType: resourceType}
+	result, err := q.Join(ctx, l)
+	if err != nil {
+		return nil, unavailable(err)
+	}
+	select {
+	case err := <-result:
+		if err != nil {
+			return nil, err
+		}
+	case <-ctx.Done():
+		return nil, unavailable(ctx.Err())
+	}
+
+	versions := slices.Grow([]repository.Version(nil), len(l.found))
+	for _, doc := range l.found {
+		v, err := decode(doc)
+		if err != nil {
+			return nil, err
+		}
+		if resourceType == "" || v.Type == resourceType {
+			versions = append(versions, v)
+		}
+	}
+	return versions, nil
+}
+
+func (s *Store) lookUp(field, index string, all []*lookup) error {
+	keys := make([]string, len(all))
+	var types []string
+	for i, l := range all {
+		if keys[i] = l.key; l.resourceType != "" && !slices.Contains(types, l.resourceType) {
+			types = append(types, l.resourceType)
+		}
+	}
+	filter, o := bson.D{anyOf(field, keys)}, using(index)
+	if len(types) > 0 {
+		filter = append(filter, anyOf("type", types))
+	}
+	if index == byID && len(all) == 1 {
+		o = options.Find() // MongoDB has a fast path for one _id, with no hint
+	}
+
+	find := func(ctx context.Context) (*mongo.Cursor, error) { return s.resources.Find(ctx, filter, o) }
+	return s.read(context.Background(), find, func(ctx context.Context, cursor *mongo.Cursor) error {
+		for _, l := range all {
+			l.found = nil
+		}
+		for cursor.Next(ctx) {
+			doc := slices.Clone(cursor.Current)
+			key, _ := doc.Lookup(field).StringValueOK()
+			for _, l := range all {
+				if l.key == key {
+					l.found = append(l.found, doc)
+				}
+			}
+		}
+		return nil
+	})
+}
