@@ -85,6 +85,7 @@ type Query struct {
 	From, To time.Time // inclusive bounds on Index.Start; zero for none
 	AfterID  string    // if set, leaves out the ids up to it that start at From
 	Limit    int
+	MaxBytes int // if set, the results end with the resource that reaches it
 }
 
 // A HistoryQuery selects versions.

@@ -1,6 +1,7 @@
 package mongodb
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -108,7 +109,9 @@ func (s *Store) Find(ctx context.Context, q repository.Query) ([]repository.Vers
 	if q.AfterID != "" {
 		filter = append(filter, bson.E{Key: "$nor", Value: []bson.M{{"start": q.From, "id": bson.M{"$lte": q.AfterID}}}})
 	}
-	return s.find(ctx, s.resources, filter, using(byTerms).SetSort(keys(1, "start", "id")).SetLimit(int64(q.Limit)))
+	return s.versions(ctx, cmp.Or(q.MaxBytes, math.MaxInt), func(ctx context.Context) (*mongo.Cursor, error) {
+		return s.resources.Find(ctx, filter, using(byTerms).SetSort(keys(1, "start", "id")).SetLimit(int64(q.Limit)))
+	})
 }
 
 // History implements [repository.Reader].

@@ -1,6 +1,7 @@
 package sqlite
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"encoding/json"
@@ -81,7 +82,7 @@ func (s *Store) Times(ctx context.Context, ids ...repository.VersionID) (map[rep
 
 // Find implements [repository.Reader].
 func (s *Store) Find(ctx context.Context, q repository.Query) ([]repository.Version, error) {
-	return s.versions(ctx, "SELECT "+columns+` FROM (
+	return s.versionsUpTo(ctx, cmp.Or(q.MaxBytes, math.MaxInt), "SELECT "+columns+` FROM (
 			SELECT DISTINCT start, id, seq FROM terms
 			WHERE type = ? AND term IN (SELECT value FROM json_each(?)) AND (start, id) > (?, ?) AND start <= ?
 			ORDER BY start, id LIMIT ?

@@ -79,6 +79,7 @@ func testFind(t *testing.T, f *fixture) {
 	require.Equal(t, []string{"Slot/b v1", "Slot/c v1"}, find(repository.Query{Terms: free, From: epoch.Add(time.Hour), To: epoch.Add(time.Hour)}))
 	require.Equal(t, []string{"Slot/d v1"}, find(repository.Query{Terms: free, From: epoch.Add(time.Hour + 1)}))
 	require.Equal(t, []string{"Slot/c v1", "Slot/d v1"}, find(repository.Query{Terms: free, From: epoch.Add(time.Hour), AfterID: "b"}))
+	require.Equal(t, []string{"Slot/b v1"}, find(repository.Query{Terms: free, MaxBytes: 1}))
 	require.Empty(t, find(repository.Query{}))
 }
 
