@@ -19,6 +19,11 @@ const (
 	// three times as large, and MongoDB takes 16 MiB.
 	MaxResourceSize = 4 << 20
 
+	// maxEndingSize is the bound on a version that changes a status, or keeps a
+	// List in step with one, so that whatever was stored can be removed. The rules
+	// add only a request's reason to it, and bound a List's other growth.
+	maxEndingSize = 2 * MaxResourceSize
+
 	// patience bounds an Update's waiting and retrying.
 	patience = 8 * time.Second
 
@@ -132,10 +137,14 @@ func (r *Repository) attempt(ctx context.Context, u Update, decide Decide) (Comm
 	if err != nil || len(changes) == 0 {
 		return nil, err
 	}
+	byRef := make(map[schemas.Ref]*Version, len(current))
+	for i := range current {
+		byRef[current[i].Ref] = &current[i]
+	}
 	commit := make(Commit, len(changes))
 	for place, change := range changes {
 		at := Position{Time: now, Record: u.Record, Commit: last.Commit + 1, Place: place}
-		if commit[place], err = nextVersion(change, at, u, current); err != nil {
+		if commit[place], err = nextVersion(change, at, u, byRef); err != nil {
 			return nil, err
 		}
 	}
@@ -156,7 +165,7 @@ func (r *Repository) load(ctx context.Context, u Update) ([]Version, error) {
 	return r.members(ctx, u.Record, "")
 }
 
-func nextVersion(change Change, at Position, u Update, current []Version) (Version, error) {
+func nextVersion(change Change, at Position, u Update, current map[schemas.Ref]*Version) (Version, error) {
 	resource := change.Resource
 	v := Version{
 		Ref: resource.Ref(), Number: 1, Position: at,
@@ -165,8 +174,11 @@ func nextVersion(change Change, at Position, u Update, current []Version) (Versi
 		Index:  change.Index,
 	}
 	v.Index.Start = v.Index.Start.UTC().Truncate(time.Millisecond)
-	if i := slices.IndexFunc(current, func(c Version) bool { return c.Ref == v.Ref }); i >= 0 {
-		previous := &current[i]
+	limit := MaxResourceSize
+	if previous := current[v.Ref]; previous != nil {
+		if previous.Status != v.Status || v.Type == "List" {
+			limit = maxEndingSize
+		}
 		v.Number = previous.Number + 1
 		if previous.Action == v.Action && previous.Actor.SameCaller(v.Actor) {
 			v.Streak = previous.Streak + 1
@@ -175,7 +187,7 @@ func nextVersion(change Change, at Position, u Update, current []Version) (Versi
 
 	resource.Set("meta.versionId", strconv.Itoa(v.Number)).Set("meta.lastUpdated", schemas.FormatInstant(at.Time))
 	v.Resource = resource.AppendJSON(make([]byte, 0, 2048))
-	if len(v.Resource) > MaxResourceSize {
+	if len(v.Resource) > limit {
 		return Version{}, fmt.Errorf("%s: %w", v.Type, ErrTooLarge)
 	}
 	return v, nil
