@@ -105,6 +105,9 @@ func TestCapabilityStatementIsTrueToTheRouter(t *testing.T) {
 		require.ElementsMatch(t, routed, claimed, a.Name)
 		for _, name := range reply.Resource.All("rest.operation.name") {
 			path := a.Base + "/$" + name.Value()
+			if name.Value() == "validate" {
+				path = a.Base + "/" + reply.Resource.Text("rest.resource.type") + "/$validate"
+			}
 			require.True(t, reached(s, http.MethodGet, path) != nil || reached(s, http.MethodPost, path) != nil, path)
 		}
 		require.Equal(t, rest.SystemHistory, reached(s, http.MethodGet, a.Base+"/_history").Interaction)

@@ -37,6 +37,9 @@ type Config struct {
 	// TwiinScope, if set, is demanded of the senders of Tasks.
 	TwiinScope string
 
+	// CORSOrigins are those whose pages may call the server from a browser.
+	CORSOrigins []string
+
 	// AuditLog, if set, gets a line of JSON for each request to an API.
 	AuditLog io.Writer
 	// Metrics, if set, is where the server's metrics are registered.
@@ -46,15 +49,19 @@ type Config struct {
 // A Server is an [http.Handler] for every API.
 type Server struct {
 	Config
-	rest *rest.Server
+	rest    *rest.Server
+	handler http.Handler
 }
 
 // New returns a Server.
 func New(c Config) *Server {
-	return &Server{Config: c, rest: rest.New(rest.Config{
+	s := &Server{Config: c, rest: rest.New(rest.Config{
 		Repository: c.Repository, Tokens: c.Tokens, Log: c.Log, Now: c.Now, Version: c.Version,
 		BaseURL: c.BaseURL, ASID: c.ASID, UnsignedTokens: c.UnsignedTokens, AccessLog: c.AuditLog, Metrics: c.Metrics,
+		CORS: len(c.CORSOrigins) > 0,
 	}, apis(c)...)}
+	s.handler = allowing(c.CORSOrigins, s.rest)
+	return s
 }
 
 // apis lists all that is served. A new API is one more line.
@@ -70,4 +77,4 @@ func apis(c Config) []*rest.API {
 	}
 }
 
-func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.rest.ServeHTTP(w, r) }
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.handler.ServeHTTP(w, r) }

@@ -164,7 +164,7 @@ func TestRouterErrorsAreOutcomes(t *testing.T) {
 	for _, format := range formats {
 		c := s.client(t, "").In(format)
 		for _, path := range []string{"/", "/nowhere", "/STU3", "/STU3/Observation", "/STU3/flag", "/STU3//Flag", "/STU3/Flag/a/b", "/ui/none.js", "/STU3/%01"} {
-			reply := c.Get(path).Refuses(404, "NO_RECORD_FOUND")
+			reply := c.Get(path).Refuses(404, "NOT_IMPLEMENTED")
 			require.Contains(t, reply.Header.Get("Content-Type"), format.MediaType())
 			require.Equal(t, "not-found", reply.Resource.Text("issue.code"))
 		}

@@ -1,6 +1,7 @@
 package adjustments
 
 import (
+	"maps"
 	"net/url"
 	"slices"
 
@@ -9,12 +10,14 @@ import (
 	"raflag/schemas/nhs"
 )
 
-// A Search selects among one patient's resources of one type.
+// A Search selects among patients' resources of one type.
 type Search struct {
-	Patient nhs.Number // empty if only List was given
-	List    string     // the id in _list
+	Patients []nhs.Number // none if only List was given
+	Patient  nhs.Number   // set if Patients is just one
+	List     string       // the id in _list
 
 	live, ended bool
+	byID        bool // _id names resources, of whichever kind
 	coded       []criterion
 }
 
@@ -30,8 +33,11 @@ var statuses = []string{active, current, inactive, retired, "entered-in-error", 
 
 // ParseSearch reads a search's parameters.
 func ParseSearch(query url.Values) (s Search, err error) {
-	if s.Patient, err = PatientParameter(query); err != nil {
+	if s.Patients, err = rules.Patients(query); err != nil {
 		return s, err
+	}
+	if len(s.Patients) == 1 {
+		s.Patient = s.Patients[0]
 	}
 	list, err := rules.One(query, "_list")
 	if err != nil {
@@ -40,11 +46,11 @@ func ParseSearch(query url.Values) (s Search, err error) {
 	if s.List = idIn(list); list != "" && !schemas.IsID(s.List) {
 		return s, rules.Refuse(rules.BadParameter, "the parameter _list must be a List's id, not %s", schemas.Quote(list))
 	}
-	if s.Patient == "" && s.List == "" {
+	if len(s.Patients) == 0 && s.List == "" {
 		return s, rules.Refuse(rules.MissingParameter, "a search needs the parameter patient, with an NHS number")
 	}
 
-	s.live, s.ended = true, true
+	s.live, s.ended, s.byID = true, true, query.Has("_id")
 	for _, name := range []string{"status", "clinical-status"} {
 		for _, value := range query[name] {
 			codes, err := rules.Codes(url.Values{name: {value}}, name, statuses...)
@@ -68,6 +74,33 @@ func ParseSearch(query url.Values) (s Search, err error) {
 	return s, nil
 }
 
+// ParseExisting reads the criteria of a conditional create. They are always of
+// the patient of the resource that was sent, and of what is active.
+func ParseExisting(criteria url.Values, sent *schemas.Element) (Search, error) {
+	patient, err := checkPatient(sent, sent)
+	if err != nil {
+		return Search{}, err
+	}
+	if !slices.ContainsFunc(rules.PatientParameters, criteria.Has) {
+		criteria = maps.Clone(criteria)
+		criteria.Set("patient", string(patient))
+	}
+	s, err := ParseSearch(criteria)
+	if s.ended = false; err == nil && s.Patient != patient {
+		err = rules.Refuse(rules.BadParameter, "the parameter patient must be the patient of the %s that is sent", sent.Type())
+	}
+	return s, err
+}
+
+// Existing is [Search.Select] on a draft of the patient's record.
+func (s Search) Existing(d *rules.Draft, resourceType string, kind Kind) ([]*rules.Item, error) {
+	items := d.All(resourceType, "")
+	if s.List != "" {
+		items = append(items, d.All("List", "")...)
+	}
+	return s.Select(items, resourceType, kind)
+}
+
 // PatientParameter returns the NHS number in the parameter patient, or "" if
 // there is none. It may be bare, a reference or an identifier.
 func PatientParameter(query url.Values) (nhs.Number, error) { return rules.Patient(query) }
@@ -88,10 +121,15 @@ func namesRecord(t rules.Token) bool {
 		t.Matches(rules.Token{System: nhs.SNOMED, Value: nhs.ListCode})
 }
 
-// Select returns those of a record's items that match, given their type and
+// Select returns those of the items that match, given their type and
 // kind. With _list the kind is that List's, and items must include it.
 func (s Search) Select(items []*rules.Item, resourceType string, kind Kind) ([]*rules.Item, error) {
-	belongs := func(it *rules.Item) bool { return KindOf(it) == kind }
+	for _, c := range s.coded {
+		if resourceType == "Consent" && c.element == "code" || resourceType == "List" && c.element == "category" {
+			return nil, rules.Refuse(rules.BadParameter, "a %s has no %s to search by", resourceType, c.element)
+		}
+	}
+	belongs := func(it *rules.Item) bool { return KindOf(it) == kind || s.byID && kind == Impairments }
 	if s.List != "" {
 		i := slices.IndexFunc(items, func(it *rules.Item) bool { return it.Ref == schemas.Ref{Type: "List", ID: s.List} })
 		if i < 0 {
@@ -109,7 +147,7 @@ func (s Search) Select(items []*rules.Item, resourceType string, kind Kind) ([]*
 		if it.Type != resourceType || !belongs(it) || Live(it) && !s.live || !Live(it) && !s.ended {
 			continue
 		}
-		matches, err := s.hasCodes(it)
+		matches, err := s.hasCodes(it.Resource)
 		if err != nil {
 			return nil, err
 		}
@@ -120,13 +158,18 @@ func (s Search) Select(items []*rules.Item, resourceType string, kind Kind) ([]*
 	return found, nil
 }
 
-func (s Search) hasCodes(it *rules.Item) (bool, error) {
+func (s Search) hasCodes(parse func() (*schemas.Element, error)) (bool, error) {
 	for _, c := range s.coded {
-		resource, err := it.Resource()
+		resource, err := parse()
 		if err != nil {
 			return false, err
 		}
-		if !slices.ContainsFunc(resource.All(c.element+".coding"), c.matches) {
+		codings := resource.All(c.element + ".coding")
+		if c.element == "category" {
+			// Every Flag has the same category. What kind of adjustment it is lies here.
+			codings = append(codings, resource.Extension(nhs.AdjustmentCategory).All("valueCodeableConcept.coding")...)
+		}
+		if !slices.ContainsFunc(codings, c.matches) {
 			return false, nil
 		}
 	}

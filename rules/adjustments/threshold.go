@@ -1,6 +1,8 @@
 package adjustments
 
 import (
+	"slices"
+
 	"raflag/rules"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
@@ -22,13 +24,7 @@ func Threshold(consent *rules.Item) (*schemas.Element, error) {
 	r := recordOf(&rules.Draft{Now: consent.Time}, consent)
 	l := r.newList(schemas.New("List").Set("id", consent.ID).Set("date", r.Timestamp()), Impairments)
 
-	condition := nhs.Condition.Claim(schemas.New("Condition")).
-		Set("id", "threshold").
-		Set("clinicalStatus", active).
-		Set("subject.reference", r.patient.Reference())
-	condition.Ensure("category.coding").Set("system", nhs.ConditionCategorySystem).Set("code", "issue").Set("display", "Issue")
-	condition.Ensure("code.coding").Set("system", nhs.SNOMED).Set("code", thresholdCode).Set("display", thresholdDisplay)
-	l.contain(condition, nil)
+	l.contain(thresholdCondition().Set("subject.reference", r.patient.Reference()), nil)
 
 	stamp := stored.Extension(nhs.ProvenanceLinks).Extension(created.link).Text("valueReference.reference")
 	if provenance := stored.Contained(stamp); provenance != nil {
@@ -37,4 +33,18 @@ func Threshold(consent *rules.Item) (*schemas.Element, error) {
 	return nhs.List.Claim(l.resource).
 		Set("meta.versionId", stored.Text("meta.versionId")).
 		Set("meta.lastUpdated", stored.Text("meta.lastUpdated")), nil
+}
+
+// Thresholds returns those of the Consents whose threshold List the search
+// selects. The codes that count are those of the List's one Condition.
+func (s Search) Thresholds(consents []*rules.Item) ([]*rules.Item, error) {
+	matches, err := s.hasCodes(func() (*schemas.Element, error) { return thresholdCondition(), nil })
+	return slices.DeleteFunc(consents, func(it *rules.Item) bool { return !matches || !s.live || !Live(it) }), err
+}
+
+func thresholdCondition() *schemas.Element {
+	condition := nhs.Condition.Claim(schemas.New("Condition")).Set("id", "threshold").Set("clinicalStatus", active)
+	condition.Ensure("category.coding").Set("system", nhs.ConditionCategorySystem).Set("code", "issue").Set("display", "Issue")
+	condition.Ensure("code.coding").Set("system", nhs.SNOMED).Set("code", thresholdCode).Set("display", thresholdDisplay)
+	return condition
 }

@@ -21,7 +21,7 @@ func API() *rest.API {
 		Permits:  spine.Permits,
 		Subjects: subjects,
 		Outcomes: spine.Outcomes,
-		Prefers:  []rest.Preference{rest.PreferMinimal},
+		Prefers:  []rest.Preference{rest.PreferMinimal, rest.PreferOutcome},
 	}
 }
 

@@ -3,6 +3,7 @@ package adjustments
 import (
 	"cmp"
 	"net/http"
+	"net/url"
 	"slices"
 
 	"raflag/handlers/internal/records"
@@ -13,47 +14,89 @@ import (
 	"raflag/schemas"
 )
 
-var patientParameter = rest.Parameter{Name: "patient", Kind: "reference", About: "The patient's NHS number"}
-
-// searchRoute searches one patient's resources of a stored type, and serves
-// them under a path.
-func searchRoute(path, resourceType string, kind adjustments.Kind, show rest.View) rest.Route {
-	parameters := []rest.Parameter{
-		patientParameter,
-		{Name: "status", Kind: "token", About: "active or inactive; current and retired mean the same"},
-		{Name: "category", Kind: "token", About: "A category. The record's own (NRAF, RAFlag) matches everything"},
-		{Name: "code", Kind: "token", About: "A code. The List's own (1094391000000102) matches everything"},
-		{Name: "_count", Kind: "number", About: "Ignored: one patient's results are not paged"},
-	}
+func searchParameters(resourceType string) []rest.Parameter {
+	parameters := append(slices.Clone(rest.RecordParameters),
+		rest.Parameter{Name: "status", Kind: "token", About: "active or inactive; current and retired mean the same"},
+		rest.Parameter{Name: "category", Kind: "token", About: "A category. The record's own (NRAF, RAFlag) matches everything"},
+		rest.Parameter{Name: "code", Kind: "token", About: "A code. The List's own (1094391000000102) matches everything"})
 	if resourceType == "Condition" {
 		parameters = append(parameters,
 			rest.Parameter{Name: "clinical-status", Kind: "token", About: "The same as status"},
 			rest.Parameter{Name: "_list", Kind: "token", About: "A List's id, in place of patient"})
 	}
-	// The threshold List is derived from a Consent, and only from an active one.
-	derived := resourceType == "Consent" && path != resourceType
+	return parameters
+}
 
+// A selection picks a search's matches from its patients' resources.
+type selection func(adjustments.Search, []*rules.Item) ([]*rules.Item, error)
+
+func ofType(resourceType string, kind adjustments.Kind) selection {
+	return func(s adjustments.Search, items []*rules.Item) ([]*rules.Item, error) {
+		return s.Select(items, resourceType, kind)
+	}
+}
+
+// searchRoute searches patients' resources of a stored type, and serves the
+// matches under a path.
+func searchRoute(path, resourceType string, choose selection, show rest.View) rest.Route {
 	return rest.Route{
-		Method: http.MethodGet, Path: "/" + path, Summary: "Search one patient's " + path + " resources",
-		Resource: resourceType, Interaction: rest.Search, Parameters: parameters,
+		Method: http.MethodGet, Path: "/" + path, Summary: "Search the " + path + " resources of one patient, or of several",
+		Resource: resourceType, Interaction: rest.Search, Parameters: searchParameters(resourceType),
 		Serve: func(c *rest.Call) (rest.Reply, error) {
 			search, err := adjustments.ParseSearch(c.Query)
 			if err != nil {
 				return rest.Reply{}, err
 			}
-			versions, err := candidates(c, search, resourceType)
+			items, err := candidates(c, search, resourceType)
 			if err != nil {
 				return rest.Reply{}, err
 			}
-			found, err := search.Select(records.InOrder(versions), resourceType, kind)
+			found, err := choose(search, items)
 			if err != nil {
 				return rest.Reply{}, err
-			}
-			if derived {
-				found = liveOnly(found)
 			}
 			return c.Searchset(path, show, found, nil)
 		},
+	}
+}
+
+// candidates reads, from one snapshot, all that a search may select.
+func candidates(c *rest.Call, search adjustments.Search, resourceType string) ([]*rules.Item, error) {
+	keys := make([]string, len(search.Patients))
+	for i, patient := range search.Patients {
+		keys[i] = adjustments.RecordKey(patient)
+	}
+	if search.List == "" {
+		return c.Records(keys, resourceType)
+	}
+	if len(keys) == 0 {
+		lists, err := c.Source().Get(schemas.Ref{Type: "List", ID: search.List})
+		if len(lists) == 0 {
+			return nil, err
+		}
+		keys = []string{lists[0].Record}
+	}
+	return c.Records(keys, "") // the List is needed too
+}
+
+// existing reads If-None-Exist. Only what is active can match, so that a need
+// that has returned is recorded again.
+func existing(kind adjustments.Kind) rest.Matcher {
+	return func(c *rest.Call, criteria url.Values, sent *schemas.Element) (func(*rules.Draft) ([]*rules.Item, error), error) {
+		search, err := adjustments.ParseExisting(criteria, sent)
+		if err != nil {
+			return nil, err
+		}
+		selects, err := rest.Selector(criteria)
+		return func(d *rules.Draft) ([]*rules.Item, error) {
+			found, err := search.Existing(d, sent.Type(), kind)
+			found = slices.DeleteFunc(found, func(it *rules.Item) bool { return !selects(it) })
+			// A bare Condition at a List's path is answered with its List.
+			if len(found) == 1 && sent.Type() != c.Route.Resource {
+				found = slices.DeleteFunc(liveOnly(d.All("List", "")), func(l *rules.Item) bool { return adjustments.KindOf(l) != adjustments.KindOf(found[0]) })
+			}
+			return found, err
+		}, err
 	}
 }
 
@@ -61,26 +104,9 @@ func liveOnly(items []*rules.Item) []*rules.Item {
 	return slices.DeleteFunc(items, func(it *rules.Item) bool { return !adjustments.Live(it) })
 }
 
-// candidates reads, from one snapshot, all that a search may select.
-func candidates(c *rest.Call, search adjustments.Search, resourceType string) ([]repository.Version, error) {
-	record := adjustments.RecordKey(search.Patient)
-	if search.List != "" {
-		resourceType = "" // the List is needed too
-	}
-	if search.Patient == "" {
-		lists, err := c.Source().Get(schemas.Ref{Type: "List", ID: search.List})
-		if len(lists) == 0 {
-			return nil, err
-		}
-		record = lists[0].Record
-	}
-	c.Touched.Record(record)
-	return c.Repository.Members(c.Context, record, resourceType)
-}
-
 // wholeRecord serves $rarecord.
 func wholeRecord(c *rest.Call) (rest.Reply, error) {
-	patient, patientErr := adjustments.PatientParameter(c.Query)
+	patient, patientErr := rules.Patient(c.Query)
 	at, atErr := c.TimeParameter("_at")
 	if err := cmp.Or(patientErr, atErr); err != nil {
 		return rest.Reply{}, err

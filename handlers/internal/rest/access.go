@@ -9,7 +9,7 @@ import (
 	"raflag/schemas"
 )
 
-// authenticate verifies the token, works out the actor, and checks the scopes.
+// authenticate verifies the token, and that it allows the request.
 func (c *Call) authenticate() (err error) {
 	header := c.Request.Header.Get("Authorization")
 	if c.API.public() || header == "" && c.Route.Anonymous {
@@ -23,7 +23,12 @@ func (c *Call) authenticate() (err error) {
 	if c.Token, err = c.Tokens.Verify(strings.TrimSpace(raw), trusted, c.Now()); err != nil {
 		return BadToken("%v", err)
 	}
+	return c.authorize()
+}
 
+// authorize works out the actor that the token speaks for on the route, and
+// checks the route's scopes.
+func (c *Call) authorize() error {
 	identify := c.API.Identify
 	switch {
 	case c.Token.Origin == token.Local:
@@ -64,6 +69,16 @@ func (c *Call) May(scope Scope) bool {
 		return c.Has(scope)
 	}
 	return scope.reads() && c.Has(SystemRead) || c.API.Permits(c, scope)
+}
+
+// MayLearn reports whether the reply to a write may tell of the stored resources
+// of a type. An unsigned token could have given itself the scope to read them.
+func (c *Call) MayLearn(resourceType string) bool {
+	if c.Token == nil {
+		return false
+	}
+	scopes, readable := c.API.readScopes[resourceType]
+	return c.Token.Origin == token.Unsigned || readable && c.Demand(scopes...) == nil
 }
 
 // Has reports whether the token has just that scope.

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"raflag/handlers/internal/records"
 	"raflag/rules"
 	"raflag/schemas/nhs"
 )
@@ -32,6 +33,17 @@ func (t *Touched) Item(it *rules.Item) {
 func (t *Touched) Owner(it *rules.Item) {
 	note(&t.patients, it.Index.Patient)
 	t.Record(it.Record)
+}
+
+func (t *Touched) result(r records.Result) {
+	t.Record(r.Record)
+	t.Item(r.Item)
+}
+
+func (t *Touched) add(other *Touched) {
+	t.patients = append(t.patients, other.patients...)
+	t.records = append(t.records, other.records...)
+	t.resources = append(t.resources, other.resources...)
 }
 
 // Records returns the keys that have been noted.
@@ -83,8 +95,9 @@ func (s *Server) LogAccess(a Access) {
 	}
 }
 
-// longestLogged bounds what a stranger can make the log store.
-const longestLogged = 256
+// These bound what a stranger can make the log store: the bytes of a field, and
+// the patients of a line.
+const longestLogged, mostLogged = 256, 20
 
 func clip(s string) string { return s[:min(len(s), longestLogged)] }
 
@@ -116,8 +129,14 @@ func (c *Call) noteSubjects(refused bool) {
 			c.Touched.Item(it)
 		}
 	}
-	if patient, err := rules.Patient(c.Query); err == nil {
-		c.Touched.Patient(patient)
+	if c.Route.takes(PatientParameter.Name) {
+		patients, _ := rules.Patients(c.Query) // a bad number does not hide the good ones
+		if c.Token == nil {
+			patients = patients[:min(len(patients), mostLogged)]
+		}
+		for _, patient := range patients {
+			c.Touched.Patient(patient)
+		}
 	}
 	if c.API.Subjects != nil {
 		c.API.Subjects(c, refused)

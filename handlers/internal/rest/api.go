@@ -17,6 +17,9 @@ type API struct {
 	// that no API has.
 	Base string
 
+	// Release is the FHIR release of its bodies.
+	Release schemas.Release
+
 	Routes []Route
 	// Profiles, if set, gives the profile of a resource type, or nil.
 	Profiles func(resourceType string) *schemas.Profile
@@ -32,6 +35,9 @@ type API struct {
 	// that is refused or finds nothing has read nobody's record.
 	Subjects func(c *Call, refused bool)
 
+	// Stored, if set, is how history shows a version. Otherwise it is [AsStored].
+	Stored View
+
 	Outcomes Dialect
 
 	// LenientSearch ignores parameters that a route does not list, where the
@@ -41,6 +47,29 @@ type API struct {
 	AlwaysGzip bool
 	// Prefers lists the preferences that the API honours in a write.
 	Prefers []Preference
+
+	// readScopes are those of each resource type's read.
+	readScopes map[string][]Scope
+}
+
+// complete adds what follows from the table.
+func (a *API) complete() {
+	a.Routes, a.readScopes = append(a.Routes, formSearches(a.Routes)...), map[string][]Scope{}
+	for _, r := range a.Routes {
+		if r.Interaction == Read && !r.Unlisted {
+			a.readScopes[r.Resource] = r.Scopes
+		}
+	}
+	if a.Stored == nil {
+		a.Stored = AsStored
+	}
+}
+
+func (a *API) profile(resourceType string) *schemas.Profile {
+	if a.Profiles == nil {
+		return nil
+	}
+	return a.Profiles(resourceType)
 }
 
 func (a *API) public() bool { return a.Identify == nil }
@@ -72,6 +101,21 @@ type Route struct {
 	IDs []string
 	// BodyLimit replaces the usual one, in bytes.
 	BodyLimit int
+	// Raw routes do not answer in FHIR, except with an error. They take any
+	// Accept header, and read their own parameters.
+	Raw bool
+
+	// Statuses are those that it can answer beyond its interaction's usual ones.
+	Statuses []int
+
+	// Existing, if set, lets a create take If-None-Exist.
+	Existing Matcher
+	// Stage orders the writes of a transaction, lowest first.
+	Stage int
+
+	// See [Route.Writing].
+	plan    Planner
+	respond Responder
 }
 
 // Needs returns the route with its scope, and the interaction ids that name it.
@@ -91,7 +135,10 @@ func (r *Route) pathType() string {
 	return r.Resource
 }
 
-func (r *Route) writes() bool { return r.Method != http.MethodGet }
+// writes reports whether the route is one write. A Bundle's entries may be.
+func (r *Route) writes() bool {
+	return r.Method != http.MethodGet && !slices.Contains([]Interaction{Search, Validate, Batch, Transaction}, r.Interaction)
+}
 
 // An Interaction is FHIR's name for what a route does. An operation's starts
 // with "$".
@@ -108,6 +155,9 @@ const (
 	InstanceHistory Interaction = "history-instance"
 	TypeHistory     Interaction = "history-type"
 	SystemHistory   Interaction = "history-system"
+	Batch           Interaction = "batch"
+	Transaction     Interaction = "transaction" // a route that takes one takes a batch too
+	Validate        Interaction = "$validate"
 )
 
 // operation returns an operation's name, without its "$".

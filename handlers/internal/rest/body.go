@@ -23,21 +23,43 @@ const (
 
 // Resource reads and parses the request's body.
 func (c *Call) Resource() (*schemas.Element, error) {
-	format, charset, err := bodyFormat(c.Request.Header)
-	if err != nil {
-		return nil, err
+	if c.sent != nil {
+		return c.sent, nil
 	}
-	if c.body, err = c.readBody(cmp.Or(c.Route.BodyLimit, bodyLimit)); err != nil {
-		return nil, err
+	format, charset, err := c.readResource()
+	if err == nil {
+		c.sent, err = c.API.Release.Parse(c.body, format, charset)
 	}
-	c.sent, err = schemas.Parse(c.body, format, charset)
 	return c.sent, err
+}
+
+// resourceWithFaults is [Call.Resource], but reads past the faults that it can.
+// The resource is nil if it had to stop.
+func (c *Call) resourceWithFaults() (*schemas.Element, []*schemas.Error, error) {
+	if c.sent != nil {
+		return c.sent, nil, nil
+	}
+	format, charset, err := c.readResource()
+	if err != nil {
+		return nil, nil, err
+	}
+	sent, faults := c.API.Release.ParseAll(c.body, format, charset)
+	return sent, faults, nil
+}
+
+func (c *Call) readResource() (format schemas.Format, charset string, err error) {
+	if format, charset, err = bodyFormat(c.Request.Header); err == nil {
+		c.body, err = c.ReadBody()
+	}
+	return format, charset, err
 }
 
 // Sent returns the body if [Call.Resource] has parsed it, and otherwise nil.
 func (c *Call) Sent() *schemas.Element { return c.sent }
 
-func (c *Call) readBody(limit int) ([]byte, error) {
+// ReadBody returns the request's body, decompressed and within the route's limit.
+func (c *Call) ReadBody() ([]byte, error) {
+	limit := cmp.Or(c.Route.BodyLimit, bodyLimit)
 	tooLarge := func() error { return rules.Refuse(rules.TooLarge, "the body is over the limit of %d MiB", limit>>20) }
 
 	var source io.Reader

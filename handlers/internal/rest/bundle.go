@@ -1,8 +1,9 @@
 package rest
 
 import (
+	"maps"
 	"net/url"
-	"strconv"
+	"slices"
 	"strings"
 
 	"github.com/google/uuid"
@@ -21,31 +22,35 @@ type Bundle struct {
 
 // NewBundle starts a Bundle of a type, with its self link.
 func (c *Call) NewBundle(kind string, show View) Bundle {
-	b := Bundle{schemas.New("Bundle").Set("id", uuid.NewString()).Set("type", kind), c, show}
+	b := Bundle{c.API.Release.New("Bundle").Set("id", uuid.NewString()).Set("type", kind), c, show}
 	b.Link("self", c.Query)
 	return b
 }
 
-// link adds a link to the request's own path, with a query.
+// Link adds a link that GETs the request's own path, with a query. FHIR tells
+// clients to read in it what was done, so it leaves out what trims nothing.
 func (b Bundle) Link(relation string, query url.Values) {
-	address := b.c.URL(strings.TrimPrefix(b.c.Request.URL.EscapedPath(), b.c.API.Base+"/"))
+	path := strings.TrimPrefix(b.c.Request.URL.EscapedPath(), b.c.API.Base+"/")
+	address := b.c.URL(strings.TrimSuffix(path, "/_search"))
+	query = maps.Clone(query)
+	maps.DeleteFunc(query, func(name string, _ []string) bool {
+		return slices.Contains(trimParameters, name) && (name != "_summary" || !b.c.CountOnly() || b.Text("type") != "searchset")
+	})
 	if len(query) > 0 {
 		address += "?" + query.Encode()
 	}
 	b.Add("link").Set("relation", relation).Set("url", address)
 }
 
-// next links to the page that follows a version.
+// Next links to the page that follows a version.
 func (b Bundle) Next(last *repository.Version) {
 	query := url.Values{}
-	for name, values := range b.c.Query {
-		query[name] = values
-	}
+	maps.Copy(query, b.c.Query)
 	query.Set(CursorParameter.Name, cursorAfter(last))
 	b.Link("next", query)
 }
 
-// entry adds a resource that is served under a path, or if that is empty,
+// Entry adds a resource that is served under a path, or if that is empty,
 // under its type.
 func (b Bundle) Entry(path string, it *rules.Item) (*schemas.Element, error) {
 	if path == "" {
@@ -66,14 +71,4 @@ func (b Bundle) Results(mode, path string, items []*rules.Item) error {
 		entry.Set("search.mode", mode)
 	}
 	return nil
-}
-
-// Searchset answers a search that is not paged.
-func (c *Call) Searchset(path string, show View, matches, includes []*rules.Item) (Reply, error) {
-	b := c.NewBundle("searchset", show)
-	b.Set("total", strconv.Itoa(len(matches)))
-	if err := b.Results("match", path, matches); err != nil {
-		return Reply{}, err
-	}
-	return OK(b.Element), b.Results("include", "", includes)
 }

@@ -35,7 +35,10 @@ type Call struct {
 	body      []byte            // of the request, once read and decompressed
 	sent      *schemas.Element  // the body, once parsed
 	buffer    *[]byte           // pooled, for the reply
-	held      held              // its share of the limits
+	requestID string            // under which a write can be retried, or ""
+	inBundle  bool              // it is an entry of a batch or a transaction
+	matched   bool              // If-None-Exist has found a resource
+	held      []share           // its share of the limits
 }
 
 // Origin returns the public address in front of the base paths.
@@ -75,6 +78,9 @@ func (c *Call) Source() rules.Source { return records.NewSource(c.Context, c.Rep
 // AllowTime replaces the server's limits on the time to read the request and to
 // send the reply. A connection that cannot be given longer keeps them.
 func (c *Call) AllowTime(d time.Duration) {
+	if c.inBundle {
+		return
+	}
 	deadline, control := time.Now().Add(d), http.NewResponseController(c.w)
 	_, _ = control.SetReadDeadline(deadline), control.SetWriteDeadline(deadline)
 }

@@ -1,6 +1,7 @@
 package rest
 
 import (
+	"cmp"
 	"net/http"
 	"slices"
 	"strconv"
@@ -16,8 +17,7 @@ func MetadataRoute() Route {
 
 // capabilityStatement describes the API from its table of routes.
 func capabilityStatement(c *Call) (Reply, error) {
-	statement := schemas.New("CapabilityStatement").
-		Set("name", c.API.Title).
+	statement := c.API.Release.New("CapabilityStatement").
 		Set("status", "active").
 		Set("date", schemas.FormatInstant(c.started)).
 		Set("kind", "instance").
@@ -25,14 +25,19 @@ func capabilityStatement(c *Call) (Reply, error) {
 		Set("software.version", c.Version).
 		Set("implementation.description", c.API.Title).
 		Set("implementation.url", c.Origin()+c.API.Base).
-		Set("fhirVersion", "3.0.1").
-		Set("acceptUnknown", "extensions")
+		Set("fhirVersion", c.API.Release.Version())
+	if c.API.Release == schemas.STU3 {
+		statement.Set("name", c.API.Title).Set("acceptUnknown", "extensions")
+	} else {
+		statement.Set("title", c.API.Title) // R4 wants a name to be fit for code
+	}
 	for _, format := range []schemas.Format{schemas.JSON, schemas.XML} {
 		statement.Add("format").SetValue(format.MediaType())
 	}
 
 	rest := statement.Add("rest").
 		Set("mode", "server").
+		Set("security.cors", strconv.FormatBool(c.CORS)).
 		Set("security.description", "A JWT bearer token. See /openapi.json for the scopes and headers of each route.")
 	resources := map[string]*schemas.Element{}
 	for i := range c.API.Routes {
@@ -40,37 +45,64 @@ func capabilityStatement(c *Call) (Reply, error) {
 		switch name, isOperation := r.Interaction.operation(); {
 		case r.Interaction == "" || r.Unlisted:
 		case isOperation:
-			rest.Add("operation").Set("name", name).Set("definition.display", r.Summary)
+			describeOperation(rest, name, r)
+		case r.Interaction == Transaction:
+			rest.Add("interaction").Set("code", string(Transaction))
+			rest.Add("interaction").Set("code", string(Batch))
 		case r.Resource == "":
 			rest.Add("interaction").Set("code", string(r.Interaction))
 		default:
 			if resources[r.Resource] == nil {
-				resources[r.Resource] = c.describeResource(rest, r.Resource)
+				resources[r.Resource] = describeResource(rest, r.Resource, c.API.profile(r.Resource))
 			}
-			describeRoute(resources[r.Resource], r)
+			describeInteraction(resources[r.Resource], r)
 		}
 	}
 	return OK(statement), nil
 }
 
-func (c *Call) describeResource(rest *schemas.Element, resourceType string) *schemas.Element {
-	resource := rest.Add("resource").Set("type", resourceType).Set("versioning", "versioned").Set("readHistory", "false")
-	if c.API.Profiles == nil {
-		return resource
+// definitions are those of the operations that HL7 has defined.
+var definitions = map[string]string{
+	"validate": "http://hl7.org/fhir/OperationDefinition/Resource-validate",
+	"export":   "http://hl7.org/fhir/uv/bulkdata/OperationDefinition/export",
+}
+
+func describeOperation(rest *schemas.Element, name string, r *Route) {
+	if slices.ContainsFunc(rest.All("operation.name"), func(e *schemas.Element) bool { return e.Value() == name }) {
+		return
 	}
-	if profile := c.API.Profiles(resourceType); profile != nil {
+	operation := rest.Add("operation").Set("name", name)
+	switch {
+	case rest.Release() != schemas.STU3:
+		operation.Set("definition", cmp.Or(definitions[name], "urn:raflag:operation:"+name))
+	case definitions[name] != "":
+		operation.Set("definition.reference", definitions[name])
+	default:
+		operation.Set("definition.display", r.Summary)
+	}
+}
+
+func describeResource(rest *schemas.Element, resourceType string, profile *schemas.Profile) *schemas.Element {
+	resource := rest.Add("resource").Set("type", resourceType).Set("versioning", "versioned").Set("readHistory", "false")
+	switch {
+	case profile == nil:
+	case rest.Release() == schemas.STU3:
 		resource.Set("profile.reference", profile.URL)
+	default:
+		resource.Set("profile", profile.URL)
 	}
 	return resource
 }
 
-func describeRoute(resource *schemas.Element, r *Route) {
+func describeInteraction(resource *schemas.Element, r *Route) {
 	resource.Add("interaction").Set("code", string(r.Interaction)).Set("documentation", r.Summary+": "+r.Method+" "+r.Path)
 	switch r.Interaction {
 	case Read:
 		resource.Set("conditionalRead", "full-support")
 	case VersionRead:
 		resource.Set("readHistory", "true")
+	case Create:
+		resource.Set("conditionalCreate", strconv.FormatBool(r.Existing != nil))
 	case Update:
 		conditional := len(r.Parameters) > 0
 		resource.Set("updateCreate", "false").Set("conditionalUpdate", strconv.FormatBool(conditional))
@@ -79,11 +111,20 @@ func describeRoute(resource *schemas.Element, r *Route) {
 		}
 	case Search:
 		for _, p := range r.Parameters {
-			switch {
-			case p.Name == "_include":
-				resource.Add("searchInclude").SetValue(p.About)
-			case !strings.HasPrefix(p.Name, "_") || slices.Contains([]string{"_list", "_lastUpdated"}, p.Name):
-				resource.Add("searchParam").Set("name", p.Name).Set("type", p.Kind).Set("documentation", p.About)
+			describeParameter(resource, p)
+		}
+	}
+}
+
+func describeParameter(resource *schemas.Element, p Parameter) {
+	switch {
+	case p.Name == "_include":
+		resource.Add("searchInclude").SetValue(p.About)
+	case !strings.HasPrefix(p.Name, "_") || slices.Contains([]string{"_id", "_list", "_lastUpdated"}, p.Name):
+		// An alias with a modifier or a chain is no parameter of its own.
+		for _, name := range append([]string{p.Name}, p.Aliases...) {
+			if name == p.Name || name == stem(name) {
+				resource.Add("searchParam").Set("name", name).Set("type", p.Kind).Set("documentation", p.About)
 			}
 		}
 	}

@@ -17,9 +17,9 @@ import (
 const scansPerPage = 5
 
 var historyParameters = []Parameter{
-	{"_since", "date", "Only versions written at or after this time"},
-	{"_at", "date", "Only versions that were current at this time, or at some time on this date (UTC)"},
-	{"patient", "reference", "Only the versions of the patient with this NHS number"},
+	{Name: "_since", Kind: "date", About: "Only versions written at or after this time"},
+	{Name: "_at", Kind: "date", About: "Only versions that were current at this time, or at some time on this date (UTC)"},
+	{Name: "patient", Kind: "reference", About: "Only the versions of the patient with this NHS number"},
 	CountParameter,
 	CursorParameter,
 }
@@ -92,7 +92,7 @@ func (c *Call) history(q repository.HistoryQuery, visible Visibility) (Reply, er
 		}
 	}
 
-	b := c.NewBundle("history", AsStored)
+	b := c.NewBundle("history", c.API.Stored)
 	if resume != nil {
 		b.Next(resume)
 	} else if p.After == nil {

@@ -1,7 +1,10 @@
 package rest
 
 import (
+	"context"
 	"io"
+	"net/http"
+	"time"
 
 	"golang.org/x/sync/semaphore"
 
@@ -18,69 +21,96 @@ const (
 	freeBodyBytes = 16 << 10
 )
 
+// Clinic lists and Bundles are small to send and large to answer. Past these,
+// they wait their turn for a while.
+const (
+	maxPatientsInHand = 2 * rules.MaxPatients
+	maxEntriesInHand  = 4 * maxEntries
+	queueTime         = 10 * time.Second
+)
+
 var errOverloaded = rules.Refuse(rules.Unavailable, "the server is overloaded: try again shortly")
 
 type limits struct {
-	requests, bodies, adminBodies *semaphore.Weighted
+	requests, bodies, largeBodies *semaphore.Weighted
+	patients, entries             *semaphore.Weighted
 }
 
 func newLimits() limits {
 	return limits{
 		requests:    semaphore.NewWeighted(maxRequests),
 		bodies:      semaphore.NewWeighted(maxBodyBytes),
-		adminBodies: semaphore.NewWeighted(LargestBody),
+		largeBodies: semaphore.NewWeighted(LargestBody),
+		patients:    semaphore.NewWeighted(maxPatientsInHand),
+		entries:     semaphore.NewWeighted(maxEntriesInHand),
 	}
 }
 
-// held is what a call must give back.
-type held struct {
-	request bool
-	bodies  *semaphore.Weighted
-	bytes   int64
+// A share is a part of a limit, which a call gives back when it ends.
+type share struct {
+	limit *semaphore.Weighted
+	n     int64
 }
 
-func (c *Call) admit() error {
-	// Probes must be answered above all when the server is busy.
-	if c.API.public() {
-		return nil
-	}
-	if c.held.request = c.limits.requests.TryAcquire(1); !c.held.request {
+// take takes a share if it is free now.
+func (c *Call) take(limit *semaphore.Weighted, n int64) error {
+	if !limit.TryAcquire(n) {
 		return errOverloaded
 	}
+	c.held = append(c.held, share{limit, n})
+	return nil
+}
+
+// await takes a share, and waits a while for it.
+func (c *Call) await(limit *semaphore.Weighted, n int) error {
+	ctx, cancel := context.WithTimeout(c.Context, queueTime)
+	defer cancel()
+	if limit.Acquire(ctx, int64(n)) != nil {
+		return errOverloaded
+	}
+	c.held = append(c.held, share{limit, int64(n)})
 	return nil
 }
 
 func (c *Call) release() {
-	if c.held.request {
-		c.limits.requests.Release(1)
+	for _, s := range c.held {
+		s.limit.Release(s.n)
 	}
-	if c.held.bytes > 0 {
-		c.held.bodies.Release(c.held.bytes)
+}
+
+func (c *Call) admit() error {
+	// Probes must be answered above all when the server is busy.
+	if c.API.public() && c.Route.Method == http.MethodGet {
+		return nil
 	}
+	return c.take(c.limits.requests, 1)
 }
 
 // metered charges the call for a body's bytes as they arrive.
 func (c *Call) metered(r io.Reader) io.Reader {
-	if c.held.bodies = c.limits.bodies; c.Route.BodyLimit > bodyLimit {
-		c.held.bodies = c.limits.adminBodies
+	m := &meter{Reader: r, call: c, limit: c.limits.bodies, paid: freeBodyBytes}
+	if c.Route.BodyLimit > maxBodyBytes {
+		m.limit = c.limits.largeBodies
 	}
-	return &meter{Reader: r, held: &c.held}
+	return m
 }
 
 type meter struct {
 	io.Reader
-	held *held
-	read int64
+	call       *Call
+	limit      *semaphore.Weighted
+	read, paid int64
 }
 
 func (m *meter) Read(p []byte) (int, error) {
 	n, err := m.Reader.Read(p)
-	m.read += int64(n)
-	if due := m.read - freeBodyBytes - m.held.bytes; due > 0 {
-		if !m.held.bodies.TryAcquire(due) {
-			return n, errOverloaded
+	if m.read += int64(n); m.read > m.paid {
+		// In steps, so that a body sent a byte at a time holds few shares.
+		due := (m.read - m.paid + freeBodyBytes - 1) / freeBodyBytes * freeBodyBytes
+		if err := m.call.take(m.limit, due); err != nil {
+			return n, err
 		}
-		m.held.bytes += due
+		m.paid += due
 	}
 	return n, err
 }

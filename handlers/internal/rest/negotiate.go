@@ -40,7 +40,15 @@ func weight(item string) float64 {
 	return 1
 }
 
-// negotiate picks the answer's format: by _format, else Accept, else the
+// negotiate sets the format of the reply. A raw route needs one only for errors.
+func (c *Call) negotiate() (err error) {
+	if c.format, err = negotiate(c.Query, c.Request.Header); c.Route.Raw {
+		return nil
+	}
+	return err
+}
+
+// negotiate picks the reply's format: by _format, else Accept, else the
 // Identity's own Content-Type, else JSON. With an error, it gives the format in
 // which to report it.
 func negotiate(query url.Values, header http.Header) (schemas.Format, error) {
@@ -111,7 +119,7 @@ func bodyFormat(header http.Header) (format schemas.Format, charset string, err 
 func lists(header http.Header, name, wanted string) bool {
 	for _, value := range header[name] {
 		for item := range strings.SplitSeq(value, ",") {
-			if strings.Map(dropQuoting, essence(item)) == wanted && weight(item) > 0 {
+			if strings.EqualFold(strings.Map(dropQuoting, essence(item)), wanted) && weight(item) > 0 {
 				return true
 			}
 		}

@@ -6,8 +6,11 @@ import (
 	"fmt"
 	"net/http"
 	"regexp"
+	"slices"
+	"strconv"
 	"strings"
 
+	"raflag/rules"
 	"raflag/schemas"
 )
 
@@ -25,14 +28,14 @@ func (s *Server) describe() ([]byte, error) {
 			if paths[a.Base+r.Path] == nil {
 				paths[a.Base+r.Path] = object{}
 			}
-			paths[a.Base+r.Path][strings.ToLower(r.Method)] = describeOperation(a, r)
+			paths[a.Base+r.Path][strings.ToLower(r.Method)] = describeRoute(a, r)
 		}
 	}
 	return json.Marshal(object{
 		"openapi": "3.0.3",
 		"info": object{
 			"title": "raflag", "version": s.Version,
-			"description": "Bodies are FHIR STU3 resources, in JSON or XML. Each API's /metadata names their profiles.",
+			"description": "Bodies are FHIR resources, in JSON or XML. Each API's /metadata names their release and profiles.",
 		},
 		"servers": []object{{"url": cmp.Or(s.BaseURL, "/")}},
 		"paths":   paths,
@@ -46,26 +49,17 @@ func (s *Server) describe() ([]byte, error) {
 	})
 }
 
-func describeOperation(a *API, r *Route) object {
-	responses := object{"default": fhirContent("A refusal, as an OperationOutcome")}
-	operation := object{"tags": []string{a.Title}, "summary": r.Summary, "parameters": describeParameters(a, r), "responses": responses}
-	if a.public() {
-		responses["2XX"] = object{"description": "Success"}
-		return operation
-	}
-
-	success := "200"
-	if r.Method == http.MethodPost && r.Resource != "" {
-		success = "201"
-	}
-	responses[success] = fhirContent("Success")
-	if strings.HasSuffix(r.Path, "}") && r.Method == http.MethodGet {
-		responses["304"] = object{"description": "The version that If-None-Match or If-Modified-Since names is this one"}
-	}
-	if len(r.Takes) > 0 {
-		responses["2XX"] = fhirContent("Success of another kind, as the API's rules or the Prefer header call for")
+func describeRoute(a *API, r *Route) object {
+	operation := object{"tags": []string{a.Title}, "summary": r.Summary, "parameters": describeParameters(a, r), "responses": describeResponses(a, r)}
+	switch {
+	case r.takesForm():
+		operation["requestBody"] = describeForm(r)
+	case len(r.Takes) > 0:
 		body := fhirContent(strings.Join(r.Takes, " or "))
 		body["required"], operation["requestBody"] = true, body
+	}
+	if a.public() {
+		return operation
 	}
 
 	security := []object{{"bearer": []string{}}}
@@ -79,9 +73,55 @@ func describeOperation(a *API, r *Route) object {
 	return operation
 }
 
+// writeReasons can refuse only a request that writes.
+var writeReasons = []rules.Reason{rules.Stale, rules.NoVersion, rules.Ambiguous, rules.Duplicate, rules.RequestReused, rules.NoConsent}
+
+// describeResponses lists each status by itself. With a default response, a
+// client's generator or a fuzzer would learn nothing.
+func describeResponses(a *API, r *Route) object {
+	responses := object{}
+	for reason, code := range a.Outcomes.Codes {
+		if reason != rules.WrongMethod && (r.Method != http.MethodGet || !slices.Contains(writeReasons, reason)) {
+			responses[strconv.Itoa(code.Status)] = fhirContent(http.StatusText(code.Status) + ", with an OperationOutcome")
+		}
+	}
+
+	statuses := slices.Concat([]int{http.StatusOK}, r.Statuses)
+	if r.Interaction == Create {
+		statuses = append(statuses, http.StatusCreated)
+	}
+	if r.writes() && slices.Contains(a.Prefers, PreferAsync) {
+		statuses = append(statuses, http.StatusAccepted)
+	}
+	for _, status := range statuses {
+		if responses[strconv.Itoa(status)] = fhirContent(http.StatusText(status)); r.Raw {
+			responses[strconv.Itoa(status)] = object{"description": http.StatusText(status)}
+		}
+	}
+	if r.Interaction == Read || r.Interaction == VersionRead {
+		responses["304"] = object{"description": "The version that If-None-Match or If-Modified-Since names is this one"}
+	}
+	return responses
+}
+
 func fhirContent(description string) object {
 	resource := object{"schema": object{"$ref": "#/components/schemas/Resource"}}
 	return object{"description": description, "content": object{schemas.JSON.MediaType(): resource, schemas.XML.MediaType(): resource}}
+}
+
+func describeForm(r *Route) object {
+	fields := object{}
+	for _, p := range r.Parameters {
+		fields[p.Name] = object{"type": "string", "description": p.about()}
+	}
+	return object{"content": object{formType: object{"schema": object{"type": "object", "properties": fields}}}}
+}
+
+func (p Parameter) about() string {
+	if len(p.Aliases) == 0 {
+		return p.About
+	}
+	return p.About + ". Also named " + strings.Join(p.Aliases, ", ")
 }
 
 func describeParameters(a *API, r *Route) []object {
@@ -95,15 +135,28 @@ func describeParameters(a *API, r *Route) []object {
 	if a.public() {
 		return all
 	}
-	for _, p := range r.Parameters {
-		add("query", p.Name, p.About, false)
+	if !r.takesForm() {
+		for _, p := range r.Parameters {
+			add("query", p.Name, p.about(), false)
+		}
 	}
 	if r.IDInQuery {
 		add("query", "_id", "The id, which may also stand alone after the question mark", false)
 	}
-	add("query", "_format", "json or xml; it beats Accept", false)
+	if !r.Raw {
+		add("query", "_format", "json or xml; it beats Accept", false)
+		add("query", "_pretty", "true to indent the reply", false)
+	}
+	if r.Interaction == Search {
+		add("query", "_summary", "count for the total alone. Other values trim nothing", false)
+	}
 	if r.Versioned {
-		add("header", "If-Match", `The version that the write is based on, such as W/"1"`, r.Interaction != "$removerarecord" && len(r.Parameters) == 0)
+		// It is optional in an operation, in a conditional update and in R4.
+		required := r.Method != http.MethodPost && len(r.Parameters) == 0 && a.Release == schemas.STU3
+		add("header", "If-Match", `The version that the write is based on, such as W/"1"`, required)
+	}
+	if r.Existing != nil {
+		add("header", ifNoneExistHeader, "A search; if it matches one of the patient's active resources, nothing is created", false)
 	}
 	for _, h := range a.headerRules(r) {
 		about := "Must be " + h.hint

@@ -77,9 +77,12 @@ func refusalOf(err error) *rules.Refusal {
 // tenDigits could be an NHS number, as in an id that a diary's loader chose.
 var tenDigits = regexp.MustCompile(`\b\d{10}\b`)
 
-// refuse turns an error into the API's OperationOutcome, ready to send.
+// refuse turns an error into the API's OperationOutcome.
 func (c *Call) refuse(err error) (Reply, rules.Reason) {
-	refusal := refusalOf(err)
+	refusal := refusalOf(err).For(c.MayLearn)
+	if entry, ok := errors.AsType[entryError](err); ok {
+		refusal = entry.place(*refusal)
+	}
 	row := c.API.Outcomes.Codes[refusal.Reason]
 	outcome := c.Outcome()
 	issue := c.AddIssue(outcome, "error", row.Issue, row.Spine).Set("diagnostics", refusal.Message)
@@ -98,20 +101,27 @@ func (c *Call) refuse(err error) (Reply, rules.Reason) {
 			"outcome", outcome.ID(), "error", tenDigits.ReplaceAllString(err.Error(), "[number]"))
 	}
 
-	reply := Reply{Status: row.Status, Resource: outcome}
-	_ = c.encode(&reply) // only a stored resource can fail to print
-	return reply, refusal.Reason
+	return Reply{Status: row.Status, Resource: outcome}, refusal.Reason
 }
 
 // Outcome starts an OperationOutcome in the API's dialect.
 func (c *Call) Outcome() *schemas.Element {
-	return schemas.New("OperationOutcome").Set("id", uuid.NewString()).Set("meta.profile", c.API.Outcomes.Profile)
+	return c.bareOutcome().Set("meta.profile", c.API.Outcomes.Profile)
+}
+
+// bareOutcome starts one in no dialect, for news that has no Spine code.
+func (c *Call) bareOutcome() *schemas.Element {
+	return c.API.Release.New("OperationOutcome").Set("id", uuid.NewString())
+}
+
+func (c *Call) information(text string) *schemas.Element {
+	return c.bareOutcome().Set("issue.severity", "information").Set("issue.code", "informational").Set("issue.diagnostics", text)
 }
 
 // AddIssue adds an issue in the API's dialect, and returns it.
 func (c *Call) AddIssue(outcome *schemas.Element, severity, issueCode, spineCode string) *schemas.Element {
 	issue := outcome.Add("issue").Set("severity", severity).Set("code", issueCode)
-	if system := c.API.Outcomes.System; system != "" {
+	if system := c.API.Outcomes.System; system != "" && spineCode != "" {
 		issue.Ensure("details.coding").Set("system", system).Set("code", spineCode).Set("display", nhs.SpineDisplay(spineCode))
 	}
 	return issue

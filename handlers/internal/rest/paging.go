@@ -14,9 +14,11 @@ const defaultCount, maxCount = 100, 1000
 
 // The parameters of a route that pages.
 var (
-	CountParameter  = Parameter{"_count", "number", "Entries on a page: 100 unless given, and 1,000 at most"}
-	CursorParameter = Parameter{"_cursor", "string", "Where a page starts; take it from a next link"}
+	CountParameter  = Parameter{Name: "_count", Kind: "number", About: "Entries on a page: 100 unless given, and 1,000 at most"}
+	CursorParameter = Parameter{Name: "_cursor", Kind: "string", About: "Where a page starts; take it from a next link"}
 )
+
+var errCursor = rules.Refuse(rules.BadParameter, "the parameter _cursor is not one that this server made")
 
 // A Page is where in its results a request starts, and how far it goes.
 type Page struct {
@@ -52,7 +54,7 @@ func (c *Call) Page() (p Page, err error) {
 		}
 	}
 	if len(found) == 0 {
-		return p, rules.Refuse(rules.BadParameter, "the parameter _cursor is not one that this server made")
+		return p, errCursor
 	}
 	p.After = &found[0]
 	return p, nil

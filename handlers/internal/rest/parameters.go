@@ -1,6 +1,7 @@
 package rest
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
@@ -13,26 +14,99 @@ type Parameter struct {
 	Name  string
 	Kind  string // FHIR's type of search parameter
 	About string
+	// Aliases are other names that clients give it.
+	Aliases []string
 }
 
-// Parameters that every route takes, since they do not select anything.
-var generalParameters = []string{"_format", "_pretty"}
+// PatientsParameter is read by [rules.Patients].
+var PatientsParameter = Parameter{
+	Name: "patient", Kind: "reference", About: "The patient's NHS number, or up to 1,000 separated by commas", Aliases: rules.PatientParameters[1:],
+}
 
+// PatientParameter is read by [rules.Patient].
+var PatientParameter = Parameter{Name: "patient", Kind: "reference", About: "The patient's NHS number", Aliases: PatientsParameter.Aliases}
+
+var (
+	// printParameters say how to print a reply.
+	printParameters = []string{"_format", "_pretty"}
+	// trimParameters ask for less of a reply, or for its total. Every route takes
+	// them, and none trims a resource: a trimmed Flag would hide its notes.
+	trimParameters = []string{"_summary", "_elements", "_total", "_totalMethod"}
+	summaries      = []string{"true", "text", "data", "count", "false"}
+)
+
+// names returns the names of the route's own parameters, with their aliases.
+func (r *Route) names() (names []string) {
+	for _, p := range r.Parameters {
+		names = append(append(names, p.Name), p.Aliases...)
+	}
+	return names
+}
+
+func (r *Route) takes(name string) bool {
+	return slices.ContainsFunc(r.Parameters, func(p Parameter) bool { return p.Name == name || slices.Contains(p.Aliases, name) })
+}
+
+// lenient reports whether unknown parameters are to be ignored. A client can
+// ask for that only where nothing is written.
+func (c *Call) lenient() bool {
+	if c.API.LenientSearch && !c.Route.needsSystemScope() {
+		return !c.prefers(preferStrict)
+	}
+	return !c.Route.writes() && c.prefers(preferLenient)
+}
+
+// checkParameters refuses the parameters that the route lacks, or else drops
+// them from a search, so that its links show what was really searched.
 func (c *Call) checkParameters() error {
-	if c.Route.IDInQuery || c.API.LenientSearch && !c.Route.needsSystemScope() {
+	if c.Route.IDInQuery || c.Route.Raw {
 		return nil
 	}
-	for name := range c.Query {
-		known := slices.Contains(generalParameters, name) ||
-			slices.ContainsFunc(c.Route.Parameters, func(p Parameter) bool { return p.Name == name })
-		if !known {
-			names := make([]string, len(c.Route.Parameters))
-			for i, p := range c.Route.Parameters {
-				names[i] = p.Name
+	lenient := c.lenient()
+	for _, name := range slices.Sorted(maps.Keys(c.Query)) {
+		switch {
+		case c.Route.takes(name), slices.Contains(printParameters, name), slices.Contains(trimParameters, name):
+		case !lenient:
+			return unknownParameter(c.Route, name)
+		case !c.Route.writes():
+			if err := c.overlook(name); err != nil {
+				return err
 			}
-			return rules.Refuse(rules.BadParameter, "the parameter %s is not supported here; this route takes %s",
-				schemas.Quote(name), strings.Join(append(names, "_format"), ", "))
 		}
 	}
+	if summary := c.Query.Get("_summary"); summary != "" && !lenient && !slices.Contains(summaries, summary) {
+		return rules.Refuse(rules.BadParameter, "the parameter _summary must be one of %s, not %s", strings.Join(summaries, ", "), schemas.Quote(summary))
+	}
 	return nil
+}
+
+// overlook drops a parameter that is unknown. One that is known in another case
+// is renamed. A known one with a modifier or a chain that the route lacks must be
+// refused (FHIR's search rules), or the reply would only seem to be filtered.
+func (c *Call) overlook(name string) error {
+	values, known := c.Query[name], c.Route.names()
+	if i := slices.IndexFunc(known, func(k string) bool { return strings.EqualFold(k, name) }); i >= 0 {
+		c.Query[known[i]] = append(c.Query[known[i]], values...)
+	} else if slices.ContainsFunc(known, func(k string) bool { return strings.EqualFold(stem(k), stem(name)) }) {
+		return unknownParameter(c.Route, name)
+	}
+	delete(c.Query, name)
+	return nil
+}
+
+// stem returns a parameter's name without its modifier or chain.
+func stem(name string) string {
+	if i := strings.IndexAny(name, ":."); i > 0 {
+		return name[:i]
+	}
+	return name
+}
+
+func unknownParameter(r *Route, name string) error {
+	var names []string
+	for _, p := range r.Parameters {
+		names = append(names, p.Name)
+	}
+	return rules.Refuse(rules.BadParameter, "the parameter %s is not supported here; this route takes %s",
+		schemas.Quote(name), strings.Join(append(names, "_format"), ", "))
 }

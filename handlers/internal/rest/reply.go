@@ -3,8 +3,8 @@ package rest
 import (
 	"bytes"
 	"cmp"
+	"io"
 	"net/http"
-	"slices"
 	"strconv"
 	"sync"
 
@@ -29,6 +29,9 @@ type Reply struct {
 
 	ContentType string
 	Body        []byte
+	// Stream, if set, writes a body that is too large to hold. If it fails, the
+	// connection is cut, so that the client cannot take a part for the whole.
+	Stream func(io.Writer) error
 }
 
 // Plain is a 200 with a body that is not FHIR.
@@ -44,39 +47,16 @@ func (c *Call) VersionURL(reply *Reply) string {
 	return c.URL(cmp.Or(reply.Path, reply.Item.Type) + "/" + reply.Item.ID + "/_history/" + strconv.Itoa(reply.Item.Version))
 }
 
-// A Preference is a value of the Prefer header (RFC 7240).
-type Preference string
-
-// The preferences that an API may honour.
-const (
-	PreferMinimal Preference = "return=minimal"
-	PreferAsync   Preference = "respond-async"
-)
-
-func (c *Call) prefers(p Preference) bool {
-	if c.Route.writes() && slices.Contains(c.API.Prefers, p) && lists(c.Request.Header, "Prefer", string(p)) {
-		c.Header.Add("Preference-Applied", string(p))
-		return true
-	}
-	return false
-}
-
 // encode prints the reply's resource.
 func (c *Call) encode(reply *Reply) (err error) {
-	if reply.Status < http.StatusMultipleChoices {
-		// The write is done by now, so Content-Location answers at the first poll.
-		if c.prefers(PreferAsync) {
-			reply.Status = http.StatusAccepted
-		}
-		if c.prefers(PreferMinimal) {
-			reply.Resource = nil
-		}
+	if reply.Resource == nil {
+		return nil
 	}
-	if reply.Resource != nil {
-		reply.ContentType = c.format.MediaType() + "; charset=utf-8"
-		c.buffer = buffers.Get().(*[]byte)
-		*c.buffer, err = c.format.Append((*c.buffer)[:0], reply.Resource)
-		reply.Body = *c.buffer
+	reply.ContentType = c.format.MediaType() + "; charset=utf-8"
+	c.buffer = buffers.Get().(*[]byte)
+	*c.buffer, err = c.format.Append((*c.buffer)[:0], reply.Resource)
+	if reply.Body = *c.buffer; err == nil && c.Query.Get("_pretty") == "true" {
+		reply.Body, err = indent(c.format, reply.Body)
 	}
 	return err
 }
@@ -114,6 +94,11 @@ func (c *Call) send(reply *Reply) {
 		h.Set("Location", reply.Location)
 	}
 
+	if reply.Stream != nil {
+		c.stream(reply)
+		return
+	}
+
 	body := reply.Body
 	if len(body) > 0 {
 		h.Set("Content-Type", reply.ContentType)
@@ -128,6 +113,18 @@ func (c *Call) send(reply *Reply) {
 
 	if c.buffer != nil && cap(*c.buffer) <= largestPooled {
 		buffers.Put(c.buffer)
+	}
+}
+
+func (c *Call) stream(reply *Reply) {
+	c.Header.Set("Content-Type", reply.ContentType)
+	c.w.WriteHeader(reply.Status)
+	if c.Request.Method == http.MethodHead {
+		return
+	}
+	if err := reply.Stream(c.w); err != nil {
+		c.refuse(err) // for the log
+		panic(http.ErrAbortHandler)
 	}
 }
 

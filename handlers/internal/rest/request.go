@@ -19,13 +19,13 @@ func (c *Call) Identity() repository.Request {
 	_, _ = fmt.Fprintf(digest, "%q %q %q %q %q %q\n", c.Actor.User, c.Actor.System,
 		c.Request.Method, c.Request.URL.Path, c.Selection(), c.Request.Header.Values("If-Match"))
 	digest.Write(c.body)
-	return repository.Request{ID: c.Request.Header.Get(requestIDHeader), Digest: hex.EncodeToString(digest.Sum(nil)), Trace: c.trace()}
+	return repository.Request{ID: c.requestID, Digest: hex.EncodeToString(digest.Sum(nil)), Trace: c.trace()}
 }
 
 // Selection returns the query without the parameters that only shape the reply.
 func (c *Call) Selection() string {
 	query := maps.Clone(c.Query)
-	maps.DeleteFunc(query, func(name string, _ []string) bool { return slices.Contains(generalParameters, name) })
+	maps.DeleteFunc(query, func(name string, _ []string) bool { return slices.Contains(printParameters, name) })
 	return query.Encode()
 }
 

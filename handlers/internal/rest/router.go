@@ -20,10 +20,16 @@ func newRouter(apis []*API) *mux.Router {
 		if a.Base == "" {
 			mount(router, a)
 		} else {
-			mount(under(router, a.Base+"/"), a)
+			mount(router.MatcherFunc(func(r *http.Request, _ *mux.RouteMatch) bool { return a.holds(r.URL.Path) }).Subrouter(), a)
 		}
 	}
 	return router
+}
+
+// holds reports whether a path is the API's base, or under it.
+func (a *API) holds(path string) bool {
+	rest, ok := strings.CutPrefix(path, a.Base)
+	return ok && (rest == "" || rest[0] == '/')
 }
 
 // mount registers each of an API's paths once, with all of its methods.
@@ -64,10 +70,42 @@ type endpoint struct {
 
 // NewCall finds a request's API and route.
 func (s *Server) NewCall(r *http.Request) *Call {
+	e, variables := s.match(r)
+	if len(e.routes) == 0 {
+		if path := s.withoutStraySlashes(r.URL.Path); path != r.URL.Path {
+			r = r.Clone(r.Context())
+			r.URL.Path, r.URL.RawPath = path, ""
+			e, variables = s.match(r)
+		}
+	}
+	return &Call{
+		Server: s, API: e.api, Route: e.route(r.Method), Request: r, Context: r.Context(),
+		variables: variables, requestID: r.Header.Get(requestIDHeader),
+	}
+}
+
+func (s *Server) match(r *http.Request) (*endpoint, map[string]string) {
 	var match mux.RouteMatch
 	s.router.Match(r, &match)
 	e := match.Handler.(*endpoint)
-	return &Call{Server: s, API: e.api, Route: e.route(r.Method), Request: r, Context: r.Context(), variables: match.Vars}
+	// These start FHIR's own words, such as $everything, and never an id.
+	if strings.IndexAny(match.Vars["id"], "$_") == 0 {
+		return &endpoint{api: e.api}, nil
+	}
+	return e, match.Vars
+}
+
+// withoutStraySlashes drops those that come of joining a base URL to a path: at
+// the start, after the base and at the end. Elsewhere a doubled slash is more
+// likely an id that was left empty, and dropping it would change the request.
+func (s *Server) withoutStraySlashes(path string) string {
+	path = "/" + strings.Trim(path, "/")
+	for _, a := range s.APIs {
+		if a.Base != "" && a.Base != path && a.holds(path) {
+			return a.Base + "/" + strings.TrimLeft(path[len(a.Base):], "/")
+		}
+	}
+	return path
 }
 
 // route returns the route of a method, or one with no method that refuses it.

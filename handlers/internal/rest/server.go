@@ -1,7 +1,7 @@
 package rest
 
 import (
-	"errors"
+	"cmp"
 	"fmt"
 	"io"
 	"log/slog"
@@ -28,6 +28,7 @@ type Config struct {
 	BaseURL        string
 	ASID           string
 	UnsignedTokens bool
+	CORS           bool // some browsers' origins are allowed
 	AccessLog      io.Writer
 	Metrics        prometheus.Registerer
 }
@@ -49,6 +50,9 @@ type Server struct {
 // New returns a Server.
 func New(c Config, apis ...*API) *Server {
 	s := &Server{Config: c, APIs: apis, started: c.Now(), limits: newLimits(), metrics: newMetrics(c.Metrics)}
+	for _, a := range apis {
+		a.complete()
+	}
 	s.router, s.OpenAPI = newRouter(apis), sync.OnceValues(s.describe)
 	return s
 }
@@ -62,11 +66,13 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 	reply, err := c.run()
 	if err == nil {
+		c.shape(&reply)
 		err = c.encode(&reply)
 	}
 	var reason rules.Reason
 	if err != nil {
 		reply, reason = c.refuse(err)
+		_ = c.encode(&reply) // only a stored resource can fail to print
 	}
 	// Before the reply, so that nothing is disclosed unrecorded.
 	c.logAccess(reply.Status, reason)
@@ -77,15 +83,11 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 // run makes the checks in the order that GP Connect prescribes, and the other
 // APIs leave open.
 func (c *Call) run() (reply Reply, err error) {
-	defer func() {
-		if p := recover(); p != nil {
-			err = fmt.Errorf("panic: %v\n%s", p, debug.Stack())
-		}
-	}()
+	defer recoverAs(&err)
 
-	var queryErr, formatErr error
+	var queryErr error
 	c.Query, queryErr = parseQuery(c.Request.URL.RawQuery)
-	c.format, formatErr = negotiate(c.Query, c.Request.Header)
+	formatErr := c.negotiate()
 	if c.Route.Method == "" { // the router's own refusal
 		return c.Route.Serve(c)
 	}
@@ -93,7 +95,8 @@ func (c *Call) run() (reply Reply, err error) {
 		c.admit,
 		c.checkHeaders,
 		c.authenticate,
-		func() error { return errors.Join(formatErr, queryErr) },
+		func() error { return cmp.Or(formatErr, queryErr) },
+		c.readForm,
 		c.checkParameters,
 	} {
 		if err := check(); err != nil {
@@ -101,4 +104,11 @@ func (c *Call) run() (reply Reply, err error) {
 		}
 	}
 	return c.Route.Serve(c)
+}
+
+// recoverAs, when deferred, turns a panic into an error.
+func recoverAs(err *error) {
+	if p := recover(); p != nil {
+		*err = fmt.Errorf("panic: %v\n%s", p, debug.Stack())
+	}
 }

@@ -2,22 +2,42 @@ package rest
 
 import (
 	"net/http"
+	"strconv"
 
 	"raflag/handlers/internal/records"
 	"raflag/rules"
 	"raflag/schemas"
 )
 
-// A Planner asks the rules what a request's body would write.
+// A Planner asks the rules what a request would write. It gets the body, which
+// is nil on a route that takes none.
 type Planner func(c *Call, sent *schemas.Element) (rules.Plan, error)
 
-// Write reads the body, plans and commits.
-func (c *Call) Write(plan Planner) (records.Result, error) {
-	sent, err := c.Resource()
-	if err != nil {
-		return records.Result{}, err
+// A Responder makes the reply to a write that has been committed.
+type Responder func(*Call, records.Result) (Reply, error)
+
+// Writing returns the route as one that plans, commits and responds. Those steps
+// are kept apart so that a transaction can commit several routes' plans at once.
+func (r Route) Writing(plan Planner, respond Responder) Route {
+	r.plan, r.respond = plan, respond
+	r.Serve = func(c *Call) (Reply, error) {
+		result, err := c.Write(func(c *Call, sent *schemas.Element) (rules.Plan, error) { return c.plan(sent) })
+		if err != nil {
+			return Reply{}, err
+		}
+		return respond(c, result)
 	}
-	p, err := plan(c, sent)
+	return r
+}
+
+// Write reads the body if the route takes one, plans and commits.
+func (c *Call) Write(plan Planner) (records.Result, error) {
+	if len(c.Route.Takes) > 0 {
+		if _, err := c.Resource(); err != nil {
+			return records.Result{}, err
+		}
+	}
+	p, err := plan(c, c.sent)
 	if err != nil {
 		return records.Result{}, err
 	}
@@ -27,8 +47,7 @@ func (c *Call) Write(plan Planner) (records.Result, error) {
 // Commit runs a plan for the call's actor.
 func (c *Call) Commit(plan rules.Plan) (records.Result, error) {
 	result, err := records.Commit(c.Context, c.Writer(), plan)
-	c.Touched.Record(result.Record)
-	c.Touched.Item(result.Item)
+	c.Touched.result(result)
 	return result, err
 }
 
@@ -37,34 +56,44 @@ func (c *Call) Writer() records.Writer {
 	return records.Writer{Repository: c.Repository, Actor: c.Actor, JobRole: c.Token.JobRole, Request: c.Identity()}
 }
 
-// writeAndShow answers a write with its resource.
-func writeAndShow(status int, path string, plan Planner, show View) func(*Call) (Reply, error) {
-	return func(c *Call) (Reply, error) {
-		result, err := c.Write(plan)
-		if err != nil {
-			return Reply{}, err
-		}
-		reply := Reply{Status: status, Item: result.Item, Path: path}
-		if status == http.StatusCreated {
-			reply.Location = c.VersionURL(&reply)
-		}
-		reply.Resource, err = show(result.Item)
-		return reply, err
-	}
-}
-
 // CreateRoute is the create of the resources under a path.
 func CreateRoute(path, resourceType, summary string, plan Planner, show View) Route {
 	return Route{
 		Method: http.MethodPost, Path: "/" + path, Summary: summary, Takes: []string{resourceType},
-		Resource: resourceType, Interaction: Create, Serve: writeAndShow(http.StatusCreated, path, plan, show),
-	}
+		Resource: resourceType, Interaction: Create,
+	}.Writing(plan, func(c *Call, result records.Result) (Reply, error) {
+		reply, err := c.showWritten(path, result, show)
+		if reply.Location = c.VersionURL(&reply); result.Changed || !c.matched {
+			reply.Status = http.StatusCreated
+		}
+		return reply, err
+	})
 }
 
 // UpdateRoute is their update.
 func UpdateRoute(path, resourceType, summary string, plan Planner, show View) Route {
 	return Route{
 		Method: http.MethodPut, Path: "/" + path + "/{id}", Summary: summary, Takes: []string{resourceType}, Versioned: true,
-		Resource: resourceType, Interaction: Update, Serve: writeAndShow(http.StatusOK, path, plan, show),
-	}
+		Resource: resourceType, Interaction: Update,
+	}.Writing(plan, func(c *Call, result records.Result) (Reply, error) { return c.showWritten(path, result, show) })
 }
+
+// showWritten answers a write with its resource. That can hold others' notes and
+// names, so a caller that may not read it gets back no more than it sent.
+func (c *Call) showWritten(path string, result records.Result, show View) (reply Reply, err error) {
+	it := result.Item
+	reply = Reply{Status: http.StatusOK, Item: it, Path: path}
+	sameType := c.sent.Type() == it.Type
+	switch {
+	case c.MayLearn(it.Type), sameType && result.Changed && it.Version == 1:
+		reply.Resource, err = show(it)
+	case sameType:
+		reply.Resource = c.sent.Clone().Set("id", it.ID).
+			Set("meta.versionId", strconv.Itoa(it.Version)).Set("meta.lastUpdated", schemas.FormatInstant(it.Time))
+	default:
+		reply.Resource = c.information(written)
+	}
+	return reply, err
+}
+
+const written = "the record holds what was sent"

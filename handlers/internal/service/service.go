@@ -16,7 +16,7 @@ import (
 
 // API has those routes, and answers the paths that no API has.
 func API() *rest.API {
-	a := &rest.API{Name: "public", Title: "Service", Outcomes: spine.Outcomes, LenientSearch: true}
+	a := &rest.API{Name: "public", Title: "Service", Outcomes: spine.Outcomes}
 	a.Routes = []rest.Route{
 		{Method: http.MethodGet, Path: "/healthz", Summary: "Say whether the process is serving", Serve: healthz},
 		{Method: http.MethodGet, Path: "/readyz", Summary: "Say whether the database answers", Serve: readyz},
@@ -25,11 +25,14 @@ func API() *rest.API {
 			return rest.Plain("application/json", text), err
 		}},
 		{Method: http.MethodGet, Path: "/ui", Summary: "Show the record viewer", Serve: viewer},
-		{Method: http.MethodGet, Path: "/ui/", Summary: "Lead to the record viewer", Serve: func(c *rest.Call) (rest.Reply, error) {
+		{Method: http.MethodGet, Path: "/ui/", Summary: "Lead to the record viewer", Statuses: []int{http.StatusFound}, Serve: func(c *rest.Call) (rest.Reply, error) {
 			c.Header.Set("Location", "../ui") // relative, to hold behind a proxy's prefix
 			return rest.Reply{Status: http.StatusFound}, nil
 		}},
 		{Method: http.MethodGet, Path: "/ui/{file}", Summary: "Serve a part of the record viewer", Serve: viewer},
+	}
+	for i := range a.Routes {
+		a.Routes[i].Raw = true
 	}
 	return a
 }

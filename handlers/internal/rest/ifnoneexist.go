@@ -1,0 +1,97 @@
+package rest
+
+import (
+	"maps"
+	"net/url"
+	"slices"
+	"strings"
+
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+// A Matcher reads the criteria of a conditional create, given its body. The
+// function that it returns runs inside the commit, on the body's record.
+type Matcher func(c *Call, criteria url.Values, sent *schemas.Element) (func(*rules.Draft) ([]*rules.Item, error), error)
+
+const ifNoneExistHeader = "If-None-Exist"
+
+// plan is the route's plan, under the request's If-None-Exist if it has one.
+func (c *Call) plan(sent *schemas.Element) (rules.Plan, error) {
+	plan, err := c.Route.plan(c, sent)
+	if err != nil || c.Route.Existing == nil || len(c.Request.Header[ifNoneExistHeader]) == 0 {
+		return plan, err
+	}
+	// Even the status tells what is stored.
+	if err := c.Demand(slices.Concat(c.API.readScopes[c.Route.Resource], c.API.readScopes[sent.Type()])...); err != nil {
+		return plan, err
+	}
+	criteria, err := c.criteria()
+	if err != nil {
+		return plan, err
+	}
+	find, err := c.Route.Existing(c, criteria, sent)
+	if err != nil {
+		return plan, inCriteria(err)
+	}
+
+	create := plan.Rule
+	plan.Rule = func(d *rules.Draft) (*rules.Item, error) {
+		found, err := find(d)
+		switch c.matched = len(found) > 0; {
+		case err != nil:
+			return nil, err
+		case len(found) == 0:
+			return create(d)
+		case len(found) == 1:
+			return found[0], nil
+		}
+		return nil, rules.Refuse(rules.Ambiguous, "If-None-Exist matches %d active resources, so nothing was created: narrow it", len(found))
+	}
+	return plan, nil
+}
+
+// criteria reads If-None-Exist as a search at the request's own path. It is
+// never lenient: a criterion that was ignored could match the wrong resource, and
+// the need that was sent would go unrecorded.
+func (c *Call) criteria() (url.Values, error) {
+	values := c.Request.Header[ifNoneExistHeader]
+	if len(values) > 1 {
+		return nil, rules.Refuse(rules.BadHeader, "the If-None-Exist header may be sent only once")
+	}
+	// FHIR wants the query alone, and HAPI's client sends a whole URL.
+	text := values[0]
+	if before, query, found := strings.Cut(text, "?"); found && !strings.Contains(before, "=") {
+		if before != "" && !strings.HasSuffix("/"+strings.TrimSuffix(before, "/"), c.Route.Path) {
+			return nil, rules.Refuse(rules.BadHeader, "If-None-Exist must be a search of %s, not of %s", c.Route.Path[1:], schemas.Quote(before))
+		}
+		text = query
+	}
+	criteria, err := parseQuery(text)
+	if err != nil {
+		return nil, inCriteria(err)
+	}
+	for _, name := range slices.Concat(printParameters, trimParameters) {
+		criteria.Del(name)
+	}
+	if len(criteria) == 0 {
+		return nil, rules.Refuse(rules.BadHeader, "If-None-Exist must have search parameters, such as code=")
+	}
+	search := c.API.searchAt(c.Route.Path)
+	for _, name := range slices.Sorted(maps.Keys(criteria)) {
+		if !search.takes(name) {
+			return nil, inCriteria(unknownParameter(search, name))
+		}
+	}
+	return criteria, nil
+}
+
+func (a *API) searchAt(path string) *Route {
+	return &a.Routes[slices.IndexFunc(a.Routes, func(r Route) bool { return r.Path == path && r.Interaction == Search })]
+}
+
+func inCriteria(err error) error {
+	refusal := *refusalOf(err)
+	refusal.Message = "in If-None-Exist, " + refusal.Message
+	return &refusal
+}

@@ -1,0 +1,51 @@
+package rest
+
+import (
+	"net/http"
+	"slices"
+)
+
+// A Preference is a value of the Prefer header (RFC 7240).
+type Preference string
+
+// The preferences that an API may honour in a write.
+const (
+	PreferMinimal Preference = "return=minimal"
+	PreferOutcome Preference = "return=OperationOutcome"
+	PreferAsync   Preference = "respond-async"
+)
+
+// The preferences that every API honours in a search.
+const (
+	preferLenient Preference = "handling=lenient"
+	preferStrict  Preference = "handling=strict"
+)
+
+func (c *Call) prefers(p Preference) bool { return lists(c.Request.Header, "Prefer", string(p)) }
+
+// honours reports whether a write's reply is to follow a preference, and if so
+// tells the client.
+func (c *Call) honours(p Preference) bool {
+	if !slices.Contains(c.API.Prefers, p) || !c.prefers(p) {
+		return false
+	}
+	c.Header.Add("Preference-Applied", string(p))
+	return true
+}
+
+// shape applies the client's preferences to the reply to a write.
+func (c *Call) shape(reply *Reply) {
+	if !c.Route.writes() || c.Route.Raw || reply.Status >= http.StatusMultipleChoices {
+		return
+	}
+	// The write is done by now, so Content-Location answers at the first poll.
+	if !c.inBundle && c.honours(PreferAsync) {
+		reply.Status = http.StatusAccepted
+	}
+	switch {
+	case c.honours(PreferMinimal):
+		reply.Resource = nil
+	case c.honours(PreferOutcome) && reply.Resource.Type() != "OperationOutcome":
+		reply.Resource = c.information(written)
+	}
+}
