@@ -2,12 +2,8 @@ package adjustments_test
 
 import (
 	"flag"
-	"fmt"
-	"maps"
 	"slices"
-	"strconv"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
@@ -15,15 +11,12 @@ import (
 	"raflag/rules"
 	"raflag/rules/adjustments"
 	"raflag/schemas"
-	"raflag/schemas/nhs"
 	"raflag/schemas/synthetic"
 )
 
-const patient nhs.Number = "9990000018"
-
 // TestMain sets defaults, which the command line can still override.
 func TestMain(m *testing.M) {
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "40", "rapid.steps": "15"} {
+	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "60", "rapid.steps": "20"} {
 		if err := flag.Set(name, value); err != nil {
 			panic(err)
 		}
@@ -31,49 +24,17 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
-// A world is one patient's record, and a model of it: the notes of the
-// Conditions that should be active.
-type world struct {
-	items     map[string]rules.Item
-	ticks     int
-	active    map[string]bool
+// A model is what a world should come to.
+type model struct {
+	*world
+	active    map[string]bool // the notes of the Conditions
 	withdrawn bool
-}
 
-func (w *world) next() string {
-	w.ticks++
-	return fmt.Sprintf("n%04d", w.ticks)
-}
-
-func (w *world) all() (items []*rules.Item) {
-	for _, key := range slices.Sorted(maps.Keys(w.items)) {
-		items = append(items, new(w.items[key]))
-	}
-	return items
-}
-
-func (w *world) apply(plan rules.Plan, err error) error {
-	if err != nil {
-		return err
-	}
-	d := &rules.Draft{Actor: rules.Actor{User: "u", Organisation: "o"}, NewID: w.next, Now: time.Unix(int64(w.ticks), 0)}
-	d.Load(w.all()...)
-	answer, err := plan.Rule(d)
-	if err != nil {
-		return err
-	}
-	for _, c := range d.Changes(answer) {
-		ref := c.Resource.Ref()
-		w.items[ref.String()] = rules.Item{
-			Ref: ref, Version: w.items[ref.String()].Version + 1, Time: d.Now, Index: c.Index,
-			Status: c.Resource.Text(rules.StatusElement(c.Resource)), JSON: c.Resource.AppendJSON(nil),
-		}
-	}
-	return nil
+	oldAccepted, oldRefused int
 }
 
 // pick draws a live resource of a type, or skips the step.
-func (w *world) pick(t *rapid.T, resourceType string) (*rules.Item, *schemas.Element, rules.IfMatch) {
+func (w *model) pick(t *rapid.T, resourceType string) (*rules.Item, *schemas.Element, rules.IfMatch) {
 	live := slices.DeleteFunc(w.all(), func(it *rules.Item) bool { return it.Type != resourceType || !adjustments.Live(it) })
 	if len(live) == 0 {
 		t.Skip()
@@ -81,12 +42,12 @@ func (w *world) pick(t *rapid.T, resourceType string) (*rules.Item, *schemas.Ele
 	it := live[rapid.IntRange(0, len(live)-1).Draw(t, "which")]
 	resource, err := it.Resource()
 	require.NoError(t, err)
-	return it, resource, rules.IfMatch{Sent: true, Versions: []string{strconv.Itoa(it.Version)}}
+	return it, resource, at(it.Version)
 }
 
-func (w *world) add(t *rapid.T, plan func(*schemas.Element) (rules.Plan, error)) {
+func (w *model) add(t *rapid.T, plan func(*schemas.Element) (rules.Plan, error)) {
 	note := w.next()
-	err := w.apply(plan(synthetic.Condition(patient, synthetic.Vision, note)))
+	err := w.apply(plan(condition(note)))
 	require.Equal(t, w.withdrawn, err != nil, "%v", err)
 	if err == nil {
 		w.active[note] = true
@@ -98,11 +59,14 @@ func (w *world) add(t *rapid.T, plan func(*schemas.Element) (rules.Plan, error))
 // profile, and sending a List back as it stands changes nothing.
 func TestEditionsAgree(t *testing.T) {
 	kinds := rapid.SampledFrom([]adjustments.Kind{adjustments.Impairments, adjustments.Underlying})
+	var accepted, refused int
 	rapid.Check(t, func(t *rapid.T) {
-		w := &world{items: map[string]rules.Item{}, active: map[string]bool{}}
+		w := &model{world: newWorld(), active: map[string]bool{}}
 		t.Repeat(map[string]func(*rapid.T){
 			"create a Condition": func(t *rapid.T) {
-				w.add(t, func(c *schemas.Element) (rules.Plan, error) { return adjustments.Create("Condition", c) })
+				w.add(t, func(c *schemas.Element) (rules.Plan, error) {
+					return adjustments.CreateCondition(kinds.Draw(t, "kind"), c)
+				})
 			},
 			"post a bare Condition": func(t *rapid.T) {
 				w.add(t, func(c *schemas.Element) (rules.Plan, error) { return adjustments.CreateList(kinds.Draw(t, "kind"), c) })
@@ -115,9 +79,9 @@ func TestEditionsAgree(t *testing.T) {
 				})
 			},
 			"remove a Condition": func(t *rapid.T) {
-				it, condition, match := w.pick(t, "Condition")
-				require.NoError(t, w.apply(adjustments.Update(it.Ref, match, synthetic.Removal(condition, "why"))))
-				delete(w.active, condition.Text("note.text"))
+				it, stored, match := w.pick(t, "Condition")
+				require.NoError(t, w.apply(adjustments.Update(it.Ref, match, synthetic.Removal(stored, "why"))))
+				delete(w.active, stored.Text("note.text"))
 			},
 			"remove through the List": func(t *rapid.T) {
 				it, list, match := w.pick(t, "List")
@@ -129,6 +93,8 @@ func TestEditionsAgree(t *testing.T) {
 				}
 				require.NoError(t, w.apply(adjustments.UpdateList(adjustments.KindOf(it), it.ID, match, list)))
 			},
+			"change user":                     func(t *rapid.T) { w.actor.User = rapid.SampledFrom([]string{"u", "v"}).Draw(t, "user") },
+			"send the List at an old version": w.sendAtOldVersion,
 			"consent": func(*rapid.T) {
 				if w.apply(adjustments.Create("Consent", synthetic.Consent(patient))) == nil {
 					w.withdrawn = false
@@ -141,10 +107,39 @@ func TestEditionsAgree(t *testing.T) {
 			},
 			"": w.check,
 		})
+		accepted, refused = accepted+w.oldAccepted, refused+w.oldRefused
 	})
+	require.Positive(t, accepted, "no old version was accepted, so that rule went untested")
+	require.Positive(t, refused)
 }
 
-func (w *world) check(t *rapid.T) {
+// An old version is accepted only if every later one is the server's step for
+// this same user, and the body would change nothing.
+func (w *model) sendAtOldVersion(t *rapid.T) {
+	it, list, _ := w.pick(t, "List")
+	if it.Version == 1 {
+		t.Skip()
+	}
+	behind := rapid.IntRange(1, min(3, it.Version-1)).Draw(t, "behind")
+	excused := !slices.ContainsFunc(w.history[it.Ref][it.Version-behind:], func(v rules.Item) bool {
+		return v.Action != "list-step" || v.Actor != w.actor
+	})
+	if rapid.Bool().Draw(t, "with a change") {
+		list.Put("contained", condition("unwanted").Set("id", w.next()))
+		excused = false
+	}
+	err := w.apply(adjustments.UpdateList(adjustments.KindOf(it), it.ID, at(it.Version-behind), list))
+	if excused {
+		require.NoError(t, err)
+		w.oldAccepted++
+	} else {
+		require.Equal(t, rules.Stale, refusal(t, err).Reason)
+		w.oldRefused++
+	}
+	require.Len(t, w.history[it.Ref], it.Version)
+}
+
+func (w *model) check(t *rapid.T) {
 	require.Empty(t, adjustments.Audit(w.all()))
 	active := map[string]bool{}
 	for _, it := range w.all() {
@@ -156,9 +151,8 @@ func (w *world) check(t *rapid.T) {
 			active[resource.Text("note.text")] = true
 		}
 		if it.Type == "List" {
-			match := rules.IfMatch{Sent: true, Versions: []string{strconv.Itoa(it.Version)}}
-			require.NoError(t, w.apply(adjustments.UpdateList(adjustments.KindOf(it), it.ID, match, resource)))
-			require.Equal(t, it.Version, w.items[it.String()].Version)
+			require.NoError(t, w.apply(adjustments.UpdateList(adjustments.KindOf(it), it.ID, at(it.Version), resource)))
+			require.Len(t, w.history[it.Ref], it.Version)
 		}
 	}
 	require.Equal(t, w.active, active)
