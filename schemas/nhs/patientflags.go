@@ -1,6 +1,9 @@
 package nhs
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 const (
 	england            = "https://fhir.nhs.uk/England/"
@@ -36,7 +39,14 @@ const (
 	// PatientFlagPolicy is the policy of a Consent that stands for an R4 patient
 	// Flag. It shows that no details of consent were sent.
 	PatientFlagPolicy = "urn:raflag:policy:patient-flags"
+
+	// SentProvenance refers to the contained Provenance that an R4 client sent.
+	SentProvenance = "urn:raflag:sent-provenance"
 )
+
+// Is2018System reports whether a code system is one of the 2018 guide's. Their
+// codes have no pairs in R4.
+func Is2018System(system string) bool { return strings.HasPrefix(system, earlySystems) }
 
 // A Concept has a code in each release, and the same display in both.
 type Concept struct{ STU3, R4, Display string }

@@ -1,0 +1,107 @@
+package adjustments
+
+import (
+	"cmp"
+	"slices"
+
+	"raflag/rules"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// StandsIn reports whether a Consent was made for an R4 patient Flag, and so
+// has no details of who consented to what.
+func StandsIn(consent *schemas.Element) bool {
+	return consent.Text("policy.uri") == nhs.PatientFlagPolicy
+}
+
+// Replaced reports whether a Consent gave its place to another.
+func Replaced(old, by *schemas.Element) bool {
+	_, comment := nhs.ReasonOf(old)
+	return StandsIn(old) && comment == replacedBy(by.Ref())
+}
+
+func replacedBy(consent schemas.Ref) string { return "Replaced by " + consent.String() }
+
+// standIn returns the active Consent if sent can take its place, or else nil.
+func (r record) standIn(sent *schemas.Element) *rules.Item {
+	if sent.Type() != "Consent" || StandsIn(sent) {
+		return nil
+	}
+	for _, it := range r.All("Consent", active) {
+		if stored, err := it.Resource(); err == nil && StandsIn(stored) {
+			return it
+		}
+	}
+	return nil
+}
+
+// replace ends a Consent without ending the record, and adds another.
+func (r record) replace(old *rules.Item, sent *schemas.Element) (*rules.Item, error) {
+	it, err := r.add(sent, r.NewID(), Impairments)
+	if err != nil {
+		return nil, err
+	}
+	return it, r.deactivate(old, reasonFrom(nil, text(replacedBy(it.Ref))))
+}
+
+func text(value string) *schemas.Element {
+	if value == "" {
+		return nil
+	}
+	e := schemas.New("string")
+	e.SetValue(value)
+	return e
+}
+
+// A Reason says why something is removed. Either part may be empty.
+type Reason struct {
+	Code    string // one of the guide's five, such as "DoesntApply"
+	Comment string
+}
+
+func (reason Reason) extension(system string) *schemas.Element {
+	var concept *schemas.Element
+	if reason.Code != "" {
+		concept = schemas.New("CodeableConcept").Set("coding.system", system).Set("coding.code", reason.Code)
+	}
+	return reasonFrom(concept, text(reason.Comment))
+}
+
+// RemoveItem removes an active Flag or Condition from a draft.
+func RemoveItem(d *rules.Draft, it *rules.Item, why Reason) error {
+	system := nhs.AdjustmentRemovalSystem
+	switch {
+	case KindOf(it) == Underlying:
+		system = nhs.UnderlyingRemovalSystem
+	case it.Type == "Condition":
+		system = nhs.ImpairmentRemovalSystem
+	}
+	r, reason := recordOf(d, it), why.extension(system)
+	_, err := stillActive(it)
+	if err := cmp.Or(err, r.checkReason(it.Type, reason)); err != nil {
+		return err
+	}
+	return r.remove(it, reason)
+}
+
+// RemoveAll removes all that is active from a draft of a patient's record.
+func RemoveAll(d *rules.Draft, patient nhs.Number, why Reason) error {
+	r, reason := record{d, patient}, why.extension(nhs.RecordRemovalSystem)
+	if err := r.checkReason("Consent", reason); err != nil {
+		return err
+	}
+	return r.removeAll(reason)
+}
+
+// Dissent returns the code of the reason for which a resource was removed, if
+// that was the will of the patient or of those who decide for them, or else "".
+func Dissent(removed *schemas.Element) string {
+	concept, _ := nhs.ReasonOf(removed)
+	for _, code := range concept.All("coding.code") {
+		if slices.Contains([]string{"PatientDissent", "ProxyDissent", "BestInterest"}, code.Value()) {
+			return code.Value()
+		}
+	}
+	return ""
+}
