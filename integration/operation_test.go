@@ -17,6 +17,7 @@ import (
 
 	"raflag/integration/internal/fhir"
 	"raflag/integration/internal/need"
+	"raflag/integration/internal/program"
 	"raflag/integration/raflagtest"
 	"raflag/schemas"
 )
@@ -45,17 +46,18 @@ func TestDemo(t *testing.T) {
 func TestCommandLine(t *testing.T) {
 	b, data := binary(t), t.TempDir()
 	for args, cause := range map[string]string{
-		"serve --jwks keys.json":         "--issuer",
-		"serve --client-ca ca.pem":       "--tls-cert",
-		"serve --base-url example.org":   "--base-url",
-		"serve --mongo-uri http://x":     "MongoDB URI",
-		"serve --jwks none --issuer iss": "JWKS",
-		"export --since last-week":       "--since",
-		"export --format xlsx":           "ndjson",
-		"export":                         "holds no raflag store",
-		"verify":                         "holds no raflag store",
-		"copy":                           "--mongo-uri",
-		"token --ttl 0s":                 "--ttl",
+		"serve --jwks keys.json":                 "--issuer",
+		"serve --client-ca ca.pem":               "--tls-cert",
+		"serve --base-url example.org":           "--base-url",
+		"serve --cors-origin https://a.example/": "--cors-origin",
+		"serve --mongo-uri http://x":             "MongoDB URI",
+		"serve --jwks none --issuer iss":         "JWKS",
+		"export --since last-week":               "--since",
+		"export --format xlsx":                   "ndjson",
+		"export":                                 "holds no raflag store",
+		"verify":                                 "holds no raflag store",
+		"copy":                                   "--mongo-uri",
+		"token --ttl 0s":                         "--ttl",
 	} {
 		_, stderr, err := b.Try(append(strings.Fields(args), "--data", data)...)
 		require.Error(t, err, args)
@@ -72,6 +74,21 @@ func TestCommandLine(t *testing.T) {
 	require.Contains(t, s.Output(), `level=WARN msg="unsigned tokens`)
 	b.Run(t, "ready", "--url", s.URL)
 	require.Contains(t, b.Run(t, "version"), "raflag ")
+}
+
+func TestRepeatableFlags(t *testing.T) {
+	b := binary(t)
+	byVariable := b.Command("serve", "--listen", "127.0.0.1:0", "--data", t.TempDir())
+	byVariable.Env = append(byVariable.Env, "RAFLAG_CORS_ORIGIN=https://a.example, http://localhost:3000")
+	for _, s := range []*program.Server{
+		program.Start(t, byVariable),
+		b.Serve(t, "--data", t.TempDir(), "--cors-origin", "https://a.example", "--cors-origin", "http://localhost:3000"),
+	} {
+		for origin, allowed := range map[string]bool{"https://a.example": true, "http://localhost:3000": true, "https://b.example": false} {
+			reply := fhir.Client{TB: t}.With("Origin", origin).Get(s.URL + "/STU3/metadata")
+			require.Equal(t, allowed, reply.Header.Get("Access-Control-Allow-Origin") == origin, origin)
+		}
+	}
 }
 
 func TestLogsAndMetrics(t *testing.T) {

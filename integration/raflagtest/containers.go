@@ -1,6 +1,7 @@
 package raflagtest
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -78,6 +79,7 @@ func environment(c server.Config) map[string]string {
 		"RAFLAG_ASID":                   c.ASID,
 		"RAFLAG_UNSIGNED_TOKENS":        strconv.FormatBool(c.UnsignedTokens),
 		"RAFLAG_GPCONNECT_BODY_VERSION": strconv.FormatBool(c.GPConnectBodyVersion),
+		"RAFLAG_CORS_ORIGIN":            strings.Join(*cmp.Or(c.CORSOrigins, new(server.List)), ","),
 		"RAFLAG_TWIIN_SCOPE":            c.TwiinScope,
 	}
 }

@@ -5,13 +5,14 @@
 //	request.Header.Set("Authorization", "Bearer "+server.Token())
 //
 // [Start] runs it in the test's own process, and needs nothing else.
-// [StartContainers] runs it and MongoDB through testcontainers. Either is
-// stopped when the test ends. Package raflag/schemas/synthetic makes resources
-// to send.
+// [StartSandbox] does too, with controls that reset it, fill it and make it fail.
+// [StartContainers] runs it and MongoDB through testcontainers. Each is stopped
+// when the test ends. Package raflag/schemas/synthetic makes resources to send.
 package raflagtest
 
 import (
 	"cmp"
+	"context"
 	"log/slog"
 	"strings"
 	"testing"
@@ -25,7 +26,8 @@ import (
 type Server struct {
 	// URL is the address in front of the base paths, such as /STU3.
 	URL string
-	// MongoURI reaches the server's database. It is empty for the embedded store.
+	// MongoURI reaches the server's database. It is empty for the embedded store,
+	// and for a sandbox, whose database changes at each reset.
 	MongoURI string
 
 	tb  testing.TB
@@ -57,7 +59,14 @@ func configure(tb testing.TB, options []Option) server.Config {
 func Start(tb testing.TB, options ...Option) *Server {
 	tb.Helper()
 	config := configure(tb, options)
-	s, err := server.Start(tb.Context(), config, slog.New(slog.NewTextHandler(tb.Output(), &slog.HandlerOptions{Level: slog.LevelError})))
+	s := run(tb, server.Start, config)
+	s.MongoURI = config.MongoURI
+	return s
+}
+
+func run(tb testing.TB, start func(context.Context, server.Config, *slog.Logger) (*server.Server, error), config server.Config) *Server {
+	tb.Helper()
+	s, err := start(tb.Context(), config, slog.New(slog.NewTextHandler(tb.Output(), &slog.HandlerOptions{Level: slog.LevelError})))
 	if err != nil {
 		tb.Fatalf("start raflag: %v", err)
 	}
@@ -66,7 +75,7 @@ func Start(tb testing.TB, options ...Option) *Server {
 			tb.Errorf("stop raflag: %v", err)
 		}
 	})
-	return &Server{URL: s.URL, MongoURI: config.MongoURI, tb: tb, key: s.Key}
+	return &Server{URL: s.URL, tb: tb, key: s.Key}
 }
 
 // A Caller is whom a token speaks for. An empty field gets a default.

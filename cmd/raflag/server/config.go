@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
 	"strings"
 
 	"raflag/repository"
@@ -46,6 +47,7 @@ type Config struct {
 	TLSCert        string `name:"tls-cert" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
 	TLSKey         string `name:"tls-key" placeholder:"FILE" help:"The certificate's PEM key."`
 	ClientCA       string `name:"client-ca" placeholder:"FILE" help:"Accept unsigned tokens from clients whose certificates chain to these PEM authorities."`
+	CORSOrigins    *List  `name:"cors-origin" placeholder:"ORIGIN" help:"Let pages from this origin call the APIs, or from any with *. Repeatable."`
 
 	AuditLog      string `placeholder:"FILE" help:"Append who read or changed whose record, as JSON lines."`
 	MetricsListen string `placeholder:"ADDR" help:"Serve Prometheus metrics at /metrics on this address."`
@@ -54,8 +56,33 @@ type Config struct {
 	TwiinScope           string `placeholder:"SCOPE" help:"Demand this scope of those who send Twiin Tasks."`
 }
 
+// A List is the values of a flag that can be repeated. [Config] holds it by a
+// pointer, which keeps Config comparable.
+type List []string
+
+// UnmarshalText adds to the list. Commas part the values in a variable.
+func (l *List) UnmarshalText(text []byte) error {
+	*l = append(*l, strings.FieldsFunc(string(text), func(r rune) bool { return r == ',' || r == ' ' })...)
+	return nil
+}
+
+func (l *List) values() []string {
+	if l == nil {
+		return nil
+	}
+	return *l
+}
+
+// originForm is an origin as a browser sends it: with no path, not even a slash.
+var originForm = regexp.MustCompile(`(?i)^[a-z][a-z0-9+.-]*://([a-z0-9._-]+|\[[0-9a-f:]+\])(:[0-9]+)?$`)
+
 // Validate refuses flags that do not fit together.
 func (c *Config) Validate() error {
+	for _, origin := range c.CORSOrigins.values() {
+		if origin != "*" && !originForm.MatchString(origin) {
+			return fmt.Errorf("--cors-origin must be * or like https://app.example.org, with no path, not %q", origin)
+		}
+	}
 	switch {
 	case (c.JWKS == "") != (c.Issuer == ""):
 		return errors.New("--jwks and --issuer go together")

@@ -20,13 +20,19 @@ import (
 // DemoPatients are the NHS numbers of the patients that --demo adds.
 var DemoPatients = []nhs.Number{"9990000018", "9990000026", "9990000034"}
 
+// SamplePatient has the one record that a sandbox starts with, so that its link
+// to the viewer has something to show. No test is likely to choose the number.
+const SamplePatient nhs.Number = "9994827316"
+
 const demoPractice = synthetic.Practice("demo")
 
-var demoActor = rules.Actor{User: "demo", Organisation: "X99999", System: "999000000000"}
+func demoWriter(r *repository.Repository) handlers.Writer {
+	return handlers.Writer{Repository: r, Actor: rules.Actor{User: "demo", Organisation: "X99999", System: "999000000000"}, JobRole: "R0260"}
+}
 
 func addDemo(ctx context.Context, r *repository.Repository, now time.Time) error {
-	w := handlers.Writer{Repository: r, Actor: demoActor, JobRole: "R0260"}
-	if err := addDemoRecords(ctx, w); err != nil {
+	w := demoWriter(r)
+	if err := takeSteps(ctx, w, demoRecords()); err != nil {
 		return err
 	}
 	loading, err := diary.Load(handlers.NewSource(ctx, r), demoDiary(now))
@@ -36,24 +42,38 @@ func addDemo(ctx context.Context, r *repository.Repository, now time.Time) error
 	return w.Load(ctx, loading)
 }
 
-func addDemoRecords(ctx context.Context, w handlers.Writer) error {
-	first, second, third := DemoPatients[0], DemoPatients[1], DemoPatients[2]
-	steps := []struct {
-		resource *schemas.Element
-		removal  string // why it is then removed, if it is
-	}{
-		{resource: synthetic.Consent(first)},
-		{resource: synthetic.Condition(first, synthetic.Hearing, "Profoundly deaf since birth.")},
-		{resource: synthetic.Flag(first, synthetic.EasyRead, ""), removal: "Reads standard letters without difficulty."},
-		{resource: synthetic.Flag(first, synthetic.Interpreter, "Book the interpreter before offering a date.")},
-		{resource: synthetic.Flag(first, synthetic.TextMessage, "Does not take phone calls.")},
-		{resource: synthetic.Consent(second)},
-		{resource: synthetic.Condition(second, synthetic.Learning, "")},
-		{resource: synthetic.Flag(second, synthetic.EasyRead, "Send a copy to the support worker.")},
-		{resource: synthetic.Consent(third)},
-		{resource: synthetic.Condition(third, synthetic.Memory, "")},
-	}
+func addSample(ctx context.Context, r *repository.Repository) error {
+	return takeSteps(ctx, demoWriter(r), fullRecord(SamplePatient))
+}
 
+// A step creates a resource.
+type step struct {
+	resource *schemas.Element
+	removal  string // why it is then removed, if it is
+}
+
+// fullRecord has something for each part of the viewer's timeline.
+func fullRecord(patient nhs.Number) []step {
+	return []step{
+		{resource: synthetic.Consent(patient)},
+		{resource: synthetic.Condition(patient, synthetic.Hearing, "Profoundly deaf since birth.")},
+		{resource: synthetic.Flag(patient, synthetic.EasyRead, ""), removal: "Reads standard letters without difficulty."},
+		{resource: synthetic.Flag(patient, synthetic.Interpreter, "Book the interpreter before offering a date.")},
+		{resource: synthetic.Flag(patient, synthetic.TextMessage, "Does not take phone calls.")},
+	}
+}
+
+func demoRecords() []step {
+	second, third := DemoPatients[1], DemoPatients[2]
+	return append(fullRecord(DemoPatients[0]),
+		step{resource: synthetic.Consent(second)},
+		step{resource: synthetic.Condition(second, synthetic.Learning, "")},
+		step{resource: synthetic.Flag(second, synthetic.EasyRead, "Send a copy to the support worker.")},
+		step{resource: synthetic.Consent(third)},
+		step{resource: synthetic.Condition(third, synthetic.Memory, "")})
+}
+
+func takeSteps(ctx context.Context, w handlers.Writer, steps []step) error {
 	// Each write has a fixed request id, so every later start is a mere retry.
 	commit := func(id string, plan rules.Plan, err error) (*rules.Item, error) {
 		if err != nil {

@@ -73,6 +73,7 @@ func (s *Server) start(ctx context.Context, c Config, open opener) error {
 	h := handlers.Config{
 		Log: s.log, Now: time.Now, Version: Version(), BaseURL: strings.TrimRight(c.BaseURL, "/"), ASID: c.ASID,
 		UnsignedTokens: c.UnsignedTokens, GPConnectBodyVersion: c.GPConnectBodyVersion, TwiinScope: c.TwiinScope,
+		CORSOrigins: c.CORSOrigins.values(),
 	}
 	if h.Tokens, err = s.openTokens(ctx, c); err != nil {
 		return err

@@ -22,8 +22,9 @@ const startPatience = 10 * time.Second
 type service struct {
 	http.Handler
 	closers
-	store   repository.Store
-	metrics *prometheus.Registry
+	store      repository.Store
+	repository *repository.Repository
+	metrics    *prometheus.Registry
 }
 
 // openService uses ctx only until it returns.
@@ -39,7 +40,8 @@ func (s *service) open(ctx context.Context, c Config, h handlers.Config) (err er
 	if s.store, err = awaitStore(ctx, c.Storage, h.Log); err != nil {
 		return err
 	}
-	h.Repository = repository.New(s.store, time.Now)
+	s.repository = repository.New(s.store, time.Now)
+	h.Repository = s.repository
 	s.closers = append(s.closers, h.Repository.Close)
 	if c.MetricsListen != "" {
 		h.Metrics = s.metrics
