@@ -53,23 +53,21 @@ func TestSlots(t *testing.T) {
 	}
 
 	for query, want := range map[string]string{
-		"":                                      "a00 b00 a15 a30 a45",
-		"service=b":                             "b00",
-		"service=HealthcareService/b":           "b00",
-		"service=b,none":                        "b00",
-		"service=a,b&service=b":                 "b00",
-		"service=a&schedule=b":                  "",
-		"service=none":                          "",
-		"service=a&status=busy":                 "a45",
-		"schedule=Schedule/b":                   "b00",
-		"schedule.actor=Location/b":             "b00",
-		"schedule.actor:Practitioner=b":         "b00",
-		"schedule.actor:healthcareservice=b":    "b00",
-		"Schedule.actor:HealthcareService=b":    "b00",
-		"start=ge2027-07-01T08:30Z":             "a30 a45",
-		"start=ne2027-07-01T08:15&service=a":    "a00 a30 a45",
-		"_id=b-20270701T0800&_lastUpdated=2027": "b00",
-		"_lastUpdated=lt2027":                   "",
+		"":                                   "a00 b00 a15 a30 a45",
+		"service=b":                          "b00",
+		"service=HealthcareService/b":        "b00",
+		"service=b,none":                     "b00",
+		"service=a,b&service=b":              "b00",
+		"service=a&schedule=b":               "",
+		"service=none":                       "",
+		"service=a&status=busy":              "a45",
+		"schedule=Schedule/b":                "b00",
+		"schedule.actor=Location/b":          "b00",
+		"schedule.actor:Practitioner=b":      "b00",
+		"schedule.actor:healthcareservice=b": "b00",
+		"Schedule.actor:HealthcareService=b": "b00",
+		"start=ge2027-07-01T08:30Z":          "a30 a45",
+		"start=ne2027-07-01T08:15&service=a": "a00 a30 a45",
 
 		"start=2027-07-01T08:15Z,gt2027-07-01T08:30Z": "a15 a45",
 	} {
@@ -82,12 +80,10 @@ func TestSlots(t *testing.T) {
 	rulestest.Refused(t, err, rules.NotAllowed, "Schedule is not active")
 }
 
-func TestSlotsRefuseWhatMayNotBeIgnored(t *testing.T) {
+func TestSlotsRefuseBadValues(t *testing.T) {
 	c := rulestest.NewClinic(t)
 	for _, query := range []string{
-		"status:not=free", "start:missing=true", "service:text=a", "service.name=a", "schedule.identifier=a", "schedule.actor:Device=a",
-		"schedule.actor:healthcareservice.identifier=a", "_include:all=Slot:schedule", "_id:not=a",
-		"service=", "service=a,", "service=urn:dos|a", "service=Location/a", "schedule.actor=a", "status=open", "start=", "_id=",
+		"service=", "service=a,", "service=urn:dos|a", "service=Location/a", "schedule.actor=a", "status=open", "start=",
 	} {
 		_, err := booking.Slots(c, rulestest.Query(t, query))
 		name, _, _ := strings.Cut(query, "=")
@@ -95,11 +91,12 @@ func TestSlotsRefuseWhatMayNotBeIgnored(t *testing.T) {
 	}
 }
 
-func TestSlotsSayWhatTheyUsed(t *testing.T) {
+func TestIncludes(t *testing.T) {
 	const used = "service=a&_include=Slot:schedule&_include:iterate=Schedule:actor:HealthcareService&_include:iterate=HealthcareService.providedBy"
-	r, err := booking.Slots(rulestest.NewClinic(t), rulestest.Query(t, used+"&colour=red&_count=1&_include:iterate=Schedule:actor:PractitionerRole&_include:recurse=x"))
+	const ignored = "&_include:iterate=Schedule:actor:PractitionerRole&_include:recurse=x"
+	r, err := booking.Slots(rulestest.NewClinic(t), rulestest.Query(t, used+ignored))
 	require.NoError(t, err)
-	require.Equal(t, rulestest.Query(t, used), r.Used)
+	require.Equal(t, rulestest.Query(t, ignored), r.Ignored)
 	require.Len(t, r.Includes, 3)
 
 	r, err = booking.Slots(rulestest.NewClinic(t), rulestest.Query(t,

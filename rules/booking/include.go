@@ -1,6 +1,7 @@
 package booking
 
 import (
+	"net/url"
 	"slices"
 	"strings"
 
@@ -39,16 +40,11 @@ func (inc inclusion) askedBy(value string) bool {
 	return false
 }
 
-// include adds what the search asks for. The API says that asking for more is
-// no error.
-func include(source rules.Source, r *diary.Result) error {
-	var asked []string
-	for _, name := range includeParameters {
-		r.KeepUsed(name, func(value string) bool {
-			return slices.ContainsFunc(inclusions, func(inc inclusion) bool { return inc.askedBy(value) })
-		})
-		asked = append(asked, r.Used[name]...)
-	}
+// include adds the resources that a search asks for beside its Slots.
+func include(source rules.Source, r *diary.Result, query url.Values) error {
+	asked := r.Asked(query, includeParameters, func(value string) bool {
+		return slices.ContainsFunc(inclusions, func(inc inclusion) bool { return inc.askedBy(value) })
+	})
 	reached := map[string][]*rules.Item{"Slot": r.Matches}
 	for _, inc := range inclusions {
 		if slices.ContainsFunc(asked, inc.askedBy) {

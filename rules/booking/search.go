@@ -32,18 +32,11 @@ var scheduleParameters = map[string]string{
 	"schedule":                    "Schedule",
 }
 
-// Slots searches for Slots.
+// Slots searches for Slots. The API says to ignore parameters that it lacks.
 func Slots(source rules.Source, query url.Values) (r diary.Result, err error) {
-	known := append([]string{"status", "start", "service", ServiceParameter}, includeParameters...)
-	for name := range query {
-		if _, ok := scheduleParameters[strings.ToLower(name)]; ok && !slices.Contains(known, name) {
-			known = append(known, name)
-		}
-	}
-	r, err = diary.NewResult(query, known...)
 	statuses, statusErr := rules.Codes(query, "status", slotStatuses...)
 	starts, startErr := rules.ParseDates(query, "start", time.UTC)
-	if err := cmp.Or(err, statusErr, startErr); err != nil {
+	if err := cmp.Or(statusErr, startErr); err != nil {
 		return r, err
 	}
 
@@ -63,13 +56,10 @@ func Slots(source rules.Source, query url.Values) (r diary.Result, err error) {
 	slots = slices.DeleteFunc(slots, func(it *rules.Item) bool {
 		return !slices.Contains(statuses, it.Status) || !starts.Matches(it.Index.Start)
 	})
-	if slots, err = diary.WithoutClosed(source, slots); err != nil {
+	if r.Matches, err = diary.WithoutClosed(source, slots); err != nil {
 		return r, err
 	}
-	if err := r.Match(slots, time.UTC); err != nil {
-		return r, err
-	}
-	return r, include(source, &r)
+	return r, include(source, &r, query)
 }
 
 // chosenSchedules returns the ids of the Schedules that all of a query's
@@ -135,19 +125,14 @@ func schedulesOf(source rules.Source, refs []schemas.Ref) (ids []string, err err
 
 // Appointments lists the Appointments of a patient that have not yet ended.
 func Appointments(source rules.Source, query url.Values, now time.Time) (r diary.Result, err error) {
-	if r, err = diary.NewResult(query, PatientParameter); err != nil {
-		return r, err
-	}
-	found, err := appointmentsOf(source, query)
-	if err != nil {
-		return r, err
-	}
-	return r, r.Match(slices.DeleteFunc(found, func(it *rules.Item) bool {
+	r.Matches, err = appointmentsOf(source, query)
+	r.Matches = slices.DeleteFunc(r.Matches, func(it *rules.Item) bool {
 		// One that is damaged stays in, for View to report.
 		appointment, _ := it.Resource()
 		end := appointment.Time("end")
 		return !end.IsZero() && end.Before(now)
-	}), time.UTC)
+	})
+	return r, err
 }
 
 func appointmentsOf(source rules.Source, query url.Values) ([]*rules.Item, error) {

@@ -12,8 +12,25 @@ import (
 // A Result is what a search found, and what it brought along.
 type Result struct {
 	Matches, Includes []*rules.Item
-	// Used is the part of the query that the search acted on.
-	Used url.Values
+	// Ignored is the values of _include and its like that the search lacks. Both
+	// APIs say that these are no error.
+	Ignored url.Values
+}
+
+// Asked returns the values of the named parameters that are supported, and notes
+// the others as ignored.
+func (r *Result) Asked(query url.Values, names []string, supported func(value string) bool) (values []string) {
+	r.Ignored = url.Values{}
+	for _, name := range names {
+		for _, value := range query[name] {
+			if supported(value) {
+				values = append(values, value)
+			} else {
+				r.Ignored.Add(name, value)
+			}
+		}
+	}
+	return values
 }
 
 // Include adds the resources of one type that the References at path name, in

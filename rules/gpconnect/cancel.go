@@ -41,7 +41,7 @@ func Cancel(source rules.Source, id string, match rules.IfMatch, sent *schemas.E
 			}
 		}
 		shown.Set("status", diary.Cancelled).RemoveExtension(nhs.CancellationReason)
-		if err := diary.ExpectSame(withoutOmitted(shown, rest), rest); err != nil {
+		if err := diary.ExpectSame(WithoutOmitted(shown, rest), rest); err != nil {
 			return err
 		}
 
@@ -54,9 +54,10 @@ func Cancel(source rules.Source, id string, match rules.IfMatch, sent *schemas.E
 	})
 }
 
-// withoutOmitted drops from shown the four elements that the official tests and
-// example leave out of a cancellation, if this one does too.
-func withoutOmitted(shown, sent *schemas.Element) *schemas.Element {
+// WithoutOmitted drops from shown, and returns it, those of the four elements
+// filled in from the Slot and Schedule that were not sent. The official tests
+// and example leave them out of a cancellation.
+func WithoutOmitted(shown, sent *schemas.Element) *schemas.Element {
 	for _, name := range []string{"serviceType", "serviceCategory"} {
 		if sent.Get(name) == nil {
 			shown.Remove(name)

@@ -1,7 +1,6 @@
 package gpconnect_test
 
 import (
-	"strings"
 	"testing"
 	"time"
 
@@ -69,7 +68,6 @@ func TestFreeSlots(t *testing.T) {
 		day + "T09:30":                    2,
 		day + "T09:29":                    1,
 		day + "T08:29:59Z":                1,
-		day + "&_id=" + c.Slots[0].ID():   1,
 		day + "&searchFilter=urn:x|other": 5,
 
 		"start=ge2027-07-01T08:30Z&end=le2027-07-02": 3,
@@ -77,14 +75,9 @@ func TestFreeSlots(t *testing.T) {
 		require.Equal(t, want, count(query), query)
 	}
 
-	for _, extra := range []string{"status:not=busy", "end:missing=false", "_include:all=x"} {
-		_, err := gpconnect.FreeSlots(c, rulestest.Query(t, freeSlots+day+"&"+extra))
-		name, _, _ := strings.Cut(extra, "=")
-		rulestest.Refused(t, err, rules.BadParameter, name)
-	}
 	r, err := gpconnect.FreeSlots(c, rulestest.Query(t, freeSlots+day+"&searchFilter=urn:x|y&_include:recurse=Schedule:actor:Device"))
 	require.NoError(t, err)
-	require.Equal(t, rulestest.Query(t, freeSlots+day), r.Used)
+	require.Equal(t, rulestest.Query(t, "_include:recurse=Schedule:actor:Device"), r.Ignored)
 }
 
 func TestAnInactiveSchedule(t *testing.T) {

@@ -30,8 +30,9 @@ func Read(source rules.Source, ref schemas.Ref, now time.Time) (*rules.Item, err
 	}
 }
 
-// slotless reports an Appointment that is in no GP's diary, as NHS Booking allows.
-func slotless(it *rules.Item) bool {
+// Slotless reports an Appointment that is in no GP's diary, as NHS Booking allows.
+// GP Connect treats it as absent.
+func Slotless(it *rules.Item) bool {
 	return it.Type == "Appointment" && len(it.Index.Values(diary.BySlot)) == 0
 }
 
@@ -41,15 +42,7 @@ type onlyShown struct{ rules.Source }
 
 func (s onlyShown) Get(refs ...schemas.Ref) ([]*rules.Item, error) {
 	items, err := s.Source.Get(refs...)
-	return slices.DeleteFunc(items, slotless), err
-}
-
-// CheckReadable refuses a version of an Appointment that GP Connect withholds.
-func CheckReadable(appointment *rules.Item, now time.Time) error {
-	if slotless(appointment) {
-		return rules.Missing(appointment.Ref)
-	}
-	return CheckFuture(appointment.Index.Start, now)
+	return slices.DeleteFunc(items, Slotless), err
 }
 
 // inactive leaves a damaged Patient to [View], which reports it.
@@ -60,18 +53,13 @@ func inactive(patient *rules.Item) bool {
 
 // FindPatient searches the active Patients by NHS number.
 func FindPatient(source rules.Source, query url.Values) (r diary.Result, err error) {
-	if r, err = diary.NewResult(query, "identifier"); err != nil {
-		return r, err
-	}
 	number, err := diary.NumberParameter(query, "identifier")
 	if err != nil {
 		return r, err
 	}
-	patients, err := diary.PatientsWith(source, number)
-	if err != nil {
-		return r, err
-	}
-	return r, r.Match(slices.DeleteFunc(patients, inactive), UK)
+	r.Matches, err = diary.PatientsWith(source, number)
+	r.Matches = slices.DeleteFunc(r.Matches, inactive)
+	return r, err
 }
 
 // Appointments lists a patient's Appointments between two days, cancelled ones
@@ -79,9 +67,6 @@ func FindPatient(source rules.Source, query url.Values) (r diary.Result, err err
 func Appointments(source rules.Source, patientID string, query url.Values, now time.Time) (r diary.Result, err error) {
 	patient, err := Read(source, schemas.Ref{Type: "Patient", ID: patientID}, now)
 	if err != nil {
-		return r, err
-	}
-	if r, err = diary.NewResult(query, "start"); err != nil {
 		return r, err
 	}
 	dates := slices.Sorted(slices.Values(query["start"]))
@@ -102,14 +87,12 @@ func Appointments(source rules.Source, patientID string, query url.Values, now t
 	if patient.Index.Patient != "" {
 		terms = append(terms, diary.NumberTerm(nhs.Number(patient.Index.Patient)))
 	}
-	found, err := source.Find(rules.Find{Type: "Appointment", Terms: terms, From: days.First, To: days.Last})
-	if err != nil {
-		return r, err
-	}
-	return r, r.Match(slices.DeleteFunc(found, func(it *rules.Item) bool {
+	r.Matches, err = source.Find(rules.Find{Type: "Appointment", Terms: terms, From: days.First, To: days.Last})
+	r.Matches = slices.DeleteFunc(r.Matches, func(it *rules.Item) bool {
 		linked := it.Index.Values(diary.ByPatient)
-		return slotless(it) || len(linked) > 0 && !slices.Contains(linked, patient.ID)
-	}), UK)
+		return Slotless(it) || len(linked) > 0 && !slices.Contains(linked, patient.ID)
+	})
+	return r, err
 }
 
 // bounds reads a "ge" value and an "le" value.

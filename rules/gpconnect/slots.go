@@ -48,14 +48,6 @@ func slotRange(query url.Values) (within schemas.Span, err error) {
 
 // FreeSlots searches for the free Slots that lie wholly in a range.
 func FreeSlots(source rules.Source, query url.Values) (r diary.Result, err error) {
-	if r, err = diary.NewResult(query, append([]string{"status", "start", "end", "_include"}, recurseParameters...)...); err != nil {
-		return r, err
-	}
-	var asked []string
-	for _, name := range recurseParameters {
-		r.KeepUsed(name, func(value string) bool { return slices.Contains(recursions, value) })
-		asked = append(asked, r.Used[name]...)
-	}
 	within, err := slotRange(query)
 	if err != nil {
 		return r, err
@@ -64,10 +56,7 @@ func FreeSlots(source rules.Source, query url.Values) (r diary.Result, err error
 	if err != nil {
 		return r, err
 	}
-	if slots, err = offered(source, slots, within.Last); err != nil {
-		return r, err
-	}
-	if err := r.Match(slots, UK); err != nil {
+	if r.Matches, err = offered(source, slots, within.Last); err != nil {
 		return r, err
 	}
 
@@ -79,6 +68,7 @@ func FreeSlots(source rules.Source, query url.Values) (r diary.Result, err error
 	if err != nil {
 		return r, err
 	}
+	asked := r.Asked(query, recurseParameters, func(value string) bool { return slices.Contains(recursions, value) })
 	for _, actor := range actors {
 		if slices.Contains(asked, "Schedule:actor:"+actor.Type) {
 			r.Includes = append(r.Includes, actor)

@@ -55,7 +55,7 @@ func View(it *rules.Item) (*schemas.Element, error) {
 	if err != nil {
 		return nil, err
 	}
-	if slotless(it) {
+	if Slotless(it) {
 		return nil, rules.Missing(it.Ref)
 	}
 	s := shapes[it.Type]

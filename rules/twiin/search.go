@@ -16,25 +16,23 @@ type Search struct {
 	rules.Find
 	statuses []string
 	updated  rules.Dates
-	// A Task must be in each of these lists.
-	senders, ids [][]string
+	senders  [][]string // a Task's must be in each list
 }
 
-// ParseSearch reads the parameters identifier, status, sender, _tag, _id and
+// ParseSearch reads the parameters identifier, status, sender, _tag and
 // _lastUpdated.
 func ParseSearch(query url.Values) (s Search, err error) {
 	statuses, statusErr := rules.Codes(query, "status", requested, cancelled)
 	updated, updatedErr := rules.ParseDates(query, "_lastUpdated", time.UTC)
-	senders, senderErr := codeLists(query, "sender", SenderSystem)
-	tags, tagErr := codeLists(query, "_tag", SenderSystem)
-	ids, idErr := codeLists(query, "_id", "")
-	if err := cmp.Or(statusErr, updatedErr, senderErr, tagErr, idErr); err != nil {
+	senders, senderErr := senderLists(query, "sender")
+	tags, tagErr := senderLists(query, "_tag")
+	if err := cmp.Or(statusErr, updatedErr, senderErr, tagErr); err != nil {
 		return s, err
 	}
 	bounds := updated.Bounds()
 	s = Search{
 		Find:     rules.Find{Type: "Task", From: bounds.First, To: bounds.Last},
-		statuses: statuses, updated: updated, senders: append(senders, tags...), ids: ids,
+		statuses: statuses, updated: updated, senders: append(senders, tags...),
 	}
 	if query.Has("identifier") {
 		identifier, err := rules.OneToken(query, "identifier")
@@ -47,16 +45,16 @@ func ParseSearch(query url.Values) (s Search, err error) {
 	return s, nil
 }
 
-// codeLists returns the codes in each value of a parameter. It refuses another
-// system's, which would otherwise find nothing.
-func codeLists(query url.Values, name, system string) (lists [][]string, err error) {
+// senderLists returns the senders in each value of a parameter. It refuses a
+// code of another system, which would otherwise find nothing.
+func senderLists(query url.Values, name string) (lists [][]string, err error) {
 	for _, value := range query[name] {
 		var codes []string
 		for _, token := range rules.ParseTokens(value) {
 			switch {
 			case token.Value == "":
 				return nil, rules.Refuse(rules.BadParameter, "the parameter %s has no value", name)
-			case !token.AnySystem && token.System != system:
+			case !token.AnySystem && token.System != SenderSystem:
 				return nil, rules.Refuse(rules.BadParameter, "the parameter %s cannot search the system %s", name, schemas.Quote(token.System))
 			}
 			codes = append(codes, token.Value)
@@ -69,9 +67,5 @@ func codeLists(query url.Values, name, system string) (lists [][]string, err err
 // Matches makes the checks that the index could not.
 func (s Search) Matches(task *rules.Item) bool {
 	return slices.Contains(s.statuses, task.Status) && s.updated.Matches(task.Index.Start) &&
-		inEach(s.senders, Sender(task)) && inEach(s.ids, task.ID)
-}
-
-func inEach(lists [][]string, code string) bool {
-	return !slices.ContainsFunc(lists, func(list []string) bool { return !slices.Contains(list, code) })
+		!slices.ContainsFunc(s.senders, func(list []string) bool { return !slices.Contains(list, Sender(task)) })
 }

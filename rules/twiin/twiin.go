@@ -61,6 +61,18 @@ func check(profile *schemas.Profile, sent *schemas.Element) (rules.Token, error)
 	return rules.IdentifierToken(sent.Get("identifier")), profile.Check(sent)
 }
 
+// Validate lists all that [Notify] would refuse in a notification. It has nothing
+// to warn of.
+func Validate(sent *schemas.Element) (problems []error, warnings []*schemas.Error) {
+	if err := rules.ExpectType(sent, "Task"); err != nil {
+		return []error{err}, nil
+	}
+	for _, problem := range notification.Problems(sent) {
+		problems = append(problems, problem)
+	}
+	return problems, nil
+}
+
 // matching returns the record's Tasks that an identifier selects.
 func matching(d *rules.Draft, identifier rules.Token) []*rules.Item {
 	return slices.DeleteFunc(d.All("Task", ""), func(it *rules.Item) bool {

@@ -109,7 +109,6 @@ func TestSearch(t *testing.T) {
 		"status=cancelled&sender=a@X1": "",
 		"sender=a":                     "",
 		"_tag=urn:raflag:sender|a@X1":  "id1 id2",
-		"_id=id2,id3":                  "id2 id3",
 
 		"sender=a@X1,https://b.example/client":      "id1 id2 id3",
 		"sender=a@X1&_tag=https://b.example/client": "",
