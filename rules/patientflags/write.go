@@ -1,0 +1,179 @@
+package patientflags
+
+import (
+	"cmp"
+	"net/url"
+	"slices"
+	"strings"
+
+	"raflag/rules"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// maxEntries is how many entries a Bundle may have.
+const maxEntries = 1000
+
+// A Write is what one request adds to and removes from one patient's record.
+type Write struct {
+	// Patients are all those whom the request names, even if it is refused. A
+	// write that only removes by id has none until [Write.Locate].
+	Patients []nhs.Number
+	// Entries are in the order sent. A bare resource is the only one.
+	Entries []*Entry
+}
+
+// An Entry adds or removes one resource. A Patient's does neither.
+type Entry struct {
+	addition *addition
+	removal  *removal
+	path     string // in its Bundle, if it has one
+}
+
+// Adds reports whether the entry is a Flag or a Condition to create or merge.
+func (e *Entry) Adds() bool { return e.addition != nil }
+
+// ReadWrite translates a Flag, a Condition or a transaction Bundle. It returns
+// every problem that does not depend on what is stored, each a [*schemas.Error]
+// or a [*rules.Refusal]. If there are any, only the write's Patients are of use.
+func ReadWrite(sent *schemas.Element) (*Write, []error) {
+	w, p := &Write{}, &patientReader{translation: &translation{root: sent}}
+	if sent.Type() == "Bundle" {
+		w.Entries = p.readBundle(sent)
+	} else {
+		w.Entries = []*Entry{p.readResource(sent)}
+	}
+	w.Patients = slices.Compact(slices.Sorted(slices.Values(p.named)))
+	if len(p.problems) == 0 {
+		for _, e := range w.Entries {
+			if e.Adds() {
+				p.rehearse(e.addition, w.Patients[0])
+			}
+		}
+	}
+	return w, p.problems
+}
+
+func (p *patientReader) readResource(sent *schemas.Element) *Entry {
+	if t := sent.Type(); t != "Flag" && t != "Condition" {
+		p.refuse(rules.BadRequest, sent, "has the type %s, and a record holds only Flags and Conditions", t)
+		return &Entry{}
+	}
+	p.readSubject(sent)
+	return &Entry{addition: p.translate(sent)}
+}
+
+// rehearse lets the STU3 profiles have the last word.
+func (t *translation) rehearse(a *addition, patient nhs.Number) {
+	if _, err := plan(a.item(patient, nil), a.list); err != nil {
+		t.refuse(rules.Breach, a.sent, "cannot be stored, since in FHIR STU3 %v", err)
+	}
+}
+
+var transaction = &schemas.Profile{Constraints: []schemas.Constraint{
+	schemas.Forbid("implicitRules", "entry.modifierExtension", "entry.request.modifierExtension"),
+	schemas.OneOf("type", "transaction"),
+	schemas.Require("entry", "entry.request"),
+}}
+
+func (p *patientReader) readBundle(bundle *schemas.Element) (entries []*Entry) {
+	sent := bundle.All("entry")
+	if len(sent) > maxEntries {
+		p.refuse(rules.TooLarge, sent[maxEntries], "is over the limit of 1,000 entries")
+		return nil
+	}
+	// Each resource is judged by itself, and that of a DELETE not at all.
+	envelope := bundle.Clone()
+	for _, entry := range envelope.All("entry") {
+		if entry.Get("request") != nil {
+			entry.Remove("resource")
+		}
+	}
+	for _, problem := range transaction.Problems(envelope) {
+		p.within(bundle, problem)
+	}
+
+	p.bundled = map[string]*schemas.Element{}
+	for _, entry := range sent {
+		if patient := entry.Get("resource"); patient.Type() == "Patient" && entry.Text("request.method") != "DELETE" {
+			p.readPatient(patient)
+			p.bundled[patient.Ref().String()], p.bundled[cmp.Or(entry.Text("fullUrl"), "Patient/")] = patient, patient
+		}
+	}
+	for _, entry := range sent {
+		read := p.readEntry(entry)
+		read.path = bundle.PathTo(entry)
+		entries = append(entries, read)
+	}
+	if len(p.problems) == 0 && !slices.ContainsFunc(entries, func(e *Entry) bool { return e.Adds() || e.removal != nil }) {
+		p.refuse(rules.Breach, bundle, "has no Flag or Condition to add or to delete")
+	}
+	return entries
+}
+
+func (p *patientReader) readEntry(entry *schemas.Element) *Entry {
+	resource := entry.Get("resource")
+	switch method := entry.Get("request.method"); method.Value() {
+	case "": // the Bundle's check reports that
+	case "DELETE":
+		return &Entry{removal: p.readRemoval(entry.Get("request"))}
+	case "POST", "PUT":
+		switch {
+		case resource == nil:
+			p.refuse(rules.Breach, entry, "needs a resource")
+		case resource.Type() != "Patient":
+			return p.readResource(resource)
+		}
+	default:
+		p.refuse(rules.Breach, method, "must be POST, PUT or DELETE, not %s", schemas.Quote(method.Value()))
+	}
+	return &Entry{}
+}
+
+func (p *patientReader) readRemoval(request *schemas.Element) *removal {
+	at := request.Get("url")
+	if at == nil {
+		return nil
+	}
+	path, rawQuery, _ := strings.Cut(at.Value(), "?")
+	query, err := url.ParseQuery(rawQuery)
+	if err != nil {
+		p.refuse(rules.Breach, at, "has a query that cannot be read: %v", err)
+		return nil
+	}
+	ref, _ := schemas.ParseRef(path)
+	if path == "PatientFlag" {
+		ref = schemas.Ref{}
+	} else if !schemas.IsID(ref.ID) || ref.Type != "Flag" && ref.Type != "Condition" {
+		p.refuse(rules.Breach, at, "must be Flag/{id}, Condition/{id} or PatientFlag?patient={number}, not %s", schemas.Quote(path))
+		return nil
+	}
+	r, err := parseRemoval(ref, query)
+	if err != nil {
+		p.refuse(rules.Breach, at, "is wrong: %v", err)
+		return nil
+	}
+	if r.patient != "" {
+		p.note(at, r.patient)
+	}
+	if tag := request.Text("ifMatch"); tag != "" {
+		r.match = rules.IfMatch{Sent: true, Versions: []string{strings.Trim(strings.TrimPrefix(tag, "W/"), `"`)}}
+	}
+	// The guide's Bundle removes a record, and has nowhere to say why.
+	r.inBundle = true
+	return r
+}
+
+// StoredTypes returns the STU3 types whose scopes the write needs. Those of
+// removals by id are exact only after [Write.Locate].
+func (w *Write) StoredTypes() (added, removed []string) {
+	for _, e := range w.Entries {
+		switch {
+		case e.Adds():
+			added = append(added, e.addition.stored.Type())
+		case e.removal != nil:
+			removed = append(removed, e.removal.storedType)
+		}
+	}
+	return added, removed
+}
