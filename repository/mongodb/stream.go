@@ -31,8 +31,10 @@ func (s *stream) Next(ctx context.Context, limit int) (events []repository.Event
 	s.feed.keepFresh(ctx)
 	ctx, cancel := context.WithTimeout(ctx, s.wait+timeout)
 	defer cancel()
+	s.changes.SetBatchSize(int32(min(limit, wholeBatch))) //nolint:gosec // bounded just there
 	for bytes := 0; len(events) < limit && bytes < repository.PageBytes; {
-		if s.changes.TryNext(ctx) {
+		switch {
+		case s.changes.TryNext(ctx):
 			event, isVersion, err := s.read(s.changes.Current)
 			if err != nil {
 				return nil, repository.Mark{}, err
@@ -40,19 +42,12 @@ func (s *stream) Next(ctx context.Context, limit int) (events []repository.Event
 			if s.mark = event.After; isVersion {
 				events, bytes = append(events, event), bytes+len(event.Resource)
 			}
-		} else if err := s.changes.Err(); err != nil {
-			return nil, repository.Mark{}, streamError(err)
-		} else if s.changes.ID() == 0 {
-			return nil, repository.Mark{}, repository.ErrGone // the database was dropped
-		} else if s.begun {
-			break
+		case s.changes.Err() != nil:
+			return nil, repository.Mark{}, streamError(s.changes.Err())
+		case s.changes.ID() == 0: // the database was dropped
+			return nil, repository.Mark{}, repository.ErrGone
 		}
-		if s.changes.RemainingBatchLength() > 0 {
-			continue
-		}
-		// A reader who waits wants what there is at once. One who does not wants a
-		// full page.
-		if s.begun = true; len(events) > 0 && s.wait > shortestWait {
+		if s.changes.RemainingBatchLength() == 0 && s.endOfBatch(len(events)) {
 			break
 		}
 	}
@@ -61,6 +56,15 @@ func (s *stream) Next(ctx context.Context, limit int) (events []repository.Event
 		return nil, repository.Mark{}, unavailable(errNewPrimary)
 	}
 	return events, s.mark, nil
+}
+
+// endOfBatch reports whether Next should return. The batch that comes with the
+// opening is small, and may be empty though there are changes. So one more is
+// asked for, unless that could keep changes waiting.
+func (s *stream) endOfBatch(inHand int) bool {
+	opening := !s.begun
+	s.begun = true
+	return !opening || inHand > 0 && s.wait > shortestWait
 }
 
 // read takes a change apart. One that is no version is the beacon's.

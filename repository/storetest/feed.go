@@ -108,6 +108,9 @@ func testFeedWaits(t *testing.T, f *fixture, theirs *repository.Repository) {
 		assert.NoError(t, write(t.Context(), theirs, "awaited", change("Flag", "awaited")))
 	})
 	events, _, err := stream.Next(t.Context(), 10)
+	if err == nil && len(events) == 0 { // the feed's own upkeep can end a wait
+		events, _, err = stream.Next(t.Context(), 10)
+	}
 	require.NoError(t, err)
 	require.Len(t, events, 1)
 	require.Equal(t, "awaited", events[0].Record)
