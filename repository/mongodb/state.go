@@ -59,7 +59,7 @@ func (s *state) find(ctx context.Context, key bson.M, limit int) ([]repository.D
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	var stored []stateDocument
-	err := s.store.elections.settled(func() error { return s.store.Ping(ctx) }, func() error {
+	err := s.store.fresh(ctx, func() error {
 		cursor, err := s.documents.Find(ctx, bson.M{"_id": key, "expires": unexpired()},
 			using("_id_").SetSort(keys(1, "_id")).SetLimit(int64(limit)))
 		if err != nil {
