@@ -1,0 +1,111 @@
+package notify
+
+import (
+	"context"
+	"errors"
+
+	"raflag/repository"
+)
+
+// readsPerTurn is how many batches a subscriber reads before others get a turn.
+const readsPerTurn = 50
+
+// A gap is a stretch that the feed has lost, and the history must supply.
+type gap struct {
+	query repository.HistoryQuery
+	// end is where the feed takes over. It is taken before the history is read,
+	// so the two overlap.
+	end repository.Mark
+}
+
+// catchUp reads for a subscriber who is behind and has an empty queue. Only its
+// own goroutine moves its mark meanwhile.
+func (d *delivery) catchUp(ctx context.Context, s *subscriber) error {
+	select {
+	case d.readers <- struct{}{}:
+		defer func() { <-d.readers }()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+	if s.gap != nil {
+		return d.readHistory(ctx, s)
+	}
+	err := d.readFeed(ctx, s)
+	if !errors.Is(err, repository.ErrGone) {
+		return err
+	}
+	end, err := d.Register.feed.Now(ctx)
+	if err != nil {
+		return err
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	s.gap = &gap{end: end, query: repository.HistoryQuery{Since: s.at.Since, OldestFirst: true, Limit: queueSize}}
+	return nil
+}
+
+// readFeed reads until the subscriber draws level, or has plenty to send.
+func (d *delivery) readFeed(ctx context.Context, s *subscriber) error {
+	stream, err := d.Register.feed.Follow(ctx, s.at, repository.FeedQuery{Types: d.Types, Brief: true})
+	if err != nil {
+		return err
+	}
+	defer stream.Close()
+	for range readsPerTurn {
+		events, end, err := stream.Next(ctx, batchSize)
+		if err == nil {
+			err = d.refresh(ctx) // as in follow
+		}
+		if err != nil || !d.take(s, events, end) {
+			return err
+		}
+		if len(events) == 0 && !sleep(ctx, d.timing.gather) {
+			break
+		}
+	}
+	return nil
+}
+
+// take queues what a subscriber has read, and reports whether to read on.
+func (d *delivery) take(s *subscriber, events []repository.Event, end repository.Mark) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for i := range events {
+		if !s.enqueue(&events[i].Version, s.at) {
+			return false
+		}
+		s.at = events[i].After
+	}
+	s.at, s.behind = end, end.Place < d.at.Place
+	return s.behind && len(s.queue) < queueSize/2
+}
+
+// readHistory reads one page of a gap, which the empty queue has room for.
+func (d *delivery) readHistory(ctx context.Context, s *subscriber) error {
+	d.mu.Lock()
+	q, criteria := s.gap.query, s.stored.Criteria
+	d.mu.Unlock()
+	if q.Types = criteria.Types; len(criteria.Patients) == 1 {
+		q.Patient = criteria.Patients[0]
+	}
+	page, err := d.History.History(ctx, q)
+	if err != nil {
+		return err
+	}
+
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	for i := range page {
+		v := &page[i]
+		// A mark with no place sends the next deliverer here too.
+		if s.at = (repository.Mark{Since: v.Time}); v.Time.After(s.gap.end.Since) {
+			s.at.Since = s.gap.end.Since
+		}
+		s.enqueue(v, s.at)
+		s.gap.query.After = v.Cursor()
+	}
+	if !repository.Full(page, q.Limit) {
+		s.at, s.gap = s.gap.end, nil
+	}
+	return nil
+}

@@ -1,0 +1,165 @@
+package notify
+
+import (
+	"context"
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+
+	"raflag/repository"
+)
+
+const (
+	// MaxSubscriptions is how many a store holds, on or off.
+	MaxSubscriptions = 2000
+	// keptAfterEnd is how long one that has ended can still be renewed.
+	keptAfterEnd = 30 * 24 * time.Hour
+)
+
+// The keys in the store's state.
+const (
+	subscriptionPrefix = "subscription/"
+	// editionKey is written after each change that an owner makes, so that one
+	// small read tells the deliverer whether there has been any.
+	editionKey  = "notify/edition"
+	positionKey = "notify/position"
+	leaseKey    = "notify/lease"
+)
+
+// ErrFull means that the store holds [MaxSubscriptions] already.
+var ErrFull = errors.New("there are too many subscriptions")
+
+// A Register holds the subscriptions.
+type Register struct {
+	state repository.State
+	feed  repository.Feed
+}
+
+// NewRegister returns the register of a store.
+func NewRegister(state repository.State, feed repository.Feed) *Register {
+	return &Register{state: state, feed: feed}
+}
+
+// Get returns a subscription, or nil if there is none.
+func (r *Register) Get(ctx context.Context, id string) (*Subscription, error) {
+	d, err := r.state.Get(ctx, subscriptionPrefix+id)
+	if err != nil || d.Revision == 0 {
+		return nil, err
+	}
+	return decode(d)
+}
+
+// All returns every subscription, in order of id.
+func (r *Register) All(ctx context.Context) ([]*Subscription, error) {
+	var all []*Subscription
+	for d, err := range repository.Documents(ctx, r.state, subscriptionPrefix) {
+		if err != nil {
+			return nil, err
+		}
+		s, err := decode(d)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, s)
+	}
+	return all, nil
+}
+
+// Add stores a new subscription, which hears of every commit from now on. It
+// returns [repository.ErrConflict] if the id is taken.
+func (r *Register) Add(ctx context.Context, s *Subscription) error {
+	if err := r.startAfresh(ctx, s); err != nil {
+		return err
+	}
+	if err := r.put(ctx, s); err != nil {
+		return err
+	}
+	// Counting afterwards holds the limit against servers that race.
+	count := 0
+	for _, err := range repository.Documents(ctx, r.state, subscriptionPrefix) {
+		if err != nil {
+			return err
+		}
+		if count++; count > MaxSubscriptions {
+			return errors.Join(ErrFull, r.Delete(ctx, s.ID))
+		}
+	}
+	return r.announce(ctx)
+}
+
+// Replace stores next in the place of old, or returns [repository.ErrConflict]
+// if old is out of date. Delivery goes on where it was, unless old was not live.
+func (r *Register) Replace(ctx context.Context, old, next *Subscription) error {
+	next.revision, next.Run, next.Progress = old.revision, old.Run, old.Progress
+	if !old.Live(next.Updated) {
+		if err := r.startAfresh(ctx, next); err != nil {
+			return err
+		}
+	}
+	if err := r.put(ctx, next); err != nil {
+		return err
+	}
+	return r.announce(ctx)
+}
+
+// Delete removes a subscription, if it is there.
+func (r *Register) Delete(ctx context.Context, id string) error {
+	for {
+		d, err := r.state.Get(ctx, subscriptionPrefix+id)
+		if err == nil && d.Revision != 0 {
+			err = r.state.Delete(ctx, d)
+		}
+		if err == nil {
+			return r.announce(ctx)
+		} else if !errors.Is(err, repository.ErrConflict) {
+			return err
+		}
+	}
+}
+
+func (r *Register) startAfresh(ctx context.Context, s *Subscription) error {
+	now, err := r.feed.Now(ctx)
+	s.Run, s.Progress = rand.Text(), Progress{From: now}
+	return err
+}
+
+func (r *Register) put(ctx context.Context, s *Subscription) error {
+	value, err := json.Marshal(s)
+	if err != nil {
+		return err
+	}
+	d, err := r.state.Put(ctx, repository.Document{
+		Key: subscriptionPrefix + s.ID, Value: value, Revision: s.revision, Expires: s.End.Add(keptAfterEnd),
+	})
+	s.revision = d.Revision
+	return err
+}
+
+func (r *Register) announce(ctx context.Context) error {
+	edition, err := r.state.Get(ctx, editionKey)
+	if err == nil {
+		_, err = r.state.Put(ctx, edition)
+	}
+	if errors.Is(err, repository.ErrConflict) {
+		return nil // another's announcement came after our change, and serves for it
+	}
+	return err
+}
+
+// position returns the position of all, which is zero before any delivery.
+func (r *Register) position(ctx context.Context) (mark repository.Mark, d repository.Document, err error) {
+	if d, err = r.state.Get(ctx, positionKey); err == nil && d.Revision != 0 {
+		err = json.Unmarshal(d.Value, &mark)
+	}
+	return mark, d, err
+}
+
+func decode(d repository.Document) (*Subscription, error) {
+	s := &Subscription{revision: d.Revision}
+	if json.Unmarshal(d.Value, s) != nil {
+		return nil, fmt.Errorf("the stored %s is damaged", d.Key) // the cause could quote a header
+	}
+	return s, nil
+}

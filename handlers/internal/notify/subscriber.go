@@ -1,0 +1,177 @@
+package notify
+
+import (
+	"cmp"
+	"context"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"time"
+
+	"raflag/repository"
+	"raflag/schemas"
+)
+
+const (
+	// queueSize bounds the memory that a slow receiver can hold.
+	queueSize = 256
+	// inFlight is how many notifications, of different records, a receiver that
+	// is answering may be sent at once.
+	inFlight = 8
+)
+
+// A Change is what a notification may say of a commit.
+type Change struct {
+	schemas.Ref     // the first resource that matched
+	Record, Patient string
+
+	hash   string
+	time   time.Time
+	before repository.Mark // from where the feed gives it again
+}
+
+// A subscriber is a live subscription, as its deliverer sees it. The delivery's
+// mu guards its fields.
+type subscriber struct {
+	stored *Subscription // replaced, never changed
+	stop   context.CancelFunc
+	// wake says that there is work, and revised that the owner changed something.
+	wake, revised chan struct{}
+
+	queue    []*Change
+	lastHash string // of the last commit queued
+	failure  string
+
+	// behind means that the shared reading passes it by. It has read up to at.
+	behind bool
+	at     repository.Mark
+	gap    *gap // set while it reads the history
+}
+
+// start sets a subscriber to work, until it is stopped or the delivery ends.
+func (d *delivery) start(stored *Subscription) *subscriber {
+	ctx, stop := context.WithCancel(d.lifetime)
+	s := &subscriber{
+		stored: stored, stop: stop, wake: make(chan struct{}, 1), revised: make(chan struct{}, 1),
+		failure: stored.Error, behind: stored.From != repository.Mark{}, at: stored.From,
+	}
+	d.workers.Go(func() { d.work(ctx, s) })
+	return s
+}
+
+func signal(c chan struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+func (s *subscriber) update(stored *Subscription) {
+	if stored.Version != s.stored.Version {
+		signal(s.revised)
+	}
+	s.stored = stored
+}
+
+// enqueue queues a version's commit if it is of interest, and reports false if
+// there is no room.
+func (s *subscriber) enqueue(v *repository.Version, before repository.Mark) bool {
+	if v.Hash == s.lastHash || !s.stored.Criteria.Match(v) {
+		return true
+	}
+	if len(s.queue) >= queueSize {
+		return false
+	}
+	s.lastHash = v.Hash
+	s.queue = append(s.queue, &Change{Ref: v.Ref, Record: v.Record, Patient: v.Index.Patient, hash: v.Hash, time: v.Time, before: before})
+	signal(s.wake)
+	return true
+}
+
+func (s *subscriber) fallBehind(shared repository.Mark) {
+	if s.behind = true; shared.Place >= s.at.Place {
+		s.at = shared
+	}
+	signal(s.wake)
+}
+
+func (s *subscriber) progress() Progress {
+	p := Progress{Error: s.failure}
+	if len(s.queue) > 0 {
+		p.From = s.queue[0].before
+	} else if s.behind {
+		p.From = s.at
+	}
+	return p
+}
+
+// wave returns the changes to send next: the first few, up to the second of any
+// one record. A receiver that is failing gets one.
+func (s *subscriber) wave() []*Change {
+	var wave []*Change
+	for _, c := range s.queue {
+		repeats := slices.ContainsFunc(wave, func(earlier *Change) bool { return earlier.Record == c.Record })
+		if repeats || len(wave) == inFlight || len(wave) == 1 && s.failure != "" {
+			break
+		}
+		wave = append(wave, c)
+	}
+	return wave
+}
+
+func (d *delivery) work(ctx context.Context, s *subscriber) {
+	for pause := d.timing.firstRetry; ctx.Err() == nil; {
+		d.mu.Lock()
+		stored, wave, behind := s.stored, s.wave(), s.behind
+		if len(wave) == 0 && !behind {
+			s.failure = "" // nothing is owed, so nothing is failing
+		}
+		d.mu.Unlock()
+
+		switch {
+		case len(wave) > 0 && d.sendWave(ctx, s, stored, wave):
+			pause = d.timing.firstRetry
+		case len(wave) > 0:
+			select {
+			case <-time.After(pause/2 + rand.N(pause/2)): //nolint:gosec // jitter is no secret
+			case <-s.revised:
+			case <-ctx.Done():
+			}
+			pause = min(2*pause, d.timing.worstRetry)
+		case behind:
+			if err := d.catchUp(ctx, s); err != nil {
+				d.report(ctx, err)
+				sleep(ctx, d.timing.tick)
+			}
+		default:
+			select {
+			case <-s.wake:
+			case <-ctx.Done():
+			}
+		}
+	}
+}
+
+// sendWave takes what it delivers off the queue, and reports whether that was all.
+func (d *delivery) sendWave(ctx context.Context, s *subscriber, to *Subscription, wave []*Change) bool {
+	var sending sync.WaitGroup
+	failures := make([]string, len(wave))
+	for i, c := range wave {
+		sending.Go(func() { failures[i] = d.send(ctx, to, c) })
+	}
+	sending.Wait()
+	failure := cmp.Or(failures...)
+
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	s.queue = slices.DeleteFunc(s.queue, func(c *Change) bool {
+		i := slices.Index(wave, c)
+		return i >= 0 && failures[i] == ""
+	})
+	if ctx.Err() == nil && failure != s.failure {
+		if s.failure = failure; failure != "" {
+			d.Log.Warn("a subscriber is not being notified", "subscription", to.ID, "cause", failure)
+		}
+	}
+	return failure == ""
+}

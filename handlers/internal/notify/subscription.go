@@ -1,0 +1,99 @@
+package notify
+
+import (
+	"encoding/json"
+	"slices"
+	"time"
+
+	"raflag/repository"
+)
+
+// A Subscription is stored as JSON, so its fields' names are part of the format.
+type Subscription struct {
+	ID      string    `json:"id"`
+	Version int       `json:"version"`
+	Updated time.Time `json:"updated"`
+	// Topic names the API that it belongs to, and Base is that API's address.
+	Topic string `json:"topic"`
+	Base  string `json:"base"`
+	Owner Owner  `json:"owner"`
+	// Resource is what the owner sent, less the headers.
+	Resource json.RawMessage `json:"resource"`
+
+	Criteria Criteria  `json:"criteria"`
+	Channel  Channel   `json:"channel"`
+	On       bool      `json:"on"`
+	End      time.Time `json:"end"`
+
+	// Run changes whenever delivery is to start afresh, at From.
+	Run string `json:"run"`
+	Progress
+	// Copied marks one that [Copy] brought, and that its owner has not changed.
+	Copied bool `json:"copied,omitempty"`
+
+	revision int64
+}
+
+// Live reports whether notifications are due at a time.
+func (s *Subscription) Live(now time.Time) bool { return s.On && now.Before(s.End) }
+
+// An Owner is who made a subscription.
+type Owner struct {
+	// Client is the id under which it signed in, if it did.
+	Client       string `json:"client,omitempty"`
+	User         string `json:"user,omitempty"`
+	Organisation string `json:"organisation,omitempty"`
+	System       string `json:"system,omitempty"`
+}
+
+// Is reports whether two owners are one. A client is itself whichever user it
+// names.
+func (o Owner) Is(other Owner) bool {
+	return o == other || o.Client != "" && o.Client == other.Client
+}
+
+// A Channel is where notifications go, and in what form.
+type Channel struct {
+	Endpoint string   `json:"endpoint"`
+	Headers  []string `json:"headers,omitempty"` // each "Name: value"; secret
+	// EventType is the CloudEvent's type, or empty for a POST with no body.
+	EventType string `json:"eventType,omitempty"`
+	// DataRef is what to read, under the base. {patient} and {id} are filled in.
+	DataRef string `json:"dataRef,omitempty"`
+}
+
+// Progress is the part of a subscription that its deliverer writes.
+type Progress struct {
+	// From is where its delivery resumes, or zero for the position of all.
+	From repository.Mark `json:"from,omitzero"`
+	// Error is why the last attempt failed, if it did.
+	Error string `json:"error,omitempty"`
+}
+
+// Criteria select versions.
+type Criteria struct {
+	Text     string   `json:"text"`               // as the owner wrote them
+	Types    []string `json:"types"`              // as they are stored
+	Patients []string `json:"patients,omitempty"` // sorted; none means any
+	// Live and Ended are the two states that a resource has, whatever its type
+	// calls them.
+	Live  bool `json:"live"`
+	Ended bool `json:"ended"`
+}
+
+// liveStatuses are those in which resources begin.
+var liveStatuses = []string{"active", "current", "requested"}
+
+// Match reports whether a resource met the criteria before a version, or does
+// with it. Nothing changes once it has ended, so whatever has an earlier version
+// was live.
+func (c *Criteria) Match(v *repository.Version) bool {
+	if !slices.Contains(c.Types, v.Type) {
+		return false
+	}
+	if _, named := slices.BinarySearch(c.Patients, v.Index.Patient); !named && len(c.Patients) > 0 {
+		return false
+	}
+	live := slices.Contains(liveStatuses, v.Status)
+	return c.Live && (live || v.Number > 1) || c.Ended && !live
+}
