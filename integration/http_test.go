@@ -163,12 +163,16 @@ func TestRouterErrorsAreOutcomes(t *testing.T) {
 	s := start(t)
 	for _, format := range formats {
 		c := s.client(t, "").In(format)
-		for _, path := range []string{"/", "/nowhere", "/STU3", "/STU3/Observation", "/STU3/flag", "/STU3//Flag", "/STU3/Flag/a/b", "/ui/none.js", "/STU3/%01"} {
+		for _, path := range []string{
+			"/nowhere", "/STU3/Observation", "/STU3/flag", "/STU3/Flag//_history", "/STU3/Flag/a/b", "/STU3/Flag/$everything", "/ui/none.js", "/STU3/%01",
+		} {
 			reply := c.Get(path).Refuses(404, "NOT_IMPLEMENTED")
 			require.Contains(t, reply.Header.Get("Content-Type"), format.MediaType())
-			require.Equal(t, "not-found", reply.Resource.Text("issue.code"))
+			require.Equal(t, "not-supported", reply.Resource.Text("issue.code"))
 		}
 		c.Send(http.MethodPatch, "/STU3/Flag/a", nil).Refuses(405, "BAD_REQUEST")
+		c.Get("/STU3").Refuses(405, "BAD_REQUEST")
+		require.Equal(t, "not-found", c.Get("/STU3/Flag/a").Refuses(404, "NO_RECORD_FOUND").Resource.Text("issue.code"))
 		c.Send(http.MethodPost, "/healthz", nil).Refuses(405, "BAD_REQUEST")
 	}
 	c := s.client(t, "/STU3")
@@ -178,6 +182,22 @@ func TestRouterErrorsAreOutcomes(t *testing.T) {
 	for _, path := range []string{"/healthz", "/readyz", "/openapi.json", "/STU3/metadata", "/ui/"} {
 		s.client(t, "").With("Authorization", "").With("Accept", "").Get(path).Is(200)
 	}
+	for path, accept := range map[string]string{"/healthz": "text/plain", "/readyz": "text/plain", "/ui": "text/html", "/ui/viewer.css": "text/css"} {
+		s.client(t, "").With("Accept", accept).Get(path).Is(200)
+	}
+}
+
+func TestStraySlashesAreServed(t *testing.T) {
+	s, patient := start(t), newPatient()
+	root, query := s.client(t, ""), "?patient="+string(patient)
+	flag := root.Post("/STU3/Flag/", newFlag(patient)).Is(201).Resource
+	for _, path := range []string{"/STU3/Flag/", "/STU3//Flag", "//STU3/Flag//"} {
+		bundle := root.Read(path + query)
+		require.Equal(t, flag.ID(), bundle.Text("entry.resource.id"), path)
+		require.Equal(t, s.URL+"/STU3/Flag"+query, fhir.Link(bundle, "self"))
+	}
+	root.Read(gatewayBase + fhir.Path(flag) + "/")
+	root.Read("/twiin/STU3/metadata/")
 }
 
 func TestBehindAProxy(t *testing.T) {

@@ -1,10 +1,15 @@
 package integration_test
 
 import (
+	"bytes"
+	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"log"
 	"os"
+	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -61,7 +66,8 @@ func newPatient() nhs.Number { return nhs.SyntheticNumber(100 + int(patients.Add
 // A service is a server in this process.
 type service struct {
 	*raflagtest.Server
-	storage server.Storage
+	storage   server.Storage
+	accessLog string // its path
 	// damaged is set by a test that spoils the store on purpose.
 	damaged bool
 }
@@ -70,7 +76,10 @@ type service struct {
 func start(t *testing.T, options ...raflagtest.Option) *service {
 	t.Helper()
 	s := &service{}
-	s.Server = raflagtest.Start(t, append(options, func(c *server.Config) { s.storage = c.Storage })...)
+	s.Server = raflagtest.Start(t, append(options, func(c *server.Config) {
+		c.AuditLog = cmp.Or(c.AuditLog, filepath.Join(c.Data, "access.log"))
+		s.storage, s.accessLog = c.Storage, c.AuditLog
+	})...)
 	t.Cleanup(func() {
 		if s.damaged {
 			return
@@ -100,6 +109,39 @@ func onBothStores(t *testing.T, test func(*testing.T, *service), options ...rafl
 func (s *service) client(t *testing.T, base string, scopes ...string) fhir.Client {
 	t.Helper()
 	return fhir.Client{TB: t, Base: s.URL + base}.WithToken(s.Token(scopes...))
+}
+
+// A logLine is a line of the access log.
+type logLine struct {
+	User, System, Method, Path, Refusal string
+	Status                              int
+	Patients, Records, Resources        []string
+}
+
+// logged returns the lines that the access log gains while requests are sent.
+func (s *service) logged(t *testing.T, send func()) (lines []logLine) {
+	t.Helper()
+	before, err := os.ReadFile(s.accessLog)
+	require.NoError(t, err)
+	send()
+	after, err := os.ReadFile(s.accessLog)
+	require.NoError(t, err)
+	for text := range bytes.Lines(after[len(before):]) {
+		var line logLine
+		require.NoError(t, json.Unmarshal(text, &line))
+		lines = append(lines, line)
+	}
+	require.NotEmpty(t, lines)
+	return lines
+}
+
+// numbers returns patients as the access log lists them.
+func numbers(patients ...nhs.Number) (sorted []string) {
+	for _, patient := range patients {
+		sorted = append(sorted, string(patient))
+	}
+	slices.Sort(sorted)
+	return sorted
 }
 
 // under returns the client of an API, given one with the server's address.

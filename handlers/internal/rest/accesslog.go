@@ -129,6 +129,9 @@ func (c *Call) noteSubjects(refused bool) {
 			c.Touched.Item(it)
 		}
 	}
+	if refused && c.Actor.User != "" && !c.bodyRead && !c.inBundle {
+		c.readRefused()
+	}
 	if c.Route.takes(PatientParameter.Name) {
 		patients, _ := rules.Patients(c.Query) // a bad number does not hide the good ones
 		if c.Token == nil {
@@ -140,5 +143,15 @@ func (c *Call) noteSubjects(refused bool) {
 	}
 	if c.API.Subjects != nil {
 		c.API.Subjects(c, refused)
+	}
+}
+
+// readRefused reads the body of a request that was refused before that, since
+// the body is what names its patient. Nothing more can be made of an error.
+func (c *Call) readRefused() {
+	if c.Route.takesForm() {
+		_ = c.readForm()
+	} else if len(c.Route.Takes) > 0 && c.Route.BodyLimit == 0 {
+		_, _ = c.Resource()
 	}
 }

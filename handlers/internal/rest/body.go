@@ -59,6 +59,7 @@ func (c *Call) Sent() *schemas.Element { return c.sent }
 
 // ReadBody returns the request's body, decompressed and within the route's limit.
 func (c *Call) ReadBody() ([]byte, error) {
+	c.bodyRead = true
 	limit := cmp.Or(c.Route.BodyLimit, bodyLimit)
 	tooLarge := func() error { return rules.Refuse(rules.TooLarge, "the body is over the limit of %d MiB", limit>>20) }
 

@@ -33,12 +33,13 @@ type Call struct {
 	variables map[string]string // the parts of the path
 	format    schemas.Format    // of the reply
 	body      []byte            // of the request, once read and decompressed
-	sent      *schemas.Element  // the body, once parsed
-	buffer    *[]byte           // pooled, for the reply
-	requestID string            // under which a write can be retried, or ""
-	inBundle  bool              // it is an entry of a batch or a transaction
-	matched   bool              // If-None-Exist has found a resource
-	held      []share           // its share of the limits
+	bodyRead  bool
+	sent      *schemas.Element // the body, once parsed
+	buffer    *[]byte          // pooled, for the reply
+	requestID string           // under which a write can be retried, or ""
+	inBundle  bool             // it is an entry of a batch or a transaction
+	matched   bool             // If-None-Exist has found a resource
+	held      []share          // its share of the limits
 }
 
 // Origin returns the public address in front of the base paths.

@@ -87,9 +87,11 @@ func (c *Call) history(q repository.HistoryQuery, visible Visibility) (Reply, er
 	items := records.Items(versions)
 	// Any version shows that a resource exists, and whose it is.
 	if q.ID != "" && (len(items) == 0 || !visible(c, items[0])) {
-		if _, err := ByID(q.Types[0]).Only(visible)(c); err != nil {
+		it, err := ByID(q.Types[0]).Only(visible)(c)
+		if err != nil {
 			return Reply{}, err
 		}
+		c.Touched.Owner(it)
 	}
 
 	b := c.NewBundle("history", c.API.Stored)
