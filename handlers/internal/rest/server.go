@@ -92,6 +92,7 @@ func (c *Call) run() (reply Reply, err error) {
 		return c.Route.Serve(c)
 	}
 	for _, check := range []func() error{
+		c.checkOutage,
 		c.admit,
 		c.checkHeaders,
 		c.authenticate,

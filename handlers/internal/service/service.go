@@ -25,16 +25,25 @@ func API() *rest.API {
 			return rest.Plain("application/json", text), err
 		}},
 		{Method: http.MethodGet, Path: "/ui", Summary: "Show the record viewer", Serve: viewer},
-		{Method: http.MethodGet, Path: "/ui/", Summary: "Lead to the record viewer", Statuses: []int{http.StatusFound}, Serve: func(c *rest.Call) (rest.Reply, error) {
-			c.Header.Set("Location", "../ui") // relative, to hold behind a proxy's prefix
-			return rest.Reply{Status: http.StatusFound}, nil
-		}},
+		leadToViewer("/", "ui"),
+		leadToViewer("/ui/", "../ui"),
 		{Method: http.MethodGet, Path: "/ui/{file}", Summary: "Serve a part of the record viewer", Serve: viewer},
 	}
 	for i := range a.Routes {
 		a.Routes[i].Raw = true
 	}
 	return a
+}
+
+// leadToViewer redirects to a relative address, which holds behind a proxy's prefix.
+func leadToViewer(path, address string) rest.Route {
+	return rest.Route{
+		Method: http.MethodGet, Path: path, Summary: "Lead to the record viewer", Statuses: []int{http.StatusFound},
+		Serve: func(c *rest.Call) (rest.Reply, error) {
+			c.Header.Set("Location", address)
+			return rest.Reply{Status: http.StatusFound}, nil
+		},
+	}
 }
 
 func viewer(c *rest.Call) (rest.Reply, error) {
