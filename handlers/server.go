@@ -12,6 +12,7 @@ import (
 	"raflag/handlers/internal/appointments"
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/service"
+	"raflag/handlers/internal/signin"
 	"raflag/handlers/internal/twiin"
 	"raflag/handlers/token"
 	"raflag/repository"
@@ -59,7 +60,7 @@ func New(c Config) *Server {
 		Repository: c.Repository, Tokens: c.Tokens, Log: c.Log, Now: c.Now, Version: c.Version,
 		BaseURL: c.BaseURL, ASID: c.ASID, UnsignedTokens: c.UnsignedTokens, AccessLog: c.AuditLog, Metrics: c.Metrics,
 		CORS: len(c.CORSOrigins) > 0,
-	}, apis(c)...)}
+	}, withSignIn(c, apis(c))...)}
 	s.handler = allowing(c.CORSOrigins, s.rest)
 	return s
 }
@@ -75,6 +76,14 @@ func apis(c Config) []*rest.API {
 		twiin.API(c.TwiinScope),
 		service.API(),
 	}
+}
+
+// withSignIn adds the token endpoint, if there is a register of clients.
+func withSignIn(c Config, all []*rest.API) []*rest.API {
+	if c.Tokens == nil || c.Tokens.Clients() == nil {
+		return all
+	}
+	return append([]*rest.API{signin.API(c.Tokens.Clients(), c.Repository.State(), all)}, all...)
 }
 
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.handler.ServeHTTP(w, r) }

@@ -18,7 +18,6 @@ func API() *rest.API {
 		Profiles: adjustments.ProfileOf,
 		Headers:  spine.Headers(),
 		Identify: spine.Actor,
-		Permits:  spine.Permits,
 		Subjects: subjects,
 		Outcomes: spine.Outcomes,
 		Prefers:  []rest.Preference{rest.PreferMinimal, rest.PreferOutcome},

@@ -2,6 +2,7 @@ package rest
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 
 	"raflag/handlers/token"
@@ -31,6 +32,8 @@ func (c *Call) authenticate() (err error) {
 func (c *Call) authorize() error {
 	identify := c.API.Identify
 	switch {
+	case c.Token.Client() != "":
+		identify = signedInActor
 	case c.Token.Origin == token.Local:
 		identify = localActor
 	case c.Route.needsSystemScope():
@@ -50,26 +53,48 @@ func (c *Call) authorize() error {
 		return BadToken("the token's sds_job_role must be a code such as R0260")
 	}
 	c.Actor = actor
-	return c.Demand(c.Route.Scopes...)
+	for _, scope := range c.Route.Scopes {
+		if !c.permitsRoute(scope) {
+			return lacksScope(scope)
+		}
+	}
+	return nil
+}
+
+// permitsRoute lets a part of a scope do, if it is the part that the route uses.
+func (c *Call) permitsRoute(scope Scope) bool {
+	switch {
+	case c.Route.ExactScopes:
+		return c.Token.Has(string(scope))
+	case c.Route.Path == "/metadata" && c.Token.Client() != "": // SMART has no scope for it
+		return true
+	}
+	return c.allows(scope, c.Route.Interaction, c.Route.Resource)
+}
+
+func (c *Call) allows(scope Scope, i Interaction, resourceType string) bool {
+	return c.Token.AllowsInteraction(string(scope), string(i), resourceType)
+}
+
+func lacksScope(scope Scope) error {
+	return rules.Refuse(rules.BadScope, "the token lacks the scope %s", scope)
 }
 
 // Demand refuses a token that lacks any of the scopes.
 func (c *Call) Demand(scopes ...Scope) error {
 	for _, scope := range scopes {
 		if !c.May(scope) {
-			return rules.Refuse(rules.BadScope, "the token lacks the scope %s", scope)
+			return lacksScope(scope)
 		}
 	}
 	return nil
 }
 
 // May reports whether the token has a scope, or one that covers it.
-func (c *Call) May(scope Scope) bool {
-	if scope.system() {
-		return c.Has(scope)
-	}
-	return scope.reads() && c.Has(SystemRead) || c.API.Permits(c, scope)
-}
+func (c *Call) May(scope Scope) bool { return c.Token.Allows(string(scope)) }
+
+// Has reports whether the token has just that scope.
+func (c *Call) Has(scope Scope) bool { return c.Token.Has(string(scope)) }
 
 // MayLearn reports whether the reply to a write may tell of the stored resources
 // of a type. An unsigned token could have given itself the scope to read them.
@@ -78,11 +103,10 @@ func (c *Call) MayLearn(resourceType string) bool {
 		return false
 	}
 	scopes, readable := c.API.readScopes[resourceType]
-	return c.Token.Origin == token.Unsigned || readable && c.Demand(scopes...) == nil
+	return c.Token.Origin == token.Unsigned || readable && !slices.ContainsFunc(scopes, func(scope Scope) bool {
+		return !c.allows(scope, Read, resourceType) || !c.allows(scope, Search, resourceType)
+	})
 }
-
-// Has reports whether the token has just that scope.
-func (c *Call) Has(scope Scope) bool { return c.Token.Has(string(scope)) }
 
 // challenge is the WWW-Authenticate header of RFC 6750.
 func (c *Call) challenge() string {
@@ -98,6 +122,19 @@ func BadToken(format string, args ...any) error { return rules.Refuse(rules.BadT
 // localActor reads a token that the server's own key signed.
 func localActor(c *Call) (rules.Actor, error) {
 	return rules.Actor{User: c.Token.User, Organisation: c.Token.OrganizationText, System: c.Token.System}, nil
+}
+
+// sessionUser is the header in which a system that has signed in may name its user.
+var sessionUser = NumberHeader("NHSD-Session-URID")
+
+// signedInActor reads a token that a registered client got by signing in.
+func signedInActor(c *Call) (rules.Actor, error) {
+	actor, err := localActor(c)
+	actor.User = cmp.Or(c.Request.Header.Get(sessionUser.Name), actor.User)
+	if c.API.ClientsAreSystems {
+		actor.System = c.Token.Client()
+	}
+	return actor, cmp.Or(err, c.checkHeader(sessionUser))
 }
 
 // ClientActor reads an OAuth access token, which must be signed.

@@ -66,6 +66,8 @@ type Access struct {
 	User         string            `json:"user,omitempty"`
 	Organisation string            `json:"organisation,omitempty"`
 	System       string            `json:"system,omitempty"`
+	Client       string            `json:"client,omitempty"`
+	Scope        string            `json:"scope,omitempty"` // that a sign-in was given
 	Address      string            `json:"address"`
 	Method       string            `json:"method"`
 	Path         string            `json:"path"`
@@ -106,18 +108,27 @@ func (c *Call) logAccess(status int, refusal rules.Reason) {
 		return
 	}
 	c.noteSubjects(refusal != "")
+	line := c.NewAccess()
+	line.Status, line.Refusal = status, refusal
+	line.Patients, line.Records, line.Resources = distinct(c.Touched.patients), distinct(c.Touched.records), distinct(c.Touched.resources)
+	c.LogAccess(line)
+}
+
+// NewAccess starts the call's line, with who asked for what.
+func (c *Call) NewAccess() Access {
 	line := Access{
 		Time: c.Now().UTC(), User: c.Actor.User, Organisation: c.Actor.Organisation, System: c.Actor.System,
-		Address: c.Request.RemoteAddr, Method: clip(c.Request.Method), Path: clip(c.Request.URL.Path), Status: status, Refusal: refusal,
-		Patients: distinct(c.Touched.patients), Records: distinct(c.Touched.records), Resources: distinct(c.Touched.resources),
-		Headers: map[string]string{},
+		Address: c.Request.RemoteAddr, Method: clip(c.Request.Method), Path: clip(c.Request.URL.Path), Headers: map[string]string{},
+	}
+	if c.Token != nil {
+		line.Client = c.Token.Client()
 	}
 	for _, rule := range c.API.headerRules(c.Route) {
 		if value := c.Request.Header.Get(rule.Name); value != "" {
 			line.Headers[rule.Name] = clip(value)
 		}
 	}
-	c.LogAccess(line)
+	return line
 }
 
 // noteSubjects adds whom the request asked for to what it has touched.

@@ -28,8 +28,11 @@ type API struct {
 	// Identify checks the claims of a token that the server did not make
 	// itself, and returns whom it speaks for. It is nil if the API is public.
 	Identify func(*Call) (rules.Actor, error)
-	// Permits reports whether the token has one of a route's scopes.
+	// Permits is not consulted: package token gives scopes their meaning.
 	Permits func(*Call, Scope) bool
+	// ClientsAreSystems puts the id of a client that has signed in in place of
+	// its system, which other clients may share.
+	ClientsAreSystems bool
 	// Subjects, if set, runs just before a call goes into the access log. It
 	// adds to [Call.Touched] the patients whom the request asked for, since one
 	// that is refused or finds nothing has read nobody's record.
@@ -95,12 +98,16 @@ type Route struct {
 
 	// Scopes are all needed.
 	Scopes []Scope
+	// ExactScopes are the operator's own words, for which no wildcard stands in.
+	ExactScopes bool
 	// Anonymous routes need no token, but check one that is sent.
 	Anonymous bool
 	// IDs are the values of the API's interaction id header that name the route.
 	IDs []string
 	// BodyLimit replaces the usual one, in bytes.
 	BodyLimit int
+	// Describe, if set, amends the route's operation in the OpenAPI document.
+	Describe func(operation map[string]any)
 	// Raw routes do not answer in FHIR, except with an error. They take any
 	// Accept header, and read their own parameters.
 	Raw bool
@@ -175,11 +182,9 @@ const (
 // system scopes count only in a signed token.
 func (s Scope) system() bool { return strings.HasPrefix(string(s), "system/") }
 
-func (s Scope) reads() bool { return strings.HasSuffix(string(s), ".read") }
-
 // Wildcard returns the user scope that covers the same action on every type.
 func (s Scope) Wildcard() Scope {
-	if s.reads() {
+	if strings.HasSuffix(string(s), ".read") {
 		return "user/*.read"
 	}
 	return "user/*.write"

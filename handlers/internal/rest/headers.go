@@ -87,14 +87,21 @@ func (a *API) headerRules(rt *Route) []HeaderRule {
 
 func (c *Call) checkHeaders() error {
 	for _, rule := range c.API.headerRules(c.Route) {
-		switch values := c.Request.Header[rule.key]; {
-		case len(values) == 0 && rule.required:
-			return rules.Refuse(rules.BadHeader, "the %s header is required", rule.Name)
-		case len(values) > 1:
-			return rules.Refuse(rules.BadHeader, "the %s header may be sent only once", rule.Name)
-		case len(values) == 1 && !rule.valid(c, values[0]):
-			return rules.Refuse(rules.BadHeader, "the %s header must be %s, not %s", rule.Name, rule.hint, schemas.Quote(values[0]))
+		if err := c.checkHeader(rule); err != nil {
+			return err
 		}
+	}
+	return nil
+}
+
+func (c *Call) checkHeader(rule HeaderRule) error {
+	switch values := c.Request.Header[rule.key]; {
+	case len(values) == 0 && rule.required:
+		return rules.Refuse(rules.BadHeader, "the %s header is required", rule.Name)
+	case len(values) > 1:
+		return rules.Refuse(rules.BadHeader, "the %s header may be sent only once", rule.Name)
+	case len(values) == 1 && !rule.valid(c, values[0]):
+		return rules.Refuse(rules.BadHeader, "the %s header must be %s, not %s", rule.Name, rule.hint, schemas.Quote(values[0]))
 	}
 	return nil
 }

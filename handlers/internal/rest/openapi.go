@@ -58,6 +58,9 @@ func describeRoute(a *API, r *Route) object {
 		body := fhirContent(strings.Join(r.Takes, " or "))
 		body["required"], operation["requestBody"] = true, body
 	}
+	if r.Describe != nil {
+		r.Describe(operation)
+	}
 	if a.public() {
 		return operation
 	}

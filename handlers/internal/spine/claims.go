@@ -75,12 +75,6 @@ func identifierValue(identifier string) string {
 	return strings.TrimSpace(identifier[strings.LastIndexByte(identifier, '|')+1:])
 }
 
-// Permits reads the scopes of the Reasonable Adjustments guide.
-func Permits(c *rest.Call, scope rest.Scope) bool {
-	// The guide prints that one scope without its action.
-	return c.Has(scope) || c.Has(scope.Wildcard()) || scope == "user/Condition.read" && c.Has("user/Condition")
-}
-
 // ReadScope returns the scope that reading a resource type needs.
 func ReadScope(resourceType string) rest.Scope { return rest.Scope("user/" + resourceType + ".read") }
 

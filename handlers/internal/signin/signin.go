@@ -1,0 +1,115 @@
+// Package signin gives tokens to registered systems that prove who they are with
+// a signed assertion (RFC 6749, RFC 7523), and tells them where to ask (SMART).
+package signin
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"net/http"
+
+	"golang.org/x/sync/semaphore"
+
+	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/spine"
+	"raflag/handlers/token"
+	"raflag/repository"
+	"raflag/rules"
+)
+
+const (
+	tokenPath = "/oauth2/token" //nolint:gosec // it is no secret
+
+	// maxSignIns is apart from the APIs' limit, so that those who have yet to
+	// prove anything cannot crowd out those who have.
+	maxSignIns = 256
+)
+
+type endpoint struct {
+	clients *token.Clients
+	state   repository.State
+	inHand  *semaphore.Weighted
+}
+
+// API has the token endpoint, and SMART's configuration under the base of each
+// of the FHIR APIs. It must come before those in the router.
+func API(clients *token.Clients, state repository.State, apis []*rest.API) *rest.API {
+	e := &endpoint{clients: clients, state: state, inHand: semaphore.NewWeighted(maxSignIns)}
+	return &rest.API{
+		Name: "signin", Title: "Sign-in", Outcomes: spine.Outcomes, LenientSearch: true,
+		Routes: append(configurationRoutes(apis), rest.Route{
+			Method: http.MethodPost, Path: tokenPath, Summary: "Exchange a signed assertion for a token",
+			Raw: true, Serve: e.serve, Describe: describeSignIn,
+		}),
+	}
+}
+
+// A grant is the answer to a sign-in.
+type grant struct {
+	Token     string `json:"access_token"`
+	Type      string `json:"token_type"`
+	ExpiresIn int    `json:"expires_in"`
+	Scope     string `json:"scope"`
+}
+
+func (e *endpoint) serve(c *rest.Call) (rest.Reply, error) {
+	c.Header.Set("Pragma", "no-cache") // RFC 6749 demands it beside Cache-Control
+	who, granted, refused := e.signIn(c)
+
+	line := c.NewAccess()
+	line.Client, line.Organisation, line.System = who.Client, who.Organisation, who.System
+	if refused != nil {
+		line.Status, line.Refusal = refused.status, refused.reason
+		c.LogAccess(line)
+		return refused.reply(c)
+	}
+	line.Status, line.User, line.Scope = http.StatusOK, who.Client, granted.Scope
+	c.LogAccess(line)
+	return asJSON(http.StatusOK, granted)
+}
+
+// signIn returns as much as it learnt of the client, even if it refuses.
+func (e *endpoint) signIn(c *rest.Call) (who token.Assertion, _ grant, _ *refusal) {
+	if !e.inHand.TryAcquire(1) {
+		return who, grant{}, unavailable("the server is overloaded: try again shortly")
+	}
+	defer e.inHand.Release(1)
+
+	sent, refused := readRequest(c.Request)
+	if refused != nil {
+		return who, grant{}, refused
+	}
+	now := c.Now()
+	who, err := e.clients.Authenticate(c.Context, sent.assertion, c.Origin()+tokenPath, now)
+	if err != nil {
+		return who, grant{}, invalidClient(err.Error())
+	}
+	if sent.client != "" && sent.client != who.Client {
+		return who, grant{}, invalidClient("client_id must be the assertion's iss, or be left out")
+	}
+
+	// Before the scopes are judged, or a refused request could be sent again with others.
+	switch err := e.spend(c.Context, who); {
+	case errors.Is(err, repository.ErrConflict):
+		return who, grant{}, invalidClient("the assertion's jti has been used: make a new assertion for each request").loggedAs(rules.Duplicate)
+	case err != nil:
+		return who, grant{}, failure(c, err)
+	}
+
+	bearer, scope, err := who.Mint(sent.scope, c.Now())
+	switch {
+	case errors.Is(err, token.ErrScope):
+		return who, grant{}, invalidScope(err.Error())
+	case err != nil:
+		return who, grant{}, failure(c, err)
+	}
+	return who, grant{Token: bearer, Type: "Bearer", ExpiresIn: int(token.SignInLifetime.Seconds()), Scope: scope}, nil
+}
+
+// spend fails with [repository.ErrConflict] if any server has taken the assertion.
+func (e *endpoint) spend(ctx context.Context, a token.Assertion) error {
+	sum := sha256.Sum256([]byte(a.Client + "\n" + a.ID)) // a client's id is one line
+	_, err := e.state.Put(ctx, repository.Document{Key: "assertion/" + hex.EncodeToString(sum[:]), Expires: a.Forget})
+	return err
+}
