@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// maxMatches bounds a search that its API does not let us page.
-	maxMatches = 10_000
+	// These bound a search that its API does not let us page.
+	maxMatches, maxMatchBytes = 10_000, 32 << 20
 	// refsPerRead keeps each read of a large Bundle's references short.
 	refsPerRead = 1000
 )
@@ -55,9 +55,15 @@ func (s source) Get(refs ...schemas.Ref) (items []*rules.Item, err error) {
 }
 
 func (s source) Find(f rules.Find) ([]*rules.Item, error) {
-	versions, err := s.reader.Find(s.ctx, repository.Query{Type: f.Type, Terms: f.Terms, From: f.From, To: f.To, Limit: maxMatches + 1})
-	if len(versions) > maxMatches {
-		return nil, rules.Refuse(rules.BadParameter, "the search is over the limit of %d matches: narrow it", maxMatches)
+	versions, err := s.reader.Find(s.ctx, repository.Query{
+		Type: f.Type, Terms: f.Terms, From: f.From, To: f.To, Limit: maxMatches + 1, MaxBytes: maxMatchBytes,
+	})
+	bytes := 0
+	for i := range versions {
+		bytes += len(versions[i].Resource)
+	}
+	if len(versions) > maxMatches || bytes >= maxMatchBytes {
+		return nil, rules.Refuse(rules.BadParameter, "the search is over the limit of %d matches or %d MiB: narrow it", maxMatches, maxMatchBytes>>20)
 	}
 	return Items(versions), err
 }

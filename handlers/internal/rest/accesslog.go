@@ -13,10 +13,14 @@ import (
 // Touched is what a call has read, changed or asked for.
 type Touched struct {
 	patients, records, resources []string
+	items                        []*rules.Item // whose patients are yet to be noted
 }
 
 // Patient notes a patient whom the call was about.
 func (t *Touched) Patient(number nhs.Number) { note(&t.patients, string(number)) }
+
+// Identifier notes a patient who is known by something other than an NHS number.
+func (t *Touched) Identifier(identifier string) { note(&t.patients, clip(identifier)) }
 
 // Record notes the key of a record that the call read, or tried to change.
 func (t *Touched) Record(key string) { note(&t.records, key) }
@@ -31,7 +35,7 @@ func (t *Touched) Item(it *rules.Item) {
 
 // Owner notes whose a resource is, for a call that does not show it.
 func (t *Touched) Owner(it *rules.Item) {
-	note(&t.patients, it.Index.Patient)
+	t.items = append(t.items, it)
 	t.Record(it.Record)
 }
 
@@ -44,6 +48,7 @@ func (t *Touched) add(other *Touched) {
 	t.patients = append(t.patients, other.patients...)
 	t.records = append(t.records, other.records...)
 	t.resources = append(t.resources, other.resources...)
+	t.items = append(t.items, other.items...)
 }
 
 // Records returns the keys that have been noted.
@@ -108,6 +113,7 @@ func (c *Call) logAccess(status int, refusal rules.Reason) {
 		return
 	}
 	c.noteSubjects(refusal != "")
+	c.noteOwners()
 	line := c.NewAccess()
 	line.Status, line.Refusal = status, refusal
 	line.Patients, line.Records, line.Resources = distinct(c.Touched.patients), distinct(c.Touched.records), distinct(c.Touched.resources)
@@ -131,11 +137,29 @@ func (c *Call) NewAccess() Access {
 	return line
 }
 
+// noteOwners adds the patients of the resources that the call has touched.
+func (c *Call) noteOwners() {
+	if c.API.Owners != nil {
+		patients, err := c.API.Owners(c, c.Touched.items)
+		for _, patient := range patients {
+			c.Touched.Identifier(patient)
+		}
+		if err == nil {
+			return
+		}
+		c.Log.Warn("the access log names patients as they were stored", "error", err)
+	}
+	for _, it := range c.Touched.items {
+		note(&c.Touched.patients, it.Index.Patient)
+	}
+}
+
 // noteSubjects adds whom the request asked for to what it has touched.
 func (c *Call) noteSubjects(refused bool) {
-	// A request that is refused early has read nothing, but its path says what
-	// it wanted. Strangers do not get to make the server look things up.
-	if ref, err := c.Ref(c.Route.pathType()); refused && err == nil && c.Actor.User != "" && len(c.Touched.records) == 0 {
+	// A refusal or an empty search shows nothing, but its path says what it
+	// wanted. Strangers do not get to make the server look things up.
+	empty := (refused || c.Route.Interaction == Search) && len(c.Touched.items) == 0
+	if ref, err := c.Ref(c.Route.pathType()); empty && err == nil && c.Actor.User != "" {
 		if it, err := c.Current(ref); err == nil {
 			c.Touched.Item(it)
 		}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"raflag/repository"
 	"raflag/rules"
 	"raflag/schemas"
 )
@@ -37,9 +38,14 @@ type API struct {
 	// adds to [Call.Touched] the patients whom the request asked for, since one
 	// that is refused or finds nothing has read nobody's record.
 	Subjects func(c *Call, refused bool)
+	// Owners, if set, gives the access log the patients of the resources that a
+	// call has touched. Otherwise they are those in the resources' indexes.
+	Owners func(*Call, []*rules.Item) ([]string, error)
 
 	// Stored, if set, is how history shows a version. Otherwise it is [AsStored].
 	Stored View
+	// History, if set, reads history in place of the repository.
+	History func(*Call, repository.HistoryQuery) ([]repository.Version, error)
 
 	Outcomes Dialect
 
@@ -65,6 +71,11 @@ func (a *API) complete() {
 	}
 	if a.Stored == nil {
 		a.Stored = AsStored
+	}
+	if a.History == nil {
+		a.History = func(c *Call, q repository.HistoryQuery) ([]repository.Version, error) {
+			return c.Repository.History(c.Context, q)
+		}
 	}
 }
 

@@ -73,6 +73,10 @@ func (c *Call) history(q repository.HistoryQuery, visible Visibility) (Reply, er
 	at, atErr := c.TimeParameter("_at")
 	patient, patientErr := rules.Patient(c.Query)
 	p, pageErr := c.Page()
+	// A cursor names a version, so its refusal must not tell which ones exist.
+	if q.ID != "" && p.After != nil && (p.After.ID != q.ID || !visible(c, records.Items([]repository.Version{*p.After})[0])) {
+		pageErr = errCursor
+	}
 	if err := cmp.Or(sinceErr, atErr, patientErr, pageErr); err != nil {
 		return Reply{}, err
 	}
@@ -123,7 +127,7 @@ func (c *Call) historyPage(q repository.HistoryQuery, count int, at schemas.Span
 		q.Limit = max(q.Limit, defaultCount)
 	}
 	for range scansPerPage {
-		scanned, err := c.Repository.History(c.Context, q)
+		scanned, err := c.API.History(c, q)
 		if err != nil {
 			return nil, nil, err
 		}

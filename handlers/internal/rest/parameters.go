@@ -2,6 +2,7 @@ package rest
 
 import (
 	"maps"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -91,6 +92,18 @@ func (c *Call) overlook(name string) error {
 		return unknownParameter(c.Route, name)
 	}
 	delete(c.Query, name)
+	return nil
+}
+
+// Ignore drops from a search the values that it lacks, or refuses them unless it
+// is lenient.
+func (c *Call) Ignore(unsupported url.Values) error {
+	for _, name := range slices.Sorted(maps.Keys(unsupported)) {
+		if !c.lenient() {
+			return rules.Refuse(rules.BadParameter, "the parameter %s cannot be %s here", name, schemas.Quote(unsupported.Get(name)))
+		}
+		c.Query[name] = slices.DeleteFunc(c.Query[name], func(value string) bool { return slices.Contains(unsupported[name], value) })
+	}
 	return nil
 }
 

@@ -37,10 +37,19 @@ func ByID(resourceType string) Lookup {
 			}
 		}
 		if len(found) == 0 {
-			return nil, rules.Refuse(rules.NotFound, "there is no version %s of %s", schemas.Quote(version), ref)
+			return nil, c.missing(ref)
 		}
 		return records.Items(found)[0], nil
 	}
+}
+
+// missing refuses what the path names, in the same words whether it is hidden or
+// does not exist.
+func (c *Call) missing(ref schemas.Ref) error {
+	if version := c.Variable("version"); version != "" {
+		return rules.Refuse(rules.NotFound, "there is no version %s of %s", schemas.Quote(version), ref)
+	}
+	return rules.Missing(ref)
 }
 
 // A Visibility says whether a route admits that a resource exists.
@@ -54,8 +63,8 @@ func (find Lookup) Only(visible Visibility) Lookup {
 	return func(c *Call) (*rules.Item, error) {
 		it, err := find(c)
 		if err == nil && !visible(c, it) {
-			c.Touched.Record(it.Record)
-			return nil, rules.Missing(it.Ref)
+			c.Touched.Owner(it)
+			return nil, c.missing(it.Ref)
 		}
 		return it, err
 	}
