@@ -47,7 +47,11 @@ func (c *Call) batch(bundle *schemas.Element, faults []*schemas.Error) (Reply, e
 				replies[i], reason = sub.refuse(entryError{i, err})
 			}
 			sub.logAccess(replies[i].Status, reason)
-			calls[i] = sub
+			// The rest of the batch may take a while, so let go of what was read.
+			if it := replies[i].Item; it != nil {
+				replies[i].Item = &rules.Item{Ref: it.Ref, Version: it.Version, Time: it.Time}
+			}
+			calls[i], sub.Touched = sub, Touched{}
 			return nil
 		})
 	}
