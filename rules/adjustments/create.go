@@ -33,6 +33,9 @@ func planCreate(resourceType string, kind Kind, sent *schemas.Element) (rules.Pl
 	}
 	return rules.Plan{Record: RecordKey(patient), Rule: func(d *rules.Draft) (*rules.Item, error) {
 		r := record{d, patient}
+		if old := r.standIn(sent); old != nil {
+			return r.withinLimits(func() (*rules.Item, error) { return r.replace(old, sent.Clone()) })
+		}
 		if err := r.admit(resourceType); err != nil {
 			return nil, err
 		}
