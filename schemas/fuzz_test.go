@@ -7,6 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"raflag/schemas"
+	"raflag/schemas/nhs"
 )
 
 // fuzzDecoder checks that whatever one format accepts, both can carry whole.
@@ -17,6 +18,11 @@ func fuzzDecoder(f *testing.F, format schemas.Format) {
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		resource, err := schemas.Parse(data, format, "")
+		partial, faults := schemas.STU3.ParseAll(data, format, "")
+		require.Equal(t, err == nil, len(faults) == 0)
+		if partial != nil {
+			require.LessOrEqual(t, len(nhs.List.Problems(partial)), schemas.MaxProblems)
+		}
 		if err == nil {
 			err = schemas.Validate(resource)
 		}

@@ -1,0 +1,94 @@
+package integration_test
+
+import (
+	"context"
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/stretchr/testify/require"
+
+	"raflag/integration/internal/fhir"
+	"raflag/repository"
+	"raflag/rules"
+	"raflag/rules/adjustments"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+	"raflag/schemas/synthetic"
+)
+
+// plant stores resources as the released build could have, past today's limits.
+func plant(t *testing.T, s *service, patient nhs.Number, resources ...element) {
+	t.Helper()
+	store, err := s.storage.Open(context.Background(), false)
+	require.NoError(t, err)
+	r := repository.New(store, time.Now)
+	defer func() { require.NoError(t, r.Close()) }()
+	var changes []repository.Change
+	for _, resource := range resources {
+		changes = append(changes, repository.Change{Resource: resource, Action: rules.Create, Index: repository.Index{Patient: string(patient)}})
+	}
+	_, err = r.Update(t.Context(), repository.Update{Record: adjustments.RecordKey(patient)},
+		func([]repository.Version, time.Time) ([]repository.Change, error) { return changes, nil })
+	require.NoError(t, err)
+}
+
+// brimming gives a resource an id, and a narrative that takes it to the last
+// byte that may be stored.
+func brimming(resource element) element {
+	const open, end = `<div xmlns="http://www.w3.org/1999/xhtml">`, "</div>"
+	resource.Set("id", uuid.NewString()).Set("meta.versionId", "1").Set("meta.lastUpdated", schemas.FormatInstant(time.Now()))
+	room := repository.MaxResourceSize - len(asJSON(resource.Set("text.status", "generated").Set("text.div", open+end)))
+	return resource.Set("text.div", open+strings.Repeat("a", room)+end)
+}
+
+func TestTheLargestResourcesCanBeRemoved(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		c := s.client(t, "/STU3").With("Prefer", "return=minimal")
+		put := func(resource element, comment string) {
+			c.Update(synthetic.Removal(resource, comment).Remove("text")).Is(200)
+		}
+		for name, end := range map[string]func(nhs.Number, element){
+			"withdrawal": func(_ nhs.Number, consent element) { put(consent, "Why.") },
+			"operation": func(patient nhs.Number, _ element) {
+				c.Post("/$removerarecord", synthetic.RecordRemoval(patient, "Why.")).Is(200)
+			},
+		} {
+			patient := newPatient()
+			consent, flag, condition := brimming(synthetic.Consent(patient)), brimming(newFlag(patient)), brimming(newCondition(patient))
+			plant(t, s, patient, consent, flag, condition, brimming(synthetic.List(patient, condition.Ref().String())))
+			if name == "operation" {
+				c.At("1").Delete(fhir.Path(condition)).Is(200)
+				put(flag, strings.Repeat("b", 1_000_000))
+			}
+			end(patient, consent)
+			require.Empty(t, c.Search(byPatient("/$rarecord", patient)), name)
+		}
+	})
+}
+
+func TestARecordPastItsLimitCanBeRemoved(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		c, patient := s.client(t, "/STU3"), newPatient()
+		flags := make([]element, 1100)
+		for i := range flags {
+			flags[i] = newFlag(patient).Set("id", uuid.NewString())
+		}
+		plant(t, s, patient, flags...)
+		c.Post("/Flag", newFlag(patient)).Refuses(422, "INVALID_RESOURCE", "limit of 1,000 active")
+		c.At("1").Delete(fhir.Path(flags[0])).Is(200)
+		c.Post("/$removerarecord", synthetic.RecordRemoval(patient, "Why.")).Is(200)
+		c.Create(newFlag(patient))
+	})
+}
+
+func TestANarrativeIsStoredAtAboutItsOwnSize(t *testing.T) {
+	c := start(t).client(t, "/STU3").In(schemas.XML)
+	narrative := `<text><status value="generated"/><div xmlns="" title='` + strings.Repeat(`"`, 700_000) + `'>a</div></text>`
+	sent := strings.Replace(string(c.Print(newFlag(newPatient()))), "</meta>", "</meta>"+narrative, 1)
+	flag := c.Send(http.MethodPost, "/Flag", []byte(sent)).Is(201).Resource
+	require.InDelta(t, 700_000, len(flag.Text("text.div")), 100)
+	c.Update(synthetic.Removal(flag, "Why.")).Is(200)
+}
