@@ -74,7 +74,7 @@ var interactions = map[string][]string{
 
 func TestCapabilityStatementIsTrueToTheRouter(t *testing.T) {
 	s := newBareServer()
-	types := strings.Fields("Consent Flag Condition List Schedule Slot Appointment Patient Practitioner Location Organization HealthcareService Task")
+	types := strings.Fields("Consent Flag Condition List Schedule Slot Appointment Patient Practitioner Location Organization HealthcareService Task Subscription")
 	for _, a := range s.rest.APIs {
 		if reached(s, http.MethodGet, a.Base+"/metadata") == nil {
 			require.True(t, a.Base == "" || a.Name == "admin", a.Name)

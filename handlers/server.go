@@ -10,6 +10,7 @@ import (
 
 	"raflag/handlers/internal/adjustments"
 	"raflag/handlers/internal/appointments"
+	"raflag/handlers/internal/notify"
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/service"
 	"raflag/handlers/internal/signin"
@@ -40,6 +41,8 @@ type Config struct {
 
 	// CORSOrigins are those whose pages may call the server from a browser.
 	CORSOrigins []string
+	// NotifyAllow says which subscribers may be called; see [Server.Notify].
+	NotifyAllow *Endpoints
 
 	// AuditLog, if set, gets a line of JSON for each request to an API.
 	AuditLog io.Writer
@@ -50,17 +53,19 @@ type Config struct {
 // A Server is an [http.Handler] for every API.
 type Server struct {
 	Config
-	rest    *rest.Server
-	handler http.Handler
+	rest     *rest.Server
+	handler  http.Handler
+	notifier *notify.Notifier
 }
 
 // New returns a Server.
 func New(c Config) *Server {
-	s := &Server{Config: c, rest: rest.New(rest.Config{
+	s := &Server{Config: c}
+	s.rest = rest.New(rest.Config{
 		Repository: c.Repository, Tokens: c.Tokens, Log: c.Log, Now: c.Now, Version: c.Version,
 		BaseURL: c.BaseURL, ASID: c.ASID, UnsignedTokens: c.UnsignedTokens, AccessLog: c.AuditLog, Metrics: c.Metrics,
 		CORS: len(c.CORSOrigins) > 0,
-	}, withSignIn(c, apis(c))...)}
+	}, withSignIn(c, s.withSubscriptions(apis(c)))...)
 	s.handler = allowing(c.CORSOrigins, s.rest)
 	return s
 }

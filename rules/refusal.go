@@ -46,6 +46,7 @@ const (
 // Reasons that lie in the state of the record.
 const (
 	NotFound      Reason = "not-found"
+	Gone          Reason = "gone"
 	NoPatient     Reason = "no-patient"
 	NoVersion     Reason = "no-version"
 	Stale         Reason = "stale"

@@ -36,6 +36,8 @@ func (c *Call) authorize() error {
 		identify = signedInActor
 	case c.Token.Origin == token.Local:
 		identify = localActor
+	case c.Route.Identify != nil:
+		identify = c.Route.Identify
 	case c.Route.needsSystemScope():
 		identify = ClientActor
 	}

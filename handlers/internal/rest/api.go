@@ -106,11 +106,15 @@ type Route struct {
 	Takes      []string // the resource types of its body, if it has one
 	Versioned  bool     // it reads If-Match
 	IDInQuery  bool     // its whole query is a resource's id
+	// Unconditional reads never answer 304, and such updates demand no If-Match.
+	Unconditional bool
 
 	// Scopes are all needed.
 	Scopes []Scope
 	// ExactScopes are the operator's own words, for which no wildcard stands in.
 	ExactScopes bool
+	// Identify, if set, replaces the API's.
+	Identify func(*Call) (rules.Actor, error)
 	// Anonymous routes need no token, but check one that is sent.
 	Anonymous bool
 	// IDs are the values of the API's interaction id header that name the route.

@@ -98,7 +98,9 @@ func describeInteraction(resource *schemas.Element, r *Route) {
 	resource.Add("interaction").Set("code", string(r.Interaction)).Set("documentation", r.Summary+": "+r.Method+" "+r.Path)
 	switch r.Interaction {
 	case Read:
-		resource.Set("conditionalRead", "full-support")
+		if resource.Set("conditionalRead", "full-support"); r.Unconditional {
+			resource.Set("conditionalRead", "not-supported")
+		}
 	case VersionRead:
 		resource.Set("readHistory", "true")
 	case Create:
@@ -106,7 +108,7 @@ func describeInteraction(resource *schemas.Element, r *Route) {
 	case Update:
 		conditional := len(r.Parameters) > 0
 		resource.Set("updateCreate", "false").Set("conditionalUpdate", strconv.FormatBool(conditional))
-		if !conditional {
+		if !conditional && !r.Unconditional {
 			resource.Set("versioning", "versioned-update")
 		}
 	case Search:

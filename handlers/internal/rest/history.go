@@ -24,13 +24,14 @@ var historyParameters = []Parameter{
 	CursorParameter,
 }
 
-// HistoryRoutes are the history of a whole API and of each of its types.
+// HistoryRoutes are the history of a whole API and of each of its types, and
+// the feed of its changes.
 func HistoryRoutes(types ...string) []Route {
 	routes := []Route{{
 		Method: http.MethodGet, Path: "/_history", Summary: "List the versions of every resource, newest first",
 		Interaction: SystemHistory, Parameters: historyParameters, Scopes: []Scope{SystemRead},
 		Serve: func(c *Call) (Reply, error) { return c.history(repository.HistoryQuery{Types: types}, Always) },
-	}}
+	}, changesRoute(types)}
 	for _, resourceType := range types {
 		routes = append(routes, Route{
 			Method: http.MethodGet, Path: "/" + resourceType + "/_history", Summary: "List the versions of every " + resourceType + ", newest first",
@@ -105,10 +106,15 @@ func (c *Call) history(q repository.HistoryQuery, visible Visibility) (Reply, er
 		// A count of a longer history would cost as much as reading it all.
 		b.Set("total", strconv.Itoa(len(versions)))
 	}
+	return OK(b.Element), b.versions(items)
+}
+
+// versions adds the entries of a history.
+func (b Bundle) versions(items []*rules.Item) error {
 	for _, it := range items {
 		entry, err := b.Entry("", it)
 		if err != nil {
-			return Reply{}, err
+			return err
 		}
 		if it.Version == 1 {
 			entry.Set("request.method", http.MethodPost).Set("request.url", it.Type)
@@ -116,7 +122,7 @@ func (c *Call) history(q repository.HistoryQuery, visible Visibility) (Reply, er
 			entry.Set("request.method", http.MethodPut).Set("request.url", it.String())
 		}
 	}
-	return OK(b.Element), nil
+	return nil
 }
 
 // historyPage returns up to count versions, and the version after which the

@@ -26,20 +26,24 @@ type Page struct {
 	After *repository.Version // the last of the page before; nil on the first
 }
 
+// Count reads _count.
+func (c *Call) Count() (int, error) {
+	text, err := rules.One(c.Query, CountParameter.Name)
+	if text == "" {
+		return defaultCount, err
+	}
+	count, err := strconv.Atoi(text)
+	if err != nil || count < 1 {
+		return 0, rules.Refuse(rules.BadParameter, "the parameter _count must be a whole number above 0, not %s", schemas.Quote(text))
+	}
+	return min(count, maxCount), nil
+}
+
 // Page reads _count and _cursor.
 func (c *Call) Page() (p Page, err error) {
-	p.Count = defaultCount
-	count, err := rules.One(c.Query, CountParameter.Name)
-	if err != nil {
+	if p.Count, err = c.Count(); err != nil {
 		return p, err
 	}
-	if count != "" {
-		if p.Count, err = strconv.Atoi(count); err != nil || p.Count < 1 {
-			return p, rules.Refuse(rules.BadParameter, "the parameter _count must be a whole number above 0, not %s", schemas.Quote(count))
-		}
-		p.Count = min(p.Count, maxCount)
-	}
-
 	cursor, err := rules.One(c.Query, CursorParameter.Name)
 	if cursor == "" {
 		return p, err

@@ -40,6 +40,7 @@ type Server struct {
 	// OpenAPI returns the document that describes every route.
 	OpenAPI func() ([]byte, error)
 
+	feed    func() repository.Feed
 	router  *mux.Router
 	started time.Time
 	limits  limits
@@ -50,6 +51,7 @@ type Server struct {
 // New returns a Server.
 func New(c Config, apis ...*API) *Server {
 	s := &Server{Config: c, APIs: apis, started: c.Now(), limits: newLimits(), metrics: newMetrics(c.Metrics)}
+	s.feed = sync.OnceValue(c.Repository.Feed)
 	for _, a := range apis {
 		a.complete()
 	}

@@ -27,6 +27,7 @@ var Outcomes = rest.Dialect{Profile: nhs.SpineOutcome, System: nhs.SpineCodeSyst
 	rules.WrongMethod:      rest.As(405, "BAD_REQUEST", "not-supported"),
 	rules.TooSlow:          rest.As(408, "BAD_REQUEST", "timeout"),
 	rules.Stale:            rest.As(409, "CONFLICT", "conflict"),
+	rules.Gone:             rest.As(410, "BAD_REQUEST", "expired"),
 	rules.NoVersion:        rest.As(412, "PRECONDITION_FAILED", "required"),
 	rules.Ambiguous:        rest.As(412, "PRECONDITION_FAILED", "conflict"),
 	rules.TooLarge:         rest.As(413, "BAD_REQUEST", "too-long"),

@@ -1,0 +1,186 @@
+// Package subscriptions serves FHIR's Subscription on any API that has a [Topic].
+// Package notify keeps the subscriptions, and delivers for them.
+package subscriptions
+
+import (
+	"errors"
+	"net/http"
+	"strconv"
+
+	"raflag/handlers/internal/notify"
+	"raflag/handlers/internal/rest"
+	"raflag/handlers/token"
+	"raflag/repository"
+	"raflag/rules"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+const resourceType = "Subscription"
+
+// A Service is the subscriptions of one API.
+type Service struct {
+	Topic    *Topic
+	Register *notify.Register
+	Allow    notify.AllowList
+}
+
+// Routes returns what to add to the API's table.
+func (s Service) Routes() []rest.Route {
+	const all, one = "/" + resourceType, "/" + resourceType + "/{id}"
+	takes := []string{resourceType}
+	routes := []rest.Route{
+		{Method: http.MethodPost, Path: all, Summary: "Ask to be notified of changes", Interaction: rest.Create, Takes: takes, Serve: s.create},
+		{Method: http.MethodGet, Path: all, Summary: "Search your own Subscriptions", Interaction: rest.Search, Parameters: searchParameters, Serve: s.search},
+		{Method: http.MethodGet, Path: one, Summary: "Read one Subscription", Interaction: rest.Read, Serve: s.read},
+		{Method: http.MethodPut, Path: one, Summary: "Change, renew, or turn off or on", Interaction: rest.Update, Takes: takes, Versioned: true, Serve: s.update},
+		{Method: http.MethodDelete, Path: one, Summary: "Delete one Subscription", Interaction: rest.Delete, Versioned: true, Serve: s.delete},
+	}
+	for i := range routes {
+		// Its status follows delivery with no new version, so it cannot be cached.
+		routes[i].Resource, routes[i].Identify, routes[i].Unconditional = resourceType, identify, true
+	}
+	return routes
+}
+
+// identify asks of a token what the search that it could run would ask, and that
+// it is signed: anyone could write another's name into one that is not.
+func identify(c *rest.Call) (rules.Actor, error) {
+	if c.Token.Origin == token.Unsigned || c.May(rest.SystemRead) || c.May(rest.SystemWrite) {
+		return rest.ClientActor(c)
+	}
+	return c.API.Identify(c)
+}
+
+func caller(c *rest.Call) notify.Owner {
+	return notify.Owner{Client: c.Token.Client(), User: c.Actor.User, Organisation: c.Actor.Organisation, System: c.Actor.System}
+}
+
+func (s Service) visible(c *rest.Call, sub *notify.Subscription) bool {
+	return sub != nil && sub.Topic == s.Topic.Name && (sub.Owner.Is(caller(c)) || c.May(rest.SystemWrite))
+}
+
+// find returns the subscription that the path names. Another's is as good as
+// missing.
+func (s Service) find(c *rest.Call) (*notify.Subscription, error) {
+	ref, err := c.Ref(resourceType)
+	if err != nil {
+		return nil, err
+	}
+	sub, err := s.Register.Get(c.Context, ref.ID)
+	if err == nil && !s.visible(c, sub) {
+		return nil, rules.Missing(ref)
+	}
+	return sub, err
+}
+
+// touch notes a subscription, and the patients that it names, in the access log.
+func touch(c *rest.Call, sub *notify.Subscription) {
+	c.Touched.Item(item(sub))
+	touchPatients(c, sub)
+}
+
+func touchPatients(c *rest.Call, sub *notify.Subscription) {
+	for _, patient := range sub.Criteria.Patients {
+		c.Touched.Patient(nhs.Number(patient))
+	}
+}
+
+func item(sub *notify.Subscription) *rules.Item {
+	return &rules.Item{Ref: schemas.Ref{Type: resourceType, ID: sub.ID}, Version: sub.Version}
+}
+
+func checkVersion(c *rest.Call, sub *notify.Subscription) error {
+	if match := c.IfMatch(); match.Sent {
+		return match.Check(item(sub))
+	}
+	return nil
+}
+
+func reply(c *rest.Call, status int, sub *notify.Subscription) (rest.Reply, error) {
+	touch(c, sub)
+	c.Header.Set("Etag", `W/"`+strconv.Itoa(sub.Version)+`"`)
+	resource, err := show(c, sub)
+	return rest.Reply{Status: status, Resource: resource}, err
+}
+
+func (s Service) create(c *rest.Call) (rest.Reply, error) {
+	sent, err := c.Resource()
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	sub, err := s.accept(c, sent, &notify.Subscription{ID: c.NewResourceID(), Owner: caller(c)})
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	switch err := s.Register.Add(c.Context, sub); {
+	case errors.Is(err, notify.ErrFull):
+		return rest.Reply{}, rules.Refuse(rules.NotAllowed,
+			"the server holds its limit of %d Subscriptions: delete one, or list several patients in one", notify.MaxSubscriptions)
+	case errors.Is(err, repository.ErrConflict): // a retry, which gets the same id
+		if sub, err = s.Register.Get(c.Context, sub.ID); err != nil {
+			return rest.Reply{}, err
+		} else if !s.visible(c, sub) {
+			return rest.Reply{}, repository.ErrRequestReused
+		}
+	case err != nil:
+		return rest.Reply{}, err
+	}
+	created, err := reply(c, http.StatusCreated, sub)
+	created.Location = c.URL(item(sub).String())
+	return created, err
+}
+
+func (s Service) read(c *rest.Call) (rest.Reply, error) {
+	sub, err := s.find(c)
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	return reply(c, http.StatusOK, sub)
+}
+
+func (s Service) update(c *rest.Call) (rest.Reply, error) {
+	sent, err := c.Resource()
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	for { // again if the deliverer has saved its progress meanwhile
+		next, err := s.replace(c, sent)
+		if err == nil {
+			return reply(c, http.StatusOK, next)
+		} else if !errors.Is(err, repository.ErrConflict) {
+			return rest.Reply{}, err
+		}
+	}
+}
+
+func (s Service) replace(c *rest.Call, sent *schemas.Element) (*notify.Subscription, error) {
+	old, err := s.find(c)
+	if err != nil {
+		return nil, err
+	}
+	touch(c, old)
+	if !old.Owner.Is(caller(c)) {
+		return nil, rules.Refuse(rules.BadScope, "only its owner may change a Subscription; %s may delete it", rest.SystemWrite)
+	}
+	if err := errors.Join(rules.ExpectRef(sent, item(old).Ref), checkVersion(c, old)); err != nil {
+		return nil, err
+	}
+	next, err := s.accept(c, sent, old)
+	if err != nil {
+		return nil, err
+	}
+	return next, s.Register.Replace(c.Context, old, next)
+}
+
+func (s Service) delete(c *rest.Call) (rest.Reply, error) {
+	sub, err := s.find(c)
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	touch(c, sub)
+	if err := checkVersion(c, sub); err != nil {
+		return rest.Reply{}, err
+	}
+	return rest.OK(c.Done("RESOURCE_DELETED")), s.Register.Delete(c.Context, sub.ID)
+}

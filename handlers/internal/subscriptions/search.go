@@ -1,0 +1,96 @@
+package subscriptions
+
+import (
+	"maps"
+	"net/url"
+	"slices"
+	"strconv"
+	"strings"
+
+	"raflag/handlers/internal/notify"
+	"raflag/handlers/internal/rest"
+	"raflag/repository"
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+var searchParameters = []rest.Parameter{
+	rest.IDParameter,
+	{Name: "status", Kind: "token", About: "active, error or off"},
+	{Name: "url", Kind: "uri", About: "The whole of the endpoint"},
+	{Name: "criteria", Kind: "string", About: "The start of the criteria"},
+	rest.CountParameter, rest.CursorParameter,
+}
+
+// A filter is a search's parameters.
+type filter struct {
+	byID                      func(*rules.Item) bool
+	statuses                  []string
+	endpoint, criteria, after string
+}
+
+func parseFilter(query url.Values) (f filter, err error) {
+	if f.byID, err = rest.Selector(query); err != nil {
+		return f, err
+	}
+	if f.statuses, err = rules.Codes(query, "status", "requested", active, failing, off); err != nil {
+		return f, err
+	}
+	if f.endpoint, err = rules.One(query, "url"); err != nil {
+		return f, err
+	}
+	if f.criteria, err = rules.One(query, "criteria"); err != nil {
+		return f, err
+	}
+	if f.after, err = rules.One(query, rest.CursorParameter.Name); f.after != "" && !schemas.IsID(f.after) {
+		err = rules.Refuse(rules.BadParameter, "the parameter _cursor is not one that this server made")
+	}
+	return f, err
+}
+
+func (f filter) selects(c *rest.Call, sub *notify.Subscription) bool {
+	code, _ := status(c, sub)
+	return f.byID(item(sub)) && slices.Contains(f.statuses, code) && (f.endpoint == "" || f.endpoint == sub.Channel.Endpoint) &&
+		strings.HasPrefix(strings.ToLower(sub.Criteria.Text), strings.ToLower(f.criteria))
+}
+
+// search pages in order of id.
+func (s Service) search(c *rest.Call) (rest.Reply, error) {
+	f, err := parseFilter(c.Query)
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	count, err := c.Count()
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	all, err := s.Register.All(c.Context)
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	matches := slices.DeleteFunc(all, func(sub *notify.Subscription) bool { return !s.visible(c, sub) || !f.selects(c, sub) })
+	b := c.NewBundle("searchset", nil)
+	if b.Set("total", strconv.Itoa(len(matches))); c.CountOnly() {
+		return rest.OK(b.Element), nil
+	}
+
+	matches = slices.DeleteFunc(matches, func(sub *notify.Subscription) bool { return sub.ID <= f.after })
+	bytes := 0
+	for i, sub := range matches {
+		if i == count || bytes >= repository.PageBytes {
+			next := url.Values{}
+			maps.Copy(next, c.Query)
+			next.Set(rest.CursorParameter.Name, matches[i-1].ID)
+			b.Link("next", next)
+			break
+		}
+		touch(c, sub)
+		resource, err := show(c, sub)
+		if err != nil {
+			return rest.Reply{}, err
+		}
+		b.Add("entry").Set("fullUrl", c.URL(item(sub).String())).Put("resource", resource).Set("search.mode", "match")
+		bytes += len(sub.Resource)
+	}
+	return rest.OK(b.Element), nil
+}
