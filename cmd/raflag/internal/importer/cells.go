@@ -1,0 +1,149 @@
+package importer
+
+import (
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	"golang.org/x/text/width"
+
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+var formulaError = regexp.MustCompile(`^(#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!|#{3,})|Err:\d{3})$`)
+
+// checkText refuses a cell that has lost its content, or that FHIR cannot hold.
+func checkText(cell string) error {
+	if formulaError.MatchString(cell) {
+		return fmt.Errorf("the cell holds the spreadsheet's error %s", cell)
+	}
+	for _, r := range cell {
+		switch {
+		case r == utf8.RuneError:
+			return errors.New("the cell has a character that could not be decoded: save the file as UTF-8, or give --encoding")
+		case unicode.IsControl(r) && !strings.ContainsRune("\t\n\r", r) || r == 0xFFFE || r == 0xFFFF:
+			return fmt.Errorf("the cell holds the control character %U", r)
+		}
+	}
+	return nil
+}
+
+var (
+	withExponent = regexp.MustCompile(`^([1-9])(?:[.,](\d+))?[eE]\+?0*(\d\d?)$`)
+	inThousands  = regexp.MustCompile(`^\d{1,3}([,.]\d{3})+$`)
+	withPoint    = regexp.MustCompile(`^(\d+)[.,]0+$`)
+)
+
+// digitsIn returns a whole number as spreadsheets and people write one, or "".
+// It is rounded if an exponent stands for digits that are not exactly known.
+func digitsIn(cell string, exact bool) (digits string, rounded bool) {
+	// A leading apostrophe and ="…" are both ways to make a spreadsheet keep digits.
+	digits = strings.Trim(strings.Join(strings.Fields(width.Narrow.String(cell)), ""), `'="`)
+	if isDigits(digits) {
+		return digits, false
+	}
+	if m := withExponent.FindStringSubmatch(digits); m != nil {
+		exponent, _ := strconv.Atoi(m[3])
+		if zeros := exponent - len(m[2]); zeros >= 0 {
+			return m[1] + m[2] + strings.Repeat("0", zeros), zeros > 0 && !exact
+		}
+	}
+	if inThousands.MatchString(digits) {
+		return strings.NewReplacer(",", "", ".", "").Replace(digits), false
+	}
+	if m := withPoint.FindStringSubmatch(digits); m != nil {
+		return m[1], false
+	}
+	return "", false
+}
+
+func isDigits(text string) bool { return text != "" && strings.Trim(text, "0123456789") == "" }
+
+func roundedError(cell string) error {
+	return fmt.Errorf("%s has been rounded by a spreadsheet: take it from the source again, into a column that is formatted as text",
+		schemas.Quote(cell))
+}
+
+func parseNHSNumber(cell string, exact bool) (nhs.Number, error) {
+	switch digits, rounded := digitsIn(cell, exact); {
+	case cell == "":
+		return "", errors.New("the NHS number is missing")
+	case rounded:
+		return "", roundedError(cell)
+	case len(digits) == 10:
+		return nhs.ParseNumber(digits)
+	}
+	return nhs.ParseNumber(cell)
+}
+
+// publishedRounded are in NHS's value sets with their last digit lost, so
+// systems that follow those hold them so.
+var publishedRounded = []string{"1082551000000100", "1082661000000100"}
+
+// parseSNOMED refuses an id that has been changed, and never mends one.
+func parseSNOMED(cell string, exact bool) (string, error) {
+	// A spreadsheet shows an exponent from the 12th digit, and keeps 15 of them.
+	const shown, kept = 11, 15
+
+	id, rounded := digitsIn(cell, exact)
+	switch {
+	case cell == "":
+		return "", errors.New("the code is missing")
+	case rounded:
+		return "", roundedError(cell)
+	case id == "":
+		return "", nhs.CheckSNOMED(cell)
+	case slices.Contains(publishedRounded, id):
+		return id, nil
+	}
+	// One rounded id in ten passes the check digit. But a long concept id has 10
+	// before that digit, which rounding off more than the last one destroys.
+	if len(id) > shown && (strings.HasSuffix(id, "000") || len(id) > kept && strings.HasSuffix(id, "0") && !strings.HasSuffix(id, "100")) {
+		return "", roundedError(cell)
+	}
+	if err := nhs.CheckSNOMED(id); err != nil {
+		if len(id) > kept && len(id) <= 18 {
+			err = fmt.Errorf("%w, as when a spreadsheet, which keeps 15 digits, has rounded it", err)
+		}
+		return "", err
+	}
+	return id, nil
+}
+
+// findConcept takes either release's code, or the name, with or without the
+// examples in its brackets. A number may have lost its leading zeros.
+func findConcept(concepts *nhs.Concepts, cell string) (nhs.Concept, bool) {
+	if concept, found := concepts.Find(strings.ToLower(cell)); found {
+		return concept, true
+	}
+	name := plain(cell)
+	if digits, _ := digitsIn(cell, true); digits != "" {
+		name = strings.TrimLeft(digits, "0")
+	} else if isDigits(name) { // such as 1.0.1 or -1
+		return nhs.Concept{}, false
+	}
+	concept, found := conceptNames[concepts][name]
+	return concept, found
+}
+
+var conceptNames = map[*nhs.Concepts]map[string]nhs.Concept{
+	nhs.AdjustmentCategories: namesOf(nhs.AdjustmentCategories),
+	nhs.Impairments:          namesOf(nhs.Impairments),
+}
+
+func namesOf(concepts *nhs.Concepts) map[string]nhs.Concept {
+	names := map[string]nhs.Concept{}
+	for _, concept := range concepts.All {
+		short, _, _ := strings.Cut(concept.Display, "(")
+		for _, name := range []string{strings.TrimLeft(concept.STU3, "0"), concept.R4, concept.Display, short} {
+			names[plain(name)] = concept
+		}
+	}
+	return names
+}

@@ -1,0 +1,152 @@
+package importer
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"unicode"
+
+	"golang.org/x/text/unicode/norm"
+
+	"raflag/cmd/raflag/internal/table"
+	"raflag/schemas"
+)
+
+// A field is what a column holds.
+type field string
+
+const (
+	numberField   field = "nhs_number"
+	codeField     field = "code"
+	displayField  field = "display"
+	categoryField field = "category"
+	noteField     field = "note"
+	recordedField field = "recorded"
+	typeField     field = "type"
+)
+
+var fields = []field{numberField, codeField, displayField, categoryField, noteField, recordedField, typeField}
+
+// headers are what people call each column, beside its own name, as [plain]
+// spells them.
+var headers = map[field][]string{
+	numberField: {"nhs", "nhsno", "nhsnum", "nhsnr", "patientnhsnumber", "patientnhsno"},
+	codeField: {
+		"snomed", "snomedct", "snomedcode", "snomedctcode", "snomedid", "snomedctid", "snomedconceptid", "snomedctconceptid",
+		"sctid", "adjustmentcode",
+	},
+	displayField:  {"description", "term", "codeterm", "codedescription", "snomedterm", "snomedctterm", "snomeddescription", "displayname"},
+	categoryField: {"categorycode", "categoryname", "adjustmentcategory"},
+	noteField:     {"notes", "comment", "comments", "freetext", "adjustmentnote", "adjustmentnotes"},
+	recordedField: {"date", "daterecorded", "recordeddate", "recordedon", "dateadded"},
+	typeField:     {"itemtype", "recordtype", "rowtype"},
+}
+
+// plain returns a name's letters and digits, in lower case.
+func plain(name string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsLetter(r) || unicode.IsDigit(r) {
+			return unicode.ToLower(r)
+		}
+		return -1
+	}, norm.NFKC.String(name))
+}
+
+// A layout is a table's header, and which column holds each field.
+type layout struct {
+	header  table.Row
+	columns map[field]int
+}
+
+// candidates returns the columns of a header that could hold a field. Only the
+// name that --column gives counts, or else the field's own, or else any other.
+func (o *Options) candidates(header table.Row, f field) (columns []int) {
+	ranks := [][]string{{plain(string(f))}, headers[f]}
+	given, isGiven := o.Columns[string(f)]
+	if isGiven {
+		ranks = [][]string{{plain(given)}}
+	}
+	for _, names := range ranks {
+		for i, cell := range header.Cells {
+			if name := plain(cell); name != "" && slices.Contains(names, name) && (isGiven || !o.claimed(name)) {
+				columns = append(columns, i)
+			}
+		}
+		if len(columns) > 0 {
+			break
+		}
+	}
+	return columns
+}
+
+// claimed reports whether --column gives a header to some field.
+func (o *Options) claimed(name string) bool {
+	for _, given := range o.Columns {
+		if plain(given) == name {
+			return true
+		}
+	}
+	return false
+}
+
+// isHeader is the score of a row that has both the columns that a table needs.
+const isHeader = 2
+
+// headerScore counts which of those a row has.
+func (r reading) headerScore(row table.Row) int {
+	return min(1, len(r.options.candidates(row, numberField))) + min(1, len(r.options.candidates(row, codeField)))
+}
+
+func (o *Options) layoutOf(header table.Row) (layout, error) {
+	l := layout{header, map[field]int{}}
+	for _, f := range fields {
+		columns := o.candidates(header, f)
+		switch given := o.Columns[string(f)]; {
+		case len(columns) > 1:
+			return l, fmt.Errorf("row %d: both %s and %s could be the column %s: rename one, or choose with --column %[4]s=HEADER",
+				header.Number, schemas.Quote(header.Cells[columns[0]]), schemas.Quote(header.Cells[columns[1]]), f)
+		case len(columns) == 1:
+			l.columns[f] = columns[0]
+		case given != "":
+			return l, fmt.Errorf("row %d has no header %q, which --column gives for %s", header.Number, given, f)
+		}
+	}
+	return l, nil
+}
+
+func (l layout) cell(row table.Row, f field) string {
+	if column, ok := l.columns[f]; ok {
+		return row.Cell(column)
+	}
+	return ""
+}
+
+// name returns a field's header, or its own name if the table lacks it.
+func (l layout) name(f field) string {
+	if header := l.cell(l.header, f); header != "" {
+		return header
+	}
+	return string(f)
+}
+
+// unused returns the headers of the columns that hold no field. One with no
+// header counts only if it is filled, and goes by its place.
+func (l layout) unused(filled map[int]bool) (names []string) {
+	used, width := map[int]bool{}, len(l.header.Cells)
+	for _, column := range l.columns {
+		used[column] = true
+	}
+	for column := range filled {
+		width = max(width, column+1)
+	}
+	for column := range width {
+		switch header := l.header.Cell(column); {
+		case used[column]:
+		case header != "":
+			names = append(names, schemas.Quote(header))
+		case filled[column]:
+			names = append(names, fmt.Sprintf("column %d (no header)", column+1))
+		}
+	}
+	return names
+}

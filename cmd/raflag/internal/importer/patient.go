@@ -1,0 +1,130 @@
+package importer
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	"raflag/repository"
+	"raflag/rules"
+	"raflag/rules/adjustments"
+	"raflag/schemas"
+)
+
+// An item is something that the files say of a patient. An entry makes one at
+// most, but for a List, which makes one of each Condition that it contains.
+type item struct {
+	*entry
+	resource   *schemas.Element // a Consent, Flag or Condition
+	kind       adjustments.Kind
+	recorded   time.Time // the date of a table's row, if it has one
+	withdrawal bool      // it is a Consent that the patient has refused or withdrawn
+}
+
+// runPatient imports all of a patient's entries, or none.
+func (im *Import) runPatient(ctx context.Context, entries []*entry, commit Commit) error {
+	items := im.resourceItems(entries)
+	var findings []finding
+	bad := 0
+	for _, e := range entries {
+		switch {
+		case len(e.Problems) > 0:
+			findings, bad = append(findings, e.refusals()...), bad+1
+		case e.Row != nil:
+			items = append(items, e.rowItem(im.options.Policy))
+		}
+	}
+
+	var arrivals []adjustments.Arrival
+	for _, it := range items {
+		if it.withdrawal {
+			findings = append(findings, it.finding(withdrawn, problem{Cause: "the file says that the patient has refused or withdrawn consent"}))
+		} else if arrival, err := adjustments.NewArrival(it.resource, it.kind, it.recorded); err != nil {
+			findings = append(findings, it.finding(refused, problemIn(err)))
+		} else {
+			arrivals = append(arrivals, arrival)
+		}
+	}
+	held := Counts{HeldPatients: 1, Held: len(items) + bad}
+	if len(findings) > 0 {
+		return im.record(held, findings...)
+	}
+	if len(items) == 0 {
+		return nil
+	}
+
+	plan, fates := adjustments.Import(arrivals)
+	err := persist(ctx, commit, plan)
+	refusal, isRefusal := errors.AsType[*rules.Refusal](err)
+	_, isInvalid := errors.AsType[*schemas.Error](err)
+	switch {
+	case isRefusal && refusal.Reason == rules.NoConsent:
+		for _, it := range items {
+			findings = append(findings, it.finding(withdrawn, problem{Cause: "the patient's stored Consent has been withdrawn"}))
+		}
+		return im.record(held, findings...)
+	case isRefusal || isInvalid || errors.Is(err, repository.ErrTooLarge):
+		return im.record(held, items[0].finding(refused, problem{Cause: "the patient's rows cannot be stored together: " + err.Error()}))
+	case err != nil:
+		return err
+	}
+	return im.recordFates(items, fates)
+}
+
+func (im *Import) recordFates(items []item, fates []adjustments.Fate) error {
+	var (
+		counts   Counts
+		findings []finding
+	)
+	for i, fate := range fates {
+		switch fate {
+		case adjustments.Added:
+			counts.Added, counts.Patients = counts.Added+1, 1
+		case adjustments.Present:
+			counts.Present++
+		case adjustments.RemovedBefore:
+			counts.RemovedBefore++
+			findings = append(findings, items[i].finding(leftRemoved, problem{
+				Column: im.sources[items[i].Source].codeColumn,
+				Cause:  "an item of this type and code was removed from the record, and is not brought back",
+			}))
+		}
+	}
+	return im.record(counts, findings...)
+}
+
+// persist outlasts an election or a busy store. Trying again is safe even if
+// the commit went through, since an import adds nothing twice.
+func persist(ctx context.Context, commit Commit, plan rules.Plan) error {
+	const patience, pause = 30 * time.Second, 250 * time.Millisecond
+	for start := time.Now(); ; {
+		err := commit(ctx, plan)
+		passing := errors.Is(err, repository.ErrUnavailable) || errors.Is(err, repository.ErrBusy)
+		if !passing || time.Since(start) > patience {
+			return err
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+}
+
+// refuseAlone reports an entry whose patient is not known.
+func (im *Import) refuseAlone(e *entry) error {
+	return im.record(Counts{Unplaced: 1}, e.refusals()...)
+}
+
+// problemIn parts the element that an error names from its cause.
+func problemIn(err error) problem {
+	if fault, ok := errors.AsType[*schemas.Error](err); ok {
+		// Its line and column are within the one resource, so they would mislead.
+		return problem{fault.Path, strings.TrimSpace(fault.Path + " " + fault.Message)}
+	}
+	if refusal, ok := errors.AsType[*rules.Refusal](err); ok {
+		return problem{refusal.Path, refusal.Message}
+	}
+	return problem{Cause: err.Error()}
+}
