@@ -211,7 +211,7 @@ func TestSystemBooksAppointments(t *testing.T) {
 	k.gpAs("search:slot").Get(slotsBetween(dayFromToday(3), dayFromToday(3))).Is(200)
 	k.gpCancel(k.gpBook(k.slots[0])).Is(200)
 	k.book(k.slots[1])
-	k.gpAs("read:patient").Get("/" + k.Ref("Patient")).Refuses(400, "BAD_REQUEST", "scope")
+	k.gpAs("read:patient").Get("/"+k.Ref("Patient")).Refuses(400, "BAD_REQUEST", "scope")
 	k.load().Is(403)
 	k.use(s.signedIn(t, pas, "", "system/Slot.read")).gpAs("search:patient_appointments").Get(k.listPath(0, 3)).Refuses(400, "BAD_REQUEST", "scope")
 }
