@@ -110,7 +110,9 @@ func TestCapabilityStatementIsTrueToTheRouter(t *testing.T) {
 			}
 			require.True(t, reached(s, http.MethodGet, path) != nil || reached(s, http.MethodPost, path) != nil, path)
 		}
-		require.Equal(t, rest.SystemHistory, reached(s, http.MethodGet, a.Base+"/_history").Interaction)
+		if !a.CurrentOnly {
+			require.Equal(t, rest.SystemHistory, reached(s, http.MethodGet, a.Base+"/_history").Interaction)
+		}
 	}
 }
 

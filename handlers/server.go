@@ -11,6 +11,7 @@ import (
 	"raflag/handlers/internal/adjustments"
 	"raflag/handlers/internal/appointments"
 	"raflag/handlers/internal/notify"
+	"raflag/handlers/internal/patientflags"
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/service"
 	"raflag/handlers/internal/signin"
@@ -75,6 +76,7 @@ func apis(c Config) []*rest.API {
 	return []*rest.API{
 		adjustments.API(),
 		adjustments.GatewayAPI(),
+		patientflags.API(),
 		appointments.GPConnectAPI(c.GPConnectBodyVersion),
 		appointments.BookingAPI(),
 		appointments.AdminAPI(),

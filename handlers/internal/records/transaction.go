@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -172,20 +171,11 @@ func references(resource *schemas.Element, targets map[string]string) (found []*
 // recall deals with a retry. The history has the commit, but not which step
 // wrote or found what. So it decides again, on the record as it was before.
 func (t *transaction) recall(ctx context.Context, at repository.Position) (repository.Commit, error) {
-	before := map[schemas.Ref]repository.Version{}
-	for commit, err := range repository.Commits(ctx, t.Repository, at.Record, 1) {
-		if err != nil {
-			return nil, err
-		}
-		if commit[0].Commit == at.Commit {
-			_, err := t.decide(slices.Collect(maps.Values(before)), at.Time)
-			return commit, err
-		}
-		for _, v := range commit {
-			before[v.Ref] = v
-		}
+	before, commit, err := replay(ctx, t.Repository, at)
+	if err == nil {
+		_, err = t.decide(before, at.Time)
 	}
-	return nil, errors.New("the history lacks the commit of a retried transaction")
+	return commit, err
 }
 
 // settle puts the stored versions in the place of the draft's. They are matched

@@ -22,8 +22,12 @@ type API struct {
 	Release schemas.Release
 
 	Routes []Route
-	// Profiles, if set, gives the profile of a resource type, or nil.
+	// Profiles, if set, gives the profile of a resource type in a STU3 API, or nil.
 	Profiles func(resourceType string) *schemas.Profile
+	// Supported lists the profiles of an R4 API, in which a type can have several.
+	Supported []*schemas.Profile
+	// CurrentOnly APIs have no address for a version, and no conditional read.
+	CurrentOnly bool
 
 	Headers []HeaderRule
 	// Identify checks the claims of a token that the server did not make
@@ -52,6 +56,8 @@ type API struct {
 	// LenientSearch ignores parameters that a route does not list, where the
 	// API's rules say to. Otherwise they are refused.
 	LenientSearch bool
+	// Vital, if set, picks out unknown parameters that no leniency may ignore.
+	Vital func(name string, values []string) bool
 	// AlwaysGzip compresses even short replies, if the client accepts that.
 	AlwaysGzip bool
 	// Prefers lists the preferences that the API honours in a write.
@@ -84,6 +90,16 @@ func (a *API) profile(resourceType string) *schemas.Profile {
 		return nil
 	}
 	return a.Profiles(resourceType)
+}
+
+// supported returns the URLs of a type's profiles in an R4 API.
+func (a *API) supported(resourceType string) (urls []string) {
+	for _, p := range a.Supported {
+		if p.Type == resourceType {
+			urls = append(urls, p.URL)
+		}
+	}
+	return urls
 }
 
 func (a *API) public() bool { return a.Identify == nil }

@@ -53,9 +53,9 @@ func capabilityStatement(c *Call) (Reply, error) {
 			rest.Add("interaction").Set("code", string(r.Interaction))
 		default:
 			if resources[r.Resource] == nil {
-				resources[r.Resource] = describeResource(rest, r.Resource, c.API.profile(r.Resource))
+				resources[r.Resource] = describeResource(rest, r.Resource, c.API)
 			}
-			describeInteraction(resources[r.Resource], r)
+			describeInteraction(resources[r.Resource], r, c.API)
 		}
 	}
 	return OK(statement), nil
@@ -82,24 +82,23 @@ func describeOperation(rest *schemas.Element, name string, r *Route) {
 	}
 }
 
-func describeResource(rest *schemas.Element, resourceType string, profile *schemas.Profile) *schemas.Element {
+func describeResource(rest *schemas.Element, resourceType string, a *API) *schemas.Element {
 	resource := rest.Add("resource").Set("type", resourceType).Set("versioning", "versioned").Set("readHistory", "false")
-	switch {
-	case profile == nil:
-	case rest.Release() == schemas.STU3:
+	if profile := a.profile(resourceType); profile != nil {
 		resource.Set("profile.reference", profile.URL)
-	default:
-		resource.Set("profile", profile.URL)
+	}
+	for _, url := range a.supported(resourceType) {
+		resource.Add("supportedProfile").SetValue(url)
 	}
 	return resource
 }
 
-func describeInteraction(resource *schemas.Element, r *Route) {
+func describeInteraction(resource *schemas.Element, r *Route, a *API) {
 	resource.Add("interaction").Set("code", string(r.Interaction)).Set("documentation", r.Summary+": "+r.Method+" "+r.Path)
 	switch r.Interaction {
 	case Read:
-		if resource.Set("conditionalRead", "full-support"); r.Unconditional {
-			resource.Set("conditionalRead", "not-supported")
+		if !a.CurrentOnly && !r.Unconditional {
+			resource.Set("conditionalRead", "full-support")
 		}
 	case VersionRead:
 		resource.Set("readHistory", "true")

@@ -101,7 +101,7 @@ func describeResponses(a *API, r *Route) object {
 			responses[strconv.Itoa(status)] = object{"description": http.StatusText(status)}
 		}
 	}
-	if r.Interaction == Read || r.Interaction == VersionRead {
+	if r.Interaction == Read && !a.CurrentOnly || r.Interaction == VersionRead {
 		responses["304"] = object{"description": "The version that If-None-Match or If-Modified-Since names is this one"}
 	}
 	return responses

@@ -67,7 +67,7 @@ func (c *Call) checkParameters() error {
 	for _, name := range slices.Sorted(maps.Keys(c.Query)) {
 		switch {
 		case c.Route.takes(name), slices.Contains(printParameters, name), slices.Contains(trimParameters, name):
-		case !lenient:
+		case !lenient, c.API.Vital != nil && c.API.Vital(name, c.Query[name]):
 			return unknownParameter(c.Route, name)
 		case !c.Route.writes():
 			if err := c.overlook(name); err != nil {

@@ -23,9 +23,9 @@ const (
 
 func (c *Call) prefers(p Preference) bool { return lists(c.Request.Header, "Prefer", string(p)) }
 
-// honours reports whether a write's reply is to follow a preference, and if so
+// Honours reports whether a write's reply is to follow a preference, and if so
 // tells the client.
-func (c *Call) honours(p Preference) bool {
+func (c *Call) Honours(p Preference) bool {
 	if !slices.Contains(c.API.Prefers, p) || !c.prefers(p) {
 		return false
 	}
@@ -39,13 +39,13 @@ func (c *Call) shape(reply *Reply) {
 		return
 	}
 	// The write is done by now, so Content-Location answers at the first poll.
-	if !c.inBundle && c.honours(PreferAsync) {
+	if !c.inBundle && c.Honours(PreferAsync) {
 		reply.Status = http.StatusAccepted
 	}
 	switch {
-	case c.honours(PreferMinimal):
+	case c.Honours(PreferMinimal):
 		reply.Resource = nil
-	case c.honours(PreferOutcome) && reply.Resource.Type() != "OperationOutcome":
+	case c.Honours(PreferOutcome) && reply.Resource.Type() != "OperationOutcome":
 		reply.Resource = c.information(written)
 	}
 }

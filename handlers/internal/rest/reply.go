@@ -44,7 +44,11 @@ func OK(resource *schemas.Element) Reply { return Reply{Status: http.StatusOK, R
 
 // VersionURL returns the address of the version that a reply is about.
 func (c *Call) VersionURL(reply *Reply) string {
-	return c.URL(cmp.Or(reply.Path, reply.Item.Type) + "/" + reply.Item.ID + "/_history/" + strconv.Itoa(reply.Item.Version))
+	address := c.URL(cmp.Or(reply.Path, reply.Item.Type) + "/" + reply.Item.ID)
+	if c.API.CurrentOnly {
+		return address
+	}
+	return address + "/_history/" + strconv.Itoa(reply.Item.Version)
 }
 
 // encode prints the reply's resource.

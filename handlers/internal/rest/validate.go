@@ -4,6 +4,7 @@ import (
 	"net/http"
 	"net/url"
 	"regexp"
+	"slices"
 
 	"raflag/rules"
 	"raflag/schemas"
@@ -68,7 +69,7 @@ func (c *Call) checkValidation(options url.Values) error {
 		}
 	}
 	for _, asked := range options["profile"] {
-		if own := c.API.profile(c.Route.Resource); own == nil || asked != own.URL {
+		if own := c.API.profile(c.Route.Resource); (own == nil || asked != own.URL) && !slices.Contains(c.API.supported(c.Route.Resource), asked) {
 			return rules.Refuse(rules.BadParameter, "the parameter profile can only name this API's own profile, not %s", schemas.Quote(asked))
 		}
 	}

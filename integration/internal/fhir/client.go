@@ -21,7 +21,9 @@ type Client struct {
 	TB     testing.TB
 	Base   string
 	Format schemas.Format
-	HTTP   *http.Client
+	// Release is that of the replies.
+	Release schemas.Release
+	HTTP    *http.Client
 	// Seen, if set, gets every reply.
 	Seen func(*Reply)
 
@@ -79,7 +81,7 @@ func (c Client) Try(method, path string, body []byte) (*Reply, error) {
 	if reply.Body, err = io.ReadAll(response.Body); err != nil {
 		return nil, err
 	}
-	if err := reply.parse(); err != nil {
+	if err := reply.parse(c.Release); err != nil {
 		c.TB.Errorf("%s: the reply is not valid FHIR: %v\n%s", reply.Request, err, reply.Body)
 	}
 	if c.Seen != nil {

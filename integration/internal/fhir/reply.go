@@ -23,10 +23,10 @@ type Reply struct {
 	tb testing.TB
 }
 
-func (r *Reply) parse() (err error) {
+func (r *Reply) parse(release schemas.Release) (err error) {
 	for _, format := range []schemas.Format{schemas.JSON, schemas.XML} {
 		if strings.HasPrefix(r.Header.Get("Content-Type"), format.MediaType()) && len(r.Body) > 0 && r.Header.Get("Content-Encoding") == "" {
-			if r.Resource, err = schemas.Parse(r.Body, format, ""); err != nil {
+			if r.Resource, err = release.Parse(r.Body, format, ""); err != nil {
 				return err
 			}
 			err = schemas.Validate(r.Resource)

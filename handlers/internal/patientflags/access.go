@@ -1,0 +1,66 @@
+package patientflags
+
+import (
+	"cmp"
+	"strings"
+
+	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/spine"
+	"raflag/handlers/token"
+	"raflag/rules"
+)
+
+// guideScope is the one scope that the guide names. It allows every read.
+const guideScope = "patient/PatientFlag.read"
+
+// actor reads a token of the STU3 gateway, or any signed OAuth access token.
+func actor(c *rest.Call) (rules.Actor, error) {
+	t := c.Token
+	if t.Origin == token.Unsigned || t.Reason != "" {
+		return spine.GatewayActor(c)
+	}
+	actor, err := rest.ClientActor(c)
+	value := func(identifier string) string { return identifier[strings.LastIndexByte(identifier, '|')+1:] }
+	actor.User = cmp.Or(value(t.User), actor.User)
+	// STU3's Provenance must name an organisation.
+	actor.Organisation = cmp.Or(value(t.OrganizationText), "unknown")
+	return actor, err
+}
+
+// demand refuses a token that lacks the STU3 scope for an interaction on any of
+// the stored types.
+func demand(c *rest.Call, interaction rest.Interaction, storedTypes ...string) error {
+	for _, storedType := range storedTypes {
+		scope := spine.WriteScope(storedType)
+		if interaction == rest.Read || interaction == rest.Search {
+			if scope = spine.ReadScope(storedType); c.Token.Has(guideScope) {
+				continue
+			}
+		}
+		if !c.Token.AllowsInteraction(string(scope), string(interaction), storedType) {
+			return rules.Refuse(rules.BadScope, "the token lacks the scope %s", scope)
+		}
+	}
+	return nil
+}
+
+// demandAny is for a request whose stored type is not known. An R4 Flag may be
+// stored as a Consent.
+func demandAny(c *rest.Call, interaction rest.Interaction, resourceTypes ...string) (err error) {
+	for _, resourceType := range resourceTypes {
+		if err = demand(c, interaction, resourceType); err == nil || resourceType == "Flag" && demand(c, interaction, "Consent") == nil {
+			return nil
+		}
+	}
+	return err
+}
+
+// linkable returns the types of item whose ids the token may see.
+func linkable(c *rest.Call) (types []string) {
+	for _, resourceType := range []string{"Flag", "Condition"} {
+		if demand(c, rest.Read, resourceType) == nil {
+			types = append(types, resourceType)
+		}
+	}
+	return types
+}

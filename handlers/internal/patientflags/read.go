@@ -1,0 +1,119 @@
+package patientflags
+
+import (
+	"cmp"
+	"maps"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+
+	"raflag/handlers/internal/records"
+	"raflag/handlers/internal/rest"
+	"raflag/rules"
+	"raflag/rules/adjustments"
+	"raflag/rules/patientflags"
+	"raflag/schemas"
+)
+
+// selection returns the query without FHIR's parameters that shape a reply. The
+// shared layer has refused or dropped those that the route lacks.
+func selection(c *rest.Call) url.Values {
+	query := maps.Clone(c.Query)
+	maps.DeleteFunc(query, func(name string, _ []string) bool { return strings.HasPrefix(name, "_") })
+	return query
+}
+
+func search(c *rest.Call) (rest.Reply, error) {
+	s, err := patientflags.ParseSearch(selection(c))
+	var linked []string
+	if s.Whole {
+		linked = []string{"Flag", "Condition"}
+	}
+	if err := cmp.Or(demand(c, rest.Search, "Consent"), err, demand(c, rest.Search, linked...)); err != nil {
+		return rest.Reply{}, err
+	}
+	keys := make([]string, len(s.Patients))
+	for i, patient := range s.Patients {
+		keys[i] = adjustments.RecordKey(patient)
+	}
+	items, err := c.Records(keys, "")
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	found, err := s.Select(items)
+	if err != nil {
+		return rest.Reply{}, err
+	}
+
+	c.Query.Del("_count")
+	bundle := c.NewBundle("searchset", nil).Set("total", strconv.Itoa(len(found)))
+	if c.CountOnly() {
+		return rest.OK(bundle), nil
+	}
+	for _, res := range found {
+		bundle.Add("entry").Set("fullUrl", c.URL(res.String())).Put("resource", show(c, res, linked)).Set("search.mode", "match")
+	}
+	return rest.OK(bundle), nil
+}
+
+// show puts each stored resource behind an R4 one in the access log.
+func show(c *rest.Call, res *patientflags.Resource, linked []string) *schemas.Element {
+	for _, it := range res.Members() {
+		c.Touched.Item(it)
+	}
+	return res.Show(linked...)
+}
+
+func read(c *rest.Call) (rest.Reply, error) {
+	ref, err := c.Ref(c.Route.Resource)
+	var found []*rules.Item
+	if err == nil {
+		found, err = locate(c, patientflags.StoredAs(ref))
+	}
+	if err == nil && len(found) == 0 {
+		err = rules.Missing(ref)
+	}
+	if err := cmp.Or(demandAny(c, rest.Read, ref.Type), err); err != nil {
+		return rest.Reply{}, err
+	}
+	if err := demand(c, rest.Read, patientflags.StoredType(ref, found[0])); err != nil {
+		return rest.Reply{}, err
+	}
+
+	items, err := c.Records([]string{found[0].Record}, "")
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	record, err := patientflags.View(items)
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	res, err := record.Find(ref)
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	// A note's id leads to the patient Flag, which has a scope of its own.
+	if err := demand(c, rest.Read, res.StoredType()); err != nil {
+		return rest.Reply{}, err
+	}
+	return rest.Reply{Status: http.StatusOK, Item: versionOf(res), Resource: show(c, res, linkable(c))}, nil
+}
+
+// locate looks up stored resources, and notes whose they are.
+func locate(c *rest.Call, refs []schemas.Ref) ([]*rules.Item, error) {
+	if len(refs) == 0 {
+		return nil, nil
+	}
+	versions, err := c.Repository.Current(c.Context, refs...)
+	found := records.Items(versions)
+	for _, it := range found {
+		c.Touched.Owner(it)
+	}
+	return found, err
+}
+
+// versionOf gives a reply its ETag and its Last-Modified.
+func versionOf(res *patientflags.Resource) *rules.Item {
+	return &rules.Item{Ref: res.Ref, Version: res.Version, Time: res.Time}
+}

@@ -1,0 +1,195 @@
+package patientflags
+
+import (
+	"cmp"
+	"net/http"
+	"slices"
+	"strconv"
+
+	"github.com/google/uuid"
+
+	"raflag/handlers/internal/records"
+	"raflag/handlers/internal/rest"
+	"raflag/rules"
+	"raflag/rules/patientflags"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// commit makes a write, and returns the record as it left it.
+func commit(c *rest.Call, w *patientflags.Write) (*patientflags.Record, error) {
+	found, err := locate(c, w.Targets())
+	if err != nil {
+		return nil, err
+	}
+	if err := w.Locate(found); err != nil {
+		return nil, cmp.Or(demandAny(c, rest.Delete, cmp.Or(c.Route.Resource, "Condition"), "Flag"), err)
+	}
+	plan := w.Plan()
+	c.Touched.Record(plan.Record)
+	added, removed := w.StoredTypes()
+	if err := cmp.Or(demand(c, rest.Create, added...), demand(c, rest.Delete, removed...)); err != nil {
+		return nil, err
+	}
+	written, items, err := records.CommitAndRead(c.Context, c.Writer(), plan)
+	if err != nil {
+		return nil, err
+	}
+	for _, it := range written {
+		c.Touched.Item(it)
+	}
+	return patientflags.View(items)
+}
+
+// readWrite translates a body, and notes each patient whom it names.
+func readWrite(c *rest.Call, sent *schemas.Element) (*patientflags.Write, []error) {
+	w, problems := patientflags.ReadWrite(sent)
+	for _, patient := range w.Patients {
+		c.Touched.Patient(patient)
+	}
+	return w, problems
+}
+
+// commitSent makes the write that a body asks for.
+func commitSent(c *rest.Call, sent *schemas.Element) (*patientflags.Write, *patientflags.Record, error) {
+	w, problems := readWrite(c, sent)
+	if len(problems) > 0 {
+		return nil, nil, cmp.Or(demandAny(c, rest.Create, "Condition", "Flag"), problems[0])
+	}
+	record, err := commit(c, w)
+	return w, record, err
+}
+
+func commitBody(c *rest.Call) (*patientflags.Write, *patientflags.Record, error) {
+	sent, err := c.Resource()
+	if err == nil {
+		err = rules.ExpectType(sent, c.Route.Takes...)
+	}
+	if err != nil {
+		return nil, nil, err
+	}
+	return commitSent(c, sent)
+}
+
+func createRecord(c *rest.Call) (rest.Reply, error) {
+	w, record, err := commitBody(c)
+	switch {
+	case err != nil:
+		return rest.Reply{}, err
+	case record.Flag == nil: // the Bundle only removed
+		return rest.OK(information(removed)), nil
+	}
+	reply := created(c, record.Flag)
+	for _, e := range w.Entries {
+		if e.Adds() && e.Result(record) == record.Flag {
+			reply.Resource = e.Echo(record.Flag)
+		}
+	}
+	if mayLearn(c, record.Flag) {
+		reply.Resource = show(c, record.Flag, linkable(c))
+	}
+	return reply, nil
+}
+
+const preferResource rest.Preference = "return=representation"
+
+func createItem(c *rest.Call) (rest.Reply, error) {
+	w, record, err := commitBody(c)
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	res := w.Entries[0].Result(record)
+	reply := created(c, res)
+	switch {
+	case !c.Honours(preferResource):
+	case mayLearn(c, res):
+		reply.Resource = show(c, res, linkable(c))
+	default:
+		reply.Resource = w.Entries[0].Echo(res)
+	}
+	return reply, nil
+}
+
+// mayLearn reports whether a write's reply may show the result of a merge, which
+// holds others' notes.
+func mayLearn(c *rest.Call, res *patientflags.Resource) bool {
+	return demand(c, rest.Read, res.StoredType()) == nil
+}
+
+// created answers a merge that added nothing in the same way as a create.
+func created(c *rest.Call, res *patientflags.Resource) rest.Reply {
+	return rest.Reply{
+		Status: http.StatusCreated, Item: versionOf(res), Location: c.URL(res.String()),
+		Resource: information("the record holds what was sent"),
+	}
+}
+
+// transact serves a transaction at the base.
+func transact(c *rest.Call, bundle *schemas.Element) (rest.Reply, error) {
+	w, record, err := commitSent(c, bundle)
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	responses := schemas.R4.New("Bundle").Set("id", uuid.NewString()).Set("type", "transaction-response")
+	for _, e := range w.Entries {
+		response := responses.Add("entry").Add("response").Set("status", "200 OK")
+		if e.Adds() {
+			res := e.Result(record)
+			response.Set("status", "201 Created").Set("location", res.String()).
+				Set("etag", `W/"`+strconv.Itoa(res.Version)+`"`).Set("lastModified", schemas.FormatInstant(res.Time))
+		}
+	}
+	return rest.OK(responses), nil
+}
+
+const removed = "it has been removed"
+
+func removeRecord(c *rest.Call) (rest.Reply, error) {
+	if err := demand(c, rest.Delete, "Consent"); err != nil {
+		return rest.Reply{}, err
+	}
+	return remove(c, schemas.Ref{})
+}
+
+func removeItem(c *rest.Call) (rest.Reply, error) {
+	ref, err := c.Ref(c.Route.Resource)
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	return remove(c, ref)
+}
+
+func remove(c *rest.Call, ref schemas.Ref) (rest.Reply, error) {
+	w, err := patientflags.Remove(ref, selection(c), c.IfMatch())
+	if err == nil {
+		_, err = commit(c, w)
+	}
+	return rest.OK(information(removed)), err
+}
+
+func information(text string) *schemas.Element {
+	return schemas.R4.New("OperationOutcome").Set("id", uuid.NewString()).
+		Set("issue.severity", "information").Set("issue.code", "informational").Set("issue.diagnostics", text)
+}
+
+// validateRoute is $validate for what a path's POST takes.
+func validateRoute(path string, takes ...string) rest.Route {
+	forCall := func(c *rest.Call) rest.Route {
+		return rest.ValidateRoute(path, takes[0], func(sent *schemas.Element) ([]error, []*schemas.Error) {
+			if err := rules.ExpectType(sent, takes...); err != nil {
+				return []error{err}, nil
+			}
+			_, problems := readWrite(c, sent)
+			return problems, nhs.Warnings(sent)
+		})
+	}
+	route := forCall(nil)
+	route.Takes, route.BodyLimit = slices.Concat(takes, []string{"Parameters"}), bundleLimit
+	route.Serve = func(c *rest.Call) (rest.Reply, error) {
+		if err := demandAny(c, rest.Create, takes[0]); err != nil {
+			return rest.Reply{}, err
+		}
+		return forCall(c).Serve(c)
+	}
+	return route
+}
