@@ -23,6 +23,16 @@ var spineDisplays = map[string]string{
 	"RESOURCE_DELETED":          "Resource removed",
 	"RESOURCE_UPDATED":          "Resource has been successfully updated",
 	"UNSUPPORTED_MEDIA_TYPE":    "Unsupported media type",
+
+	// Only the R4 API uses these.
+	"FAILURE_TO_PROCESS_MESSAGE": "Failure to process message",
+	"INVALID_SEARCH_DATA":        "Invalid search data",
+	"INVALID_VALUE":              "Invalid value",
+	"RESOURCE_NOT_FOUND":         "Resource not found",
+	"RESOURCE_VERSION_MISMATCH":  "Resource version mismatch",
+	"UNSUPPORTED_SERVICE":        "Unsupported service",
+	"UNSUPPORTED_VALUE":          "Unsupported value",
+	"VALIDATION_ERROR":           "Validation error",
 }
 
 // SpineDisplay returns the display that goes with a Spine error or warning code.
