@@ -1,192 +1,146 @@
 package speed
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
-	"math/rand/v2"
-	"net/http"
-	"os"
-	"path/filepath"
 	"regexp"
-	"sync"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
-	"go.mongodb.org/mongo-driver/v2/bson"
 
-	"raflag/cmd/raflag/server"
-	"raflag/integration/internal/fhir"
 	"raflag/integration/internal/program"
-	"raflag/integration/mongotest"
-	"raflag/repository"
-	"raflag/repository/sqlite"
-	"raflag/rules/adjustments"
-	"raflag/schemas/nhs"
 )
 
 var (
-	largest = flag.Int("patients", 100_000, "the larger of the two sizes of store; 0 to leave it out")
-	only    = flag.String("only", "", "a pattern for the kinds of work to measure")
+	only        = flag.String("only", "", `a pattern for the rows to measure, as in "MongoDB: Search" or "Embedded"`)
+	largeSize   = flag.Int("patients", 900_000, "the patients in the larger store; 0 to leave it out")
+	rounds      = flag.Int("rounds", 5, "the rounds that each side of a row takes")
+	roundLength = flag.Duration("round", 2*time.Second, "about how long a round lasts")
+	keep        = flag.String("keep", "", "a folder in which to keep the larger stores for the next run")
+	released    = flag.Bool("released", false, "serve with the released build")
 )
 
-const (
-	smallest = 10_000
-	rounds   = 9
-	// The operations in a round.
-	writes, searches, reads = 800, 5000, 15_000
-)
+const smallSize = 9_000
 
-// A workload makes a round's tasks for the server, and for its baseline.
-type workload struct {
-	name             string
-	server, baseline func() []task
+// A row compares raflag's rate at some work with other rates.
+type row struct {
+	setting *setting
+	name    string
+	target  string
+	// sides are raflag, its baseline, and any others to show beside them.
+	sides []side
+	// bothSizes measures on the larger store too.
+	bothSizes bool
+	// writes has the smaller store loaded afresh before each turn of the sides.
+	writes bool
+	// maxRounds, if set, cuts short a row whose rounds are long.
+	maxRounds int
 }
 
-// A bench is a store, and how to serve it.
+var rows []row
+
+func add(more ...row) { rows = append(rows, more...) }
+
+// A bench is what all the settings of a run share.
 type bench struct {
-	*population
-	binary  program.Binary
-	storage server.Storage
-	target  *target
+	*testing.B
+	binary program.Binary
 }
 
-func newBench(b *testing.B, mongoURI string) *bench {
-	b.Helper()
+func Benchmark(b *testing.B) {
+	wanted, err := regexp.Compile(*only)
+	require.NoError(b, err)
+	picked := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return !wanted.MatchString(r.setting.name + ": " + r.name) })
+	require.NotEmpty(b, picked, "-only matches no row")
+	require.LessOrEqual(b, *largeSize, 900_000, "the range 999 has few more NHS numbers")
 	binary, err := program.Build(b.TempDir())
 	require.NoError(b, err)
-	storage := server.Storage{Data: b.TempDir(), MongoURI: mongoURI}
-	store, err := storage.Open(b.Context(), false)
-	require.NoError(b, err)
-	b.Cleanup(func() { require.NoError(b, store.Close()) })
-	return &bench{population: &population{tb: b, store: store, random: rand.New(rand.NewPCG(1, 1))}, binary: binary, storage: storage}
-}
-
-func (b *bench) serve() *program.Server {
-	return b.binary.Serve(b.tb, "--data", b.storage.Data, "--mongo-uri="+b.storage.MongoURI)
-}
-
-func tasksFor[T any](items []T, taskFor func(T) task) []task {
-	tasks := make([]task, len(items))
-	for i, item := range items {
-		tasks[i] = taskFor(item)
+	if *released {
+		binary = program.Released(b)
 	}
-	return tasks
-}
 
-// writing returns the two kinds of write, given the baseline's way to store one.
-func (b *bench) writing(baseline func(repository.Commit) task) (workloads []workload) {
-	for _, kind := range []struct {
-		name string
-		make func(int) []write
-	}{{"Condition create", b.conditionCreates}, {"Flag removal", b.flagRemovals}} {
-		workloads = append(workloads, workload{
-			name: kind.name,
-			server: func() []task {
-				return tasksFor(kind.make(writes), func(w write) task { return b.target.request(w.method, w.path, w.body.AppendJSON(nil)) })
-			},
-			baseline: func() []task { return tasksFor(b.prepare(kind.make(writes)), baseline) },
-		})
-	}
-	return workloads
-}
-
-// measure prints a table. The server and its baseline take rounds in turn, so
-// that the machine's moods fall on both.
-func (b *bench) measure(workloads []workload) {
-	fmt.Println("\n| Work | Patients | raflag /s | p50 ms | p99 ms | Baseline /s | Ratio | p50 growth | Peak MB |\n|---|--:|--:|--:|--:|--:|--:|--:|--:|")
-	firstP50 := map[string]float64{}
-	for _, size := range []int{smallest, *largest} {
-		if size < smallest {
-			continue
+	for _, setting := range settings {
+		own := slices.DeleteFunc(slices.Clone(picked), func(r row) bool { return r.setting != setting })
+		if len(own) > 0 {
+			b.Run(setting.name, func(b *testing.B) { bench{b, binary}.measure(setting, own) })
 		}
-		b.growTo(size)
-		s := b.serve()
-		b.target = connect(b.tb, s.URL, b.binary.Run(b.tb, "token", "--data", b.storage.Data))
-		for _, w := range workloads {
-			if !regexp.MustCompile(*only).MatchString(w.name) {
-				continue
-			}
-			var warmUp, ours, theirs result
-			warmUp.run(b.tb, w.server()[:300])
-			warmUp.run(b.tb, w.baseline()[:300])
-			var ratios []float64
-			for round := range rounds {
-				ours.run(b.tb, w.server())
-				theirs.run(b.tb, w.baseline())
-				ratios = append(ratios, ours.rates[round]/theirs.rates[round])
-			}
-			if size == smallest {
-				firstP50[w.name] = ours.millis(0.5)
-			}
-			fmt.Printf("| %s | %d | %.0f | %.1f | %.1f | %.0f | %.2f× | %.2f× | %.0f |\n", w.name, size, ours.rate(), ours.millis(0.5), ours.millis(0.99),
-				theirs.rate(), quantile(ratios, 0.5), ours.millis(0.5)/firstP50[w.name], s.PeakMemory())
-		}
-		require.NoError(b.tb, s.Stop())
 	}
 }
 
-func BenchmarkMongoDB(tb *testing.B) {
-	uri := mongotest.StartReplicaSet(tb, 1).URI
-	b, db := newBench(tb, uri), mongotest.Database(tb, uri)
-	d := newDriver(tb, db)
-	search := workload{
-		name: "Search by patient",
-		server: func() []task {
-			return tasksFor(b.draw(searches), func(patient nhs.Number) task {
-				return b.target.request(http.MethodGet, "/STU3/Flag?status=active&category=RAFlag&patient="+string(patient), nil)
-			})
-		},
-		baseline: func() []task {
-			return tasksFor(b.draw(searches), func(patient nhs.Number) task {
-				return d.find(bson.D{{Key: "record", Value: adjustments.RecordKey(patient)}, {Key: "type", Value: "Flag"}})
-			})
-		},
+// measure prints a table of one setting's rows.
+func (b bench) measure(setting *setting, rows []row) {
+	sites := []*site{setting.open(b, smallSize)}
+	if *largeSize > 0 && slices.ContainsFunc(rows, func(r row) bool { return r.bothSizes }) {
+		sites = append(sites, setting.open(b, *largeSize))
 	}
-	b.measure(append([]workload{search}, b.writing(d.readAndWrite)...))
-
-	require.NoError(tb, db.Client().Database("admin").RunCommand(tb.Context(), bson.M{"fsync": 1}).Err())
-	for _, name := range []string{"history", "resources"} {
-		stats, err := db.RunCommand(tb.Context(), bson.M{"collStats": name}).Raw()
-		require.NoError(tb, err)
-		each := func(field string) int64 { return stats.Lookup(field).AsInt64() / stats.Lookup("count").AsInt64() }
-		fmt.Printf("\nBytes for each document in %s: %d of BSON, %d on disk, %d of indexes\n", name, each("size"), each("storageSize"), each("totalIndexSize"))
+	fmt.Printf("\n%s\n\n", setting.name)
+	fmt.Println("| Work | Patients | raflag /s | p50 ms | p99 ms | CPU µs: raflag, mongod | Peak MB | Baseline /s | Ratio | Target | Beside it |")
+	fmt.Println("|---|--:|--:|--:|--:|--:|--:|--:|--:|--:|---|")
+	for _, r := range rows {
+		if r.bothSizes {
+			r.measure(sites)
+		} else {
+			r.measure(sites[:1])
+		}
+	}
+	if setting.finish != nil {
+		setting.finish(sites[len(sites)-1])
+	}
+	if !testing.Short() {
+		sites[0].run(b.binary, "verify")
 	}
 }
 
-func BenchmarkEmbedded(tb *testing.B) {
-	b := newBench(tb, "")
-	bareURL := sync.OnceValue(func() string { return startBare(tb, b.activeFlags(1)[0].Resource) })
-	readAll := func(t *target) (tasks []task) {
-		for len(tasks) < reads {
-			tasks = append(tasks, tasksFor(b.activeFlags(reads/3), func(flag repository.Version) task {
-				return t.request(http.MethodGet, "/STU3/"+flag.String(), nil)
-			})...)
+// measure has the sides and the sizes take rounds in turn, so that the machine's
+// changes of speed fall on all of them.
+func (r row) measure(sites []*site) {
+	results := make([][]result, len(sites))
+	for i := range results {
+		results[i] = make([]result, len(r.sides))
+	}
+	for range min(*rounds, cmp.Or(r.maxRounds, *rounds)) {
+		sites[0].restore()
+		sites[0].written = r.writes
+		for j, side := range r.sides {
+			for i, s := range sites {
+				side.round(s, &results[i][j])
+			}
 		}
-		return tasks
 	}
-	read := workload{
-		name:   "Read by id",
-		server: func() []task { return readAll(b.target) },
-		baseline: func() []task {
-			return readAll(connect(tb, bareURL(), b.target.token))
-		},
-	}
-	b.measure(append([]workload{read}, b.writing(func(commit repository.Commit) task {
-		return func(int) error { return b.store.Write(tb.Context(), []repository.Commit{commit}) }
-	})...))
 
-	c := fhir.Client{TB: tb}.WithToken(b.binary.Run(tb, "token", "--data", b.storage.Data))
-	var starts []time.Duration
-	for range rounds {
-		began, s := time.Now(), b.serve()
-		c.Read(s.URL + "/STU3/Flag?patient=9990000018")
-		starts = append(starts, time.Since(began))
-		require.NoError(tb, s.Stop())
+	for i, s := range sites {
+		ours, baseline := &results[i][0], &results[i][1]
+		var beside []string
+		for j, other := range results[i][2:] {
+			beside = append(beside, fmt.Sprintf("%s: %.0f /s, %s", r.sides[j+2].name, median(other.rates), ratio(ours.rates, other.rates)))
+		}
+		if i > 0 {
+			beside = append(beside, "p50 over the smaller store's: "+ratio(ours.p50s, results[0][0].p50s))
+		}
+		fmt.Printf("| %s | %d | %.0f | %.1f | %.1f | %.0f, %.0f | %.0f | %.0f | %s | %s | %s |\n",
+			r.name, s.size, median(ours.rates), median(ours.p50s), median(ours.p99s), median(ours.serverCPU), median(ours.databaseCPU),
+			s.server.PeakMemory(), median(baseline.rates), ratio(ours.rates, baseline.rates), r.target, strings.Join(beside, "; "))
 	}
-	file, err := os.Stat(filepath.Join(b.storage.Data, sqlite.FileName))
-	require.NoError(tb, err)
-	versions, err := b.store.Size(tb.Context())
-	require.NoError(tb, err)
-	fmt.Printf("\nStart to first answer: %v\nBytes for each version: %d\n", quantile(starts, 0.5).Round(time.Millisecond), file.Size()/versions)
+}
+
+// ratio gives the median of the rounds' ratios, and the lowest and highest.
+func ratio(over, under []float64) string {
+	ratios := make([]float64, len(over))
+	for i := range ratios {
+		ratios[i] = over[i] / under[i]
+	}
+	return fmt.Sprintf("%.2f× (%.2f–%.2f)", median(ratios), slices.Min(ratios), slices.Max(ratios))
+}
+
+func median(values []float64) float64 { return quantile(values, 0.5) }
+
+func quantile(values []float64, q float64) float64 {
+	if len(values) == 0 {
+		return 0
+	}
+	return slices.Sorted(slices.Values(values))[int(q*float64(len(values)))]
 }

@@ -1,0 +1,130 @@
+package speed
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"runtime"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
+)
+
+const clients = 32
+
+// A side is one way of doing a row's work. Each call of round adds to a result.
+type side struct {
+	name  string
+	round func(*site, *result)
+}
+
+// A result has an entry for each round. Latencies are in milliseconds, and CPU
+// times in microseconds for each operation.
+type result struct {
+	rates, p50s, p99s      []float64
+	serverCPU, databaseCPU []float64
+}
+
+// time adds the rate of some work, which returns how many operations it made.
+func (r *result) time(s *site, work func() int) {
+	runtime.GC() // of what preparing the work left
+	server, database, began := cpuTime(s.serverPID), cpuTime(s.databasePID), time.Now()
+	n := float64(work())
+	r.rates = append(r.rates, n/time.Since(began).Seconds())
+	r.serverCPU = append(r.serverCPU, (cpuTime(s.serverPID)-server)/n)
+	r.databaseCPU = append(r.databaseCPU, (cpuTime(s.databasePID)-database)/n)
+}
+
+// cpuTime returns what a process has used in microseconds, or 0 where there is
+// no /proc to say.
+func cpuTime(pid int) float64 {
+	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	var user, system float64
+	if fields := strings.Fields(string(stat)); len(fields) > 14 {
+		_, _ = fmt.Sscan(fields[13]+" "+fields[14], &user, &system)
+	}
+	return (user + system) * 10_000 // Linux counts in hundredths of a second
+}
+
+// A task is one call, for the client with the given number to make. It checks
+// the answer.
+type task func(client int) error
+
+// A load is clients that each take the next task as they finish their last.
+type load struct {
+	// tasks prepares about n. It may give fewer if the store runs out.
+	tasks func(s *site, n int) []task
+	// The usual load has 32 clients, and one operation in each task.
+	clients, operations int
+}
+
+// each is the usual load, as a side.
+func each(name string, tasks func(s *site, n int) []task) side { return load{tasks: tasks}.side(name) }
+
+func (l load) side(name string) side {
+	l.clients, l.operations = cmp.Or(l.clients, clients), cmp.Or(l.operations, 1)
+	return side{name, func(s *site, r *result) {
+		lasting := func(d time.Duration, like *result) []task {
+			return l.tasks(s, max(l.clients, int(like.rates[len(like.rates)-1]*d.Seconds())/l.operations))
+		}
+		like := r
+		if len(r.rates) == 0 { // warm up, and learn the rate
+			like = new(result)
+			l.run(s, like, l.tasks(s, 8*l.clients))
+			l.run(s, like, lasting(*roundLength/10, like))
+		}
+		l.run(s, r, lasting(*roundLength, like))
+	}}
+}
+
+func (l load) run(s *site, r *result, tasks []task) {
+	require.NotEmpty(s.tb, tasks, "the store has run out of work to do")
+	latencies := make([]float64, len(tasks))
+	r.time(s, func() int {
+		var (
+			next  atomic.Int64
+			group errgroup.Group
+		)
+		for client := range l.clients {
+			group.Go(func() error {
+				for i := next.Add(1) - 1; i < int64(len(tasks)); i = next.Add(1) - 1 {
+					sent := time.Now()
+					if err := tasks[i](client); err != nil {
+						return err
+					}
+					latencies[i] = time.Since(sent).Seconds() * 1000
+				}
+				return nil
+			})
+		}
+		require.NoError(s.tb, group.Wait())
+		return len(tasks) * l.operations
+	})
+	r.p50s, r.p99s = append(r.p50s, quantile(latencies, 0.5)), append(r.p99s, quantile(latencies, 0.99))
+}
+
+// job is a side whose round is one piece of work, which returns how many things
+// it dealt with.
+func job(name string, work func(*site) int) side {
+	return side{name, func(s *site, r *result) { r.time(s, func() int { return work(s) }) }}
+}
+
+// mapped calls f for each of the items, many at once.
+func mapped[From, To any](items []From, f func(From) To) []To {
+	const workers = 64
+	var group errgroup.Group
+	results := make([]To, len(items))
+	for first := range workers {
+		group.Go(func() error {
+			for i := first; i < len(items); i += workers {
+				results[i] = f(items[i])
+			}
+			return nil
+		})
+	}
+	_ = group.Wait() // none returns an error
+	return results
+}
