@@ -90,7 +90,7 @@ func (s *Store) prepare(ctx context.Context, readOnly bool) error {
 	}
 	if readOnly {
 		if format == 0 {
-			return fmt.Errorf("the database %q holds no raflag store", s.meta.Database().Name())
+			return fmt.Errorf("the database %q holds %w", s.meta.Database().Name(), repository.ErrNoStore)
 		}
 		return nil
 	}

@@ -62,7 +62,7 @@ func Open(ctx context.Context, dir string, o Options) (*Store, error) {
 	}
 	if o.ReadOnly {
 		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
-			return nil, fmt.Errorf("%s holds no raflag store", dir)
+			return nil, fmt.Errorf("%s holds %w", dir, repository.ErrNoStore)
 		}
 	} else if err := createPrivate(path); err != nil {
 		return nil, err
@@ -111,7 +111,7 @@ func (s *Store) prepare(ctx context.Context, readOnly bool) error {
 	case err != nil || format > 0:
 		return err
 	case readOnly:
-		return errors.New("the file holds no raflag store")
+		return fmt.Errorf("the file holds %w", repository.ErrNoStore)
 	}
 	return s.writer.transact(ctx, func() error {
 		// Another process may have got here first.
