@@ -3,6 +3,7 @@ package integration_test
 import (
 	"fmt"
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -38,7 +39,12 @@ func newClinic(root fhir.Client, days int) *clinic {
 	year, month, today := time.Now().In(gpconnect.UK).Date()
 	k := &clinic{Practice: synthetic.Practice("p" + number[3:]), number: number, day: time.Date(year, month, today+days, 0, 0, 0, 0, gpconnect.UK)}
 	for i := range time.Duration(4) {
-		k.slots = append(k.slots, k.Slot(k.day.Add(9*time.Hour+i*synthetic.SlotLength)))
+		slot := k.Slot(k.day.Add(9*time.Hour + i*synthetic.SlotLength))
+		// In winter too, the times are written as GP Connect shows them.
+		for _, name := range []string{"start", "end"} {
+			slot.Set(name, strings.Replace(slot.Text(name), "Z", "+00:00", 1))
+		}
+		k.slots = append(k.slots, slot)
 	}
 	k.use(root)
 	k.load(k.everything()...).Is(200)

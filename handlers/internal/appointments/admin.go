@@ -36,7 +36,10 @@ func loadDiary(c *rest.Call) (rest.Reply, error) {
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	loading, err := diary.Load(c.Source(), sent)
+	// Before the write, so that a corrected NHS number is logged with the old one.
+	source := c.Source()
+	noteMentions(c, source, sent)
+	loading, err := diary.Load(source, sent)
 	if err != nil {
 		return rest.Reply{}, err
 	}

@@ -35,6 +35,9 @@ func BookingAPI() *rest.API {
 		Headers:  sspHeaders(),
 		Identify: appointmentActor(false),
 		Permits:  appointmentScope,
+		Subjects: subjects,
+		Owners:   owners,
+		History:  diaryHistory,
 		// The API's examples give the value set's URL as the system.
 		Outcomes: rest.Dialect{System: "https://fhir.nhs.uk/STU3/ValueSet/Spine-ErrorOrWarningCode-1", Codes: bookingCodes},
 
@@ -49,7 +52,7 @@ func bookingRoutes() []rest.Route {
 	)
 	show, find := booking.View, rest.ByID("Appointment")
 
-	cancel := rest.UpdateRoute("Appointment", "Appointment", "Cancel an Appointment", func(c *rest.Call, sent *schemas.Element) (rules.Plan, error) {
+	cancel := cancelRoute(func(c *rest.Call, sent *schemas.Element) (rules.Plan, error) {
 		return booking.Cancel(c.Source(), c.Variable("id"), c.IfMatch(), sent)
 	}, show)
 	update := cancel.Serve
@@ -61,21 +64,30 @@ func bookingRoutes() []rest.Route {
 
 	return []rest.Route{
 		rest.MetadataRoute().Needs(slotRead, id+"read:metadata"),
-		diarySearch("/Slot", "Slot", "Search for Slots", show, func(c *rest.Call) (diary.Result, error) {
-			return booking.Slots(c.Source(), c.Query)
+		diarySearch("/Slot", "Slot", "Search for Slots", show, func(c *rest.Call, source rules.Source) (diary.Result, error) {
+			return booking.Slots(source, c.Query)
 		},
-			rest.Parameter{Name: booking.ServiceParameter, Kind: "reference", About: "A HealthcareService's id"},
+			rest.Parameter{Name: "service", Kind: "token", About: "Ids of HealthcareServices, separated by commas"},
+			rest.Parameter{Name: booking.ServiceParameter, Kind: "reference", About: "The same as service"},
+			rest.Parameter{Name: "schedule", Kind: "reference", About: "Ids of Schedules, separated by commas"},
+			rest.Parameter{
+				Name: "schedule.actor", Kind: "reference", About: "A Schedule's actor, such as Practitioner/12",
+				Aliases: []string{"schedule.actor:Practitioner", "schedule.actor:Location"},
+			},
 			rest.Parameter{Name: "status", Kind: "token", About: "Statuses, separated by commas"},
-			rest.Parameter{Name: "start", Kind: "date", About: "ge or le, and a date (UTC) or a time"},
+			rest.Parameter{Name: "start", Kind: "date", About: "A prefix such as ge, and a date or a time; UTC unless it has a zone"},
 			rest.Parameter{Name: "_include", Kind: "string", About: "Slot:schedule"},
-			rest.Parameter{Name: "_include:iterate", Kind: "string", About: "Schedule:actor:Practitioner, Schedule:actor:HealthcareService, HealthcareService:location and the like"},
+			rest.Parameter{
+				Name: "_include:iterate", Kind: "string", Aliases: []string{"_include:recurse"},
+				About: "Schedule:actor:Practitioner, Schedule:actor:HealthcareService, HealthcareService:location and the like",
+			},
 		).Needs(slotRead, id+"search:slot"),
 
 		rest.CreateRoute("Appointment", "Appointment", "Book an Appointment", func(c *rest.Call, sent *schemas.Element) (rules.Plan, error) {
 			return booking.Book(c.Source(), c.NewResourceID(), sent)
 		}, show).Needs(write, id+"create:appointment"),
-		diarySearch("/Appointment", "Appointment", "List a patient's Appointments that have not ended", show, func(c *rest.Call) (diary.Result, error) {
-			return booking.Appointments(c.Source(), c.Query, c.Now())
+		diarySearch("/Appointment", "Appointment", "List a patient's Appointments that have not ended", show, func(c *rest.Call, source rules.Source) (diary.Result, error) {
+			return booking.Appointments(source, c.Query, c.Now())
 		}, rest.Parameter{Name: booking.PatientParameter, Kind: "token", About: nhs.NumberSystem + "|number"}).Needs(read, id+"search:appointment"),
 		rest.ReadRoute("Appointment", "Appointment", find, show).Needs(read, id+"read:appointment"),
 		rest.VersionRoute("Appointment", "Appointment", find, show).Needs(read, id+"read:appointment"),

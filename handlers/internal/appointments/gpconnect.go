@@ -42,8 +42,11 @@ func GPConnectAPI(bodyVersion bool) *rest.API {
 		Headers:  sspHeaders(),
 		Identify: appointmentActor(true),
 		Permits:  appointmentScope,
+		Subjects: subjects,
+		Owners:   owners,
+		History:  diaryHistory,
 		Outcomes: rest.Dialect{Profile: nhs.GPConnectOutcome, System: nhs.SpineCodeSystem, Codes: gpConnectCodes},
-		Prefers:  []rest.Preference{rest.PreferMinimal},
+		Prefers:  []rest.Preference{rest.PreferMinimal, rest.PreferOutcome},
 
 		LenientSearch: true, AlwaysGzip: true,
 	}
@@ -63,45 +66,62 @@ func gpConnectRoutes(bodyVersion bool) []rest.Route {
 		}, show)
 	}
 
-	list := diarySearch("/Patient/{id}/Appointment", "Appointment", "List a patient's Appointments", show, func(c *rest.Call) (diary.Result, error) {
-		return gpconnect.Appointments(c.Source(), c.Variable("id"), c.Query, c.Now())
+	list := diarySearch("/Patient/{id}/Appointment", "Appointment", "List a patient's Appointments", show, func(c *rest.Call, source rules.Source) (diary.Result, error) {
+		return gpconnect.Appointments(source, c.Variable("id"), c.Query, c.Now())
 	}, rest.Parameter{Name: "start", Kind: "date", About: "Twice: ge and le, with whole dates from today on"})
 
 	return []rest.Route{
 		rest.MetadataRoute().Needs(organisationRead, gpID+"read:metadata-1"),
 
-		diarySearch("/Patient", "Patient", "Find a Patient", show, func(c *rest.Call) (diary.Result, error) {
-			return gpconnect.FindPatient(c.Source(), c.Query)
+		diarySearch("/Patient", "Patient", "Find a Patient", show, func(c *rest.Call, source rules.Source) (diary.Result, error) {
+			return gpconnect.FindPatient(source, c.Query)
 		}, rest.Parameter{Name: "identifier", Kind: "token", About: nhs.NumberSystem + "|number"}).Needs(patientRead, gpID+"search:patient-1"),
 		read("Patient").Needs(patientRead, gpID+"read:patient-1"),
 		read("Practitioner").Needs(organisationRead, gpID+"read:practitioner-1"),
 		read("Location").Needs(organisationRead, gpID+"read:location-1"),
 		read("Organization").Needs(organisationRead, gpID+"read:organization-1"),
 
-		diarySearch("/Slot", "Slot", "Search for free Slots", show, func(c *rest.Call) (diary.Result, error) {
-			return gpconnect.FreeSlots(c.Source(), c.Query)
+		diarySearch("/Slot", "Slot", "Search for free Slots", show, func(c *rest.Call, source rules.Source) (diary.Result, error) {
+			return gpconnect.FreeSlots(source, c.Query)
 		},
 			rest.Parameter{Name: "status", Kind: "token", About: "free"},
 			rest.Parameter{Name: "start", Kind: "date", About: "ge and a date or a time"},
 			rest.Parameter{Name: "end", Kind: "date", About: "le and a date or a time, two weeks on at most"},
 			rest.Parameter{Name: "_include", Kind: "string", About: "Slot:schedule"},
-			rest.Parameter{Name: "_include:recurse", Kind: "string", About: "Schedule:actor:Practitioner, Schedule:actor:Location or Location:managingOrganization"},
+			rest.Parameter{
+				Name: "_include:recurse", Kind: "string", Aliases: []string{"_include:iterate"},
+				About: "Schedule:actor:Practitioner, Schedule:actor:Location or Location:managingOrganization",
+			},
 		).Needs(organisationRead, gpID+"search:slot-1"),
 
-		rest.CreateRoute("Appointment", "Appointment", "Book an Appointment", func(c *rest.Call, sent *schemas.Element) (rules.Plan, error) {
-			return gpconnect.Book(c.Source(), records.NewID(), sent)
-		}, show).Needs(patientWrite, gpID+"create:appointment-1"),
+		gpConnectBookRoute().Needs(patientWrite, gpID+"create:appointment-1"),
 		read("Appointment").Needs(patientRead, gpID+"read:appointment-1"),
 		rest.VersionRoute("Appointment", "Appointment", futureVersion, show).Needs(patientRead, gpID+"read:appointment-1"),
 		list.Needs(patientRead, gpID+"search:patient_appointments-1"),
-		rest.UpdateRoute("Appointment", "Appointment", "Cancel an Appointment", gpConnectCancel(bodyVersion), show).
+		cancelRoute(gpConnectCancel(bodyVersion), show).
 			Needs(patientWrite, gpID+"cancel:appointment-1", gpAmend),
 	}
 }
 
+func gpConnectBookRoute() rest.Route {
+	route := rest.CreateRoute("Appointment", "Appointment", "Book an Appointment", func(c *rest.Call, sent *schemas.Element) (rules.Plan, error) {
+		return gpconnect.Book(c.Source(), records.NewID(), sent)
+	}, gpconnect.View)
+	book := route.Serve
+	route.Serve = func(c *rest.Call) (rest.Reply, error) {
+		reply, err := book(c)
+		// What was filled in from the diary is only for a caller that could read it.
+		if err == nil && !c.MayLearn("Appointment") {
+			gpconnect.WithoutOmitted(reply.Resource, c.Sent())
+		}
+		return reply, err
+	}
+	return route
+}
+
 // futureVersion lets a client follow the Location that a booking gave it.
 func futureVersion(c *rest.Call) (*rules.Item, error) {
-	it, err := rest.ByID("Appointment")(c)
+	it, err := rest.ByID("Appointment").Only(func(_ *rest.Call, it *rules.Item) bool { return !gpconnect.Slotless(it) })(c)
 	if err != nil {
 		return nil, err
 	}

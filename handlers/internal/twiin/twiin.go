@@ -2,19 +2,17 @@
 package twiin
 
 import (
-	"cmp"
 	"net/http"
 	"slices"
-	"strconv"
 
-	"raflag/handlers/internal/records"
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/spine"
-	"raflag/repository"
 	"raflag/rules"
 	"raflag/rules/twiin"
 	"raflag/schemas"
 )
+
+var identifierParameter = rest.Parameter{Name: "identifier", Kind: "token", About: "The notification's identifier: system|value, or a value in any system"}
 
 // API demands a scope of senders, unless it is empty.
 func API(scope string) *rest.API {
@@ -22,7 +20,6 @@ func API(scope string) *rest.API {
 		return c.Has(rest.SystemRead) || twiin.SentBy(task, c.Actor)
 	}
 	find := rest.ByID("Task").Only(visible)
-	identifier := rest.Parameter{Name: "identifier", Kind: "token", About: "The notification's identifier: system|value, or a value in any system"}
 
 	own := []rest.Route{
 		{
@@ -32,39 +29,35 @@ func API(scope string) *rest.API {
 		},
 		{
 			Method: http.MethodPut, Path: "/Task", Summary: "Cancel a notification (Twiin-02)", Takes: []string{"Task"}, Versioned: true,
-			Resource: "Task", Interaction: rest.Update, Parameters: []rest.Parameter{identifier},
+			Resource: "Task", Interaction: rest.Update, Parameters: []rest.Parameter{identifierParameter}, Statuses: []int{http.StatusCreated},
 			Serve: receive(func(c *rest.Call, sent *schemas.Element) (rules.Plan, error) {
 				return twiin.Cancel(c.Actor, c.Query, c.IfMatch(), sent)
 			}),
 		},
+		rest.ValidateRoute("Task", "Task", twiin.Validate),
 	}
 	if scope != "" {
 		for i := range own {
 			own[i].Scopes = []rest.Scope{rest.Scope(scope)}
 		}
 	}
+	history := withoutPatient(append(rest.HistoryRoutes("Task"), rest.InstanceHistoryRoute("Task", "Task", visible))...)
 	return &rest.API{
 		Name: "twiin", Title: "Twiin Notified Pull", Base: "/twiin/STU3",
-		Routes: slices.Concat(rest.HistoryRoutes("Task"), own, []rest.Route{
+		Routes: slices.Concat(history, own, []rest.Route{
 			rest.MetadataRoute(),
-			rest.ReadRoute("Task", "Task", find, rest.AsStored),
-			rest.VersionRoute("Task", "Task", find, rest.AsStored),
-			rest.InstanceHistoryRoute("Task", "Task", visible),
-			{
-				Method: http.MethodGet, Path: "/Task", Summary: "Search every sender's Tasks, in the order in which they last changed",
-				Resource: "Task", Interaction: rest.Search, Scopes: []rest.Scope{rest.SystemRead}, Serve: searchTasks,
-				Parameters: []rest.Parameter{
-					identifier,
-					{Name: "status", Kind: "token", About: "requested or cancelled"},
-					{Name: "_lastUpdated", Kind: "date", About: "A prefix such as ge, and a date (UTC) or a time"},
-					rest.CountParameter, rest.CursorParameter,
-				},
-			},
+			rest.ReadRoute("Task", "Task", find, show),
+			rest.VersionRoute("Task", "Task", find, show),
+			searchRoute,
+			rest.BundleRoute(nil),
 		}),
 		Headers:  rest.CommonHeaders,
 		Identify: rest.ClientActor,
 		Permits:  (*rest.Call).Has,
-		Prefers:  []rest.Preference{rest.PreferMinimal},
+		Subjects: subjects,
+		Owners:   owners,
+		Stored:   show,
+		Prefers:  []rest.Preference{rest.PreferMinimal, rest.PreferOutcome},
 		Outcomes: rest.Dialect{Codes: spine.Outcomes.Codes.With(rest.Codes{
 			rules.Invalid:  {Status: 400, Issue: "invalid"},
 			rules.BadToken: {Status: 401, Issue: "login"},
@@ -87,30 +80,36 @@ func receive(plan rest.Planner) func(*rest.Call) (rest.Reply, error) {
 	}
 }
 
-func searchTasks(c *rest.Call) (rest.Reply, error) {
-	search, searchErr := twiin.ParseSearch(c.Query)
-	p, pageErr := c.Page()
-	if err := cmp.Or(searchErr, pageErr); err != nil {
-		return rest.Reply{}, err
-	}
-	q := repository.Query{Type: search.Type, Terms: search.Terms, From: search.From, To: search.To, Limit: p.Count + 1}
-	if p.After != nil && !p.After.Index.Start.Before(q.From) {
-		q.From, q.AfterID = p.After.Index.Start, p.After.ID
-	}
-	found, err := c.Repository.Find(c.Context, q)
+// show prints each Task at once, since a page of large ones would take many times
+// the memory as trees.
+func show(it *rules.Item) (*schemas.Element, error) {
+	task, err := twiin.View(it)
 	if err != nil {
-		return rest.Reply{}, err
+		return nil, err
 	}
-
-	b := c.NewBundle("searchset", rest.AsStored)
-	more := len(found) > p.Count
-	if more {
-		found = found[:p.Count]
-		b.Next(&found[p.Count-1])
-	}
-	tasks := slices.DeleteFunc(records.Items(found), func(task *rules.Item) bool { return !search.Matches(task) })
-	if !more && p.After == nil {
-		b.Set("total", strconv.Itoa(len(tasks)))
-	}
-	return rest.OK(b.Element), b.Results("match", "", tasks)
+	return schemas.Stored(task.AppendJSON(nil)), nil
 }
+
+// withoutPatient takes from history routes their filter by NHS number, which
+// would never find a Task.
+func withoutPatient(routes ...rest.Route) []rest.Route {
+	for i, route := range routes {
+		routes[i].Parameters = slices.DeleteFunc(slices.Clone(route.Parameters), func(p rest.Parameter) bool { return p.Name == rest.PatientParameter.Name })
+	}
+	return routes
+}
+
+// owners names in the access log the patients that Tasks are for.
+func owners(_ *rest.Call, tasks []*rules.Item) (patients []string, err error) {
+	for _, it := range tasks {
+		task, err := schemas.ParseStored(it.JSON)
+		if err != nil {
+			return patients, rules.Unfit(it.Ref, err)
+		}
+		patients = append(patients, twiin.Patient(task))
+	}
+	return patients, nil
+}
+
+// subjects names the patient of a Task that was sent, though it may not be stored.
+func subjects(c *rest.Call, _ bool) { c.Touched.Identifier(twiin.Patient(c.Sent())) }

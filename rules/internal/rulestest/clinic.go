@@ -16,7 +16,11 @@ import (
 
 // The NHS numbers of a [Clinic]'s Patients, "ann" and "bob", and one that is
 // nobody's.
-var Ann, Bob, Spare = nhs.SyntheticNumber(1), nhs.SyntheticNumber(2), nhs.SyntheticNumber(3)
+var (
+	Ann   = nhs.SyntheticNumber(1)
+	Bob   = nhs.SyntheticNumber(2)
+	Spare = nhs.SyntheticNumber(3)
+)
 
 // A Clinic is a store with the diary of the practice "a": two Patients, and four
 // Slots from 08:00 UTC on 1 July 2027.

@@ -1,0 +1,52 @@
+package appointments
+
+import (
+	"slices"
+
+	"raflag/handlers/internal/rest"
+	"raflag/rules"
+	"raflag/rules/booking"
+	"raflag/rules/diary"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// owners puts what a call touched in the access log under the NHS numbers that
+// its patients have now.
+func owners(c *rest.Call, items []*rules.Item) (patients []string, err error) {
+	owners, err := diary.Owners(c.Source(), items)
+	for _, numbers := range owners {
+		for _, number := range numbers {
+			patients = append(patients, string(number))
+		}
+	}
+	return patients, err
+}
+
+// subjects notes the patients whom a request asked for, in its query or its body.
+func subjects(c *rest.Call, refused bool) {
+	for _, value := range slices.Concat(c.Query["identifier"], c.Query[booking.PatientParameter]) {
+		for _, token := range rules.ParseTokens(value) {
+			if number, err := nhs.ParseNumber(token.Value); err == nil && (token.AnySystem || token.System == nhs.NumberSystem) {
+				c.Touched.Patient(number)
+			}
+		}
+	}
+	// A write that succeeds has touched its patient's Appointment.
+	if refused {
+		noteMentions(c, c.Source(), c.Sent())
+	}
+}
+
+// noteMentions notes the patients of whom a body speaks. A failed read is left
+// for the request's own reads to report.
+func noteMentions(c *rest.Call, source rules.Source, sent *schemas.Element) {
+	numbers, refs := diary.Mentions(sent)
+	for _, number := range numbers {
+		c.Touched.Patient(number)
+	}
+	patients, _ := source.Get(refs...)
+	for _, patient := range patients {
+		c.Touched.Patient(nhs.Number(patient.Index.Patient))
+	}
+}
