@@ -34,7 +34,6 @@ func BookingAPI() *rest.API {
 		},
 		Headers:  sspHeaders(),
 		Identify: appointmentActor(false),
-		Permits:  appointmentScope,
 		Subjects: subjects,
 		Owners:   owners,
 		History:  diaryHistory,

@@ -6,7 +6,6 @@ import (
 
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/spine"
-	"raflag/handlers/token"
 	"raflag/rules"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
@@ -82,11 +81,4 @@ func claimResource(name string, claim json.RawMessage, resourceType string, need
 		return nil, rest.BadToken("the token's %s is incomplete: %v", name, err)
 	}
 	return resource, nil
-}
-
-func appointmentScope(c *rest.Call, scope rest.Scope) bool {
-	if c.Token.Origin == token.Local {
-		return c.Has(scope) || c.Has(scope.Wildcard())
-	}
-	return c.Token.Requests(string(scope))
 }

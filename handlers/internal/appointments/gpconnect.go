@@ -41,7 +41,6 @@ func GPConnectAPI(bodyVersion bool) *rest.API {
 		Profiles: gpconnect.ProfileOf,
 		Headers:  sspHeaders(),
 		Identify: appointmentActor(true),
-		Permits:  appointmentScope,
 		Subjects: subjects,
 		Owners:   owners,
 		History:  diaryHistory,

@@ -17,7 +17,7 @@ var identifierParameter = rest.Parameter{Name: "identifier", Kind: "token", Abou
 // API demands a scope of senders, unless it is empty.
 func API(scope string) *rest.API {
 	visible := func(c *rest.Call, task *rules.Item) bool {
-		return c.Has(rest.SystemRead) || twiin.SentBy(task, c.Actor)
+		return c.May("system/Task.r") || twiin.SentBy(task, c.Actor)
 	}
 	find := rest.ByID("Task").Only(visible)
 
@@ -38,7 +38,7 @@ func API(scope string) *rest.API {
 	}
 	if scope != "" {
 		for i := range own {
-			own[i].Scopes = []rest.Scope{rest.Scope(scope)}
+			own[i].Scopes, own[i].ExactScopes = []rest.Scope{rest.Scope(scope)}, true
 		}
 	}
 	history := withoutPatient(append(rest.HistoryRoutes("Task"), rest.InstanceHistoryRoute("Task", "Task", visible))...)
@@ -52,8 +52,7 @@ func API(scope string) *rest.API {
 			rest.BundleRoute(nil),
 		}),
 		Headers:  rest.CommonHeaders,
-		Identify: rest.ClientActor,
-		Permits:  (*rest.Call).Has,
+		Identify: rest.ClientActor, ClientsAreSystems: true,
 		Subjects: subjects,
 		Owners:   owners,
 		Stored:   show,
