@@ -293,3 +293,20 @@ func TestRetriedWrite(t *testing.T) {
 		c.Create(newFlag(patient))
 	})
 }
+
+func TestRefusalsTellAWriterNothingStored(t *testing.T) {
+	s, patient := start(t), newPatient()
+	c, writer := s.client(t, "/STU3"), s.client(t, "/STU3", "user/*.write")
+	consent, flag, condition := c.Create(synthetic.Consent(patient)), c.Create(newFlag(patient)), c.Create(newCondition(patient))
+	list := currentList(c, patient)
+	for secret, send := range map[string]func(fhir.Client) *fhir.Reply{
+		consent.ID():   func(c fhir.Client) *fhir.Reply { return c.Post("/Consent", synthetic.Consent(patient)).Is(422) },
+		list.ID():      func(c fhir.Client) *fhir.Reply { return c.Post("/List", synthetic.List(patient)).Is(422) },
+		condition.ID(): func(c fhir.Client) *fhir.Reply { return c.Update(list.Clone().Remove("entry")).Is(422) },
+		"version 1":    func(c fhir.Client) *fhir.Reply { return c.At("2").Delete(fhir.Path(flag)).Is(409) },
+		"Flag.code":    func(c fhir.Client) *fhir.Reply { return c.Update(flag.Clone().Set("code.text", "A guess")).Is(422) },
+	} {
+		require.Contains(t, string(send(c).Body), secret)
+		require.NotContains(t, string(send(writer).Body), secret)
+	}
+}

@@ -64,7 +64,7 @@ func (d *decoder) tolerate(fault *Error, offset int64) bool {
 // under puts a step in front of the paths of the faults from mark on.
 func (d *decoder) under(mark int, step func() string) {
 	for _, fault := range d.faults[mark:] {
-		fault.under(step())
+		_ = fault.under(step()) // it changes the fault in place
 	}
 }
 
