@@ -49,6 +49,8 @@ type Config struct {
 	ClientCA       string `name:"client-ca" placeholder:"FILE" help:"Accept unsigned tokens from clients whose certificates chain to these PEM authorities."`
 	CORSOrigins    *List  `name:"cors-origin" placeholder:"ORIGIN" help:"Let pages from this origin call the APIs, or from any with *. Repeatable."`
 
+	NotifyAllow *List `placeholder:"URL" help:"Let Subscriptions have endpoints under this URL. Repeatable."`
+
 	AuditLog      string `placeholder:"FILE" help:"Append who read or changed whose record, as JSON lines."`
 	MetricsListen string `placeholder:"ADDR" help:"Serve Prometheus metrics at /metrics on this address."`
 

@@ -75,6 +75,9 @@ func (s *Server) start(ctx context.Context, c Config, open opener) error {
 		UnsignedTokens: c.UnsignedTokens, GPConnectBodyVersion: c.GPConnectBodyVersion, TwiinScope: c.TwiinScope,
 		CORSOrigins: c.CORSOrigins.values(),
 	}
+	if h.NotifyAllow, err = handlers.ParseEndpoints(c.NotifyAllow.values()); err != nil {
+		return fmt.Errorf("--notify-allow: %w", err)
+	}
 	if h.Tokens, err = s.openTokens(ctx, c); err != nil {
 		return err
 	}

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -51,8 +52,21 @@ func (s *service) open(ctx context.Context, c Config, h handlers.Config) (err er
 			return fmt.Errorf("--demo: %w", err)
 		}
 	}
-	s.Handler = handlers.New(h)
+	apis := handlers.New(h)
+	s.Handler, s.closers = apis, append(s.closers, inBackground(ctx, apis.Notify))
 	return nil
+}
+
+// inBackground starts work that outlives ctx. The result stops it, and waits.
+func inBackground(ctx context.Context, work func(context.Context)) (stop func() error) {
+	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	var working sync.WaitGroup
+	working.Go(func() { work(ctx) })
+	return func() error {
+		cancel()
+		working.Wait()
+		return nil
+	}
 }
 
 func awaitStore(ctx context.Context, storage Storage, log *slog.Logger) (repository.Store, error) {
