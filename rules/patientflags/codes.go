@@ -67,6 +67,18 @@ var (
 	r4Kind   = newConcept(schemas.R4, nhs.R4FlagKindSystem, recordKind.R4, recordKind.Display)
 	r4Issue  = newConcept(schemas.R4, nhs.R4ConditionCategorySystem, issue.R4, issue.Display)
 	r4Active = newConcept(schemas.R4, clinicalSystem, active, "")
+	r4NoCode = schemas.R4.New("CodeableConcept").Set("text", noCode)
+
+	// r4Pairs are by the system and the code in STU3.
+	r4Pairs = func() map[[2]string]*schemas.Element {
+		pairs := map[[2]string]*schemas.Element{}
+		for _, table := range []*nhs.Concepts{nhs.AdjustmentCategories, nhs.Impairments} {
+			for _, c := range table.All {
+				pairs[[2]string{table.STU3System, c.STU3}] = newConcept(schemas.R4, table.R4System, c.R4, c.Display)
+			}
+		}
+		return pairs
+	}()
 )
 
 // codingIn returns a concept's first coding in a system, or nil.
@@ -142,14 +154,24 @@ func tableOf(r4System string) *nhs.Concepts {
 // plain reports whether a concept says no more than one code, so that the other
 // release's code can stand for it.
 func plain(concept *schemas.Element) bool {
-	codings := concept.All("coding")
-	if len(codings) != 1 || codings[0].Get("version") != nil || codings[0].Get("userSelected") != nil {
-		return false
-	}
+	codings := 0
 	for e := range concept.Walk() {
-		if e.Type() == "Extension" {
+		switch e.Name() {
+		case "coding":
+			codings++
+		case "text", "version", "userSelected", "extension":
 			return false
 		}
 	}
-	return concept.Get("text") == nil
+	return codings == 1
+}
+
+// extended reports whether an element is an extension, or has one at any depth.
+func extended(tree *schemas.Element) bool {
+	for e := range tree.Walk() {
+		if e.Type() == "Extension" {
+			return true
+		}
+	}
+	return false
 }

@@ -18,6 +18,4 @@ const (
 	BadSubject rules.Reason = "bad-subject"
 	// Unsupported is a status other than active, or another kind of flag.
 	Unsupported rules.Reason = "unsupported-value"
-	// Removed is a read of what R4 no longer shows.
-	Removed rules.Reason = "removed"
 )

@@ -102,6 +102,18 @@ type identity struct {
 	alone bool
 }
 
+func (it item) identity() identity { return identify(it.stored, adjustments.KindOf(it.Item)) }
+
+// leastCode is the same for items with the same identity, and is quick to find.
+func leastCode(stored *schemas.Element) (least string) {
+	for _, code := range stored.All("code.coding.code") {
+		if least == "" || code.Value() < least {
+			least = code.Value()
+		}
+	}
+	return least
+}
+
 func identify(stored *schemas.Element, list adjustments.Kind) identity {
 	code := stored.Get("code")
 	id := identity{resourceType: stored.Type(), list: list}

@@ -69,8 +69,8 @@ func (m *merger) look() (err error) {
 			}
 		}
 	}
-	for id, res := range m.record.byIdentity {
-		hold(id, res)
+	for _, res := range m.record.Items {
+		hold(res.members[0].identity(), res)
 	}
 	if m.record.Flag != nil {
 		hold(recordNotes, m.record.Flag)
@@ -233,17 +233,26 @@ func (a *addition) listIn(r *Record) adjustments.Kind {
 	return a.list
 }
 
-// Result returns what an entry that adds has become, given the record just after
-// the write.
-func (e *Entry) Result(after *Record) *Resource {
-	a := e.addition
-	switch {
-	case a.stored.Type() == "Consent":
-		return after.Flag
-	case len(a.notes) == 0:
-		return after.byIdentity[a.identify(after, nil)]
+// Results returns what each entry has become, given the record just after the
+// write. It has nil for an entry that adds nothing.
+func (w *Write) Results(after *Record) []*Resource {
+	byIdentity := map[identity]*Resource{}
+	for _, res := range slices.Backward(after.Items) {
+		byIdentity[res.members[0].identity()] = res
 	}
-	return after.byIdentity[a.identify(after, a.notes[0])]
+	results := make([]*Resource, len(w.Entries))
+	for i, e := range w.Entries {
+		switch a := e.addition; {
+		case a == nil:
+		case a.stored.Type() == "Consent":
+			results[i] = after.Flag
+		case len(a.notes) == 0:
+			results[i] = byIdentity[a.identify(after, nil)]
+		default:
+			results[i] = byIdentity[a.identify(after, a.notes[0])]
+		}
+	}
+	return results
 }
 
 // Echo returns the resource as the entry sent it, under the id and the version

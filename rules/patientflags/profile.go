@@ -1,6 +1,7 @@
 package patientflags
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -63,10 +64,12 @@ func oneProvenance(resource *s.Element) *s.Problem {
 	return nil
 }
 
+// agentProblem judges an agent of either release.
 func agentProblem(agent *s.Element) *s.Problem {
-	for _, party := range [][2]string{{"who", "Practitioner"}, {"onBehalfOf", "Organization"}} {
-		if ref, ok := s.ParseRef(agent.Get(party[0]).Text("reference")); ok && ref.Type != party[1] {
-			return s.Problemf(agent.Get(party[0]), "must refer to a resource of the type %s, not %s", party[1], s.Quote(ref.Type))
+	for _, role := range parties {
+		party := cmp.Or(agent.Get(role.name), agent.Get(role.choice))
+		if ref, ok := s.ParseRef(party.Text("reference")); ok && ref.Type != role.resourceType {
+			return s.Problemf(party, "must refer to a resource of the type %s, not %s", role.resourceType, s.Quote(ref.Type))
 		}
 	}
 	return nil

@@ -13,6 +13,14 @@ const (
 	r4Operations   = "http://terminology.hl7.org/CodeSystem/v3-DataOperation"
 )
 
+// Parts that nearly every Provenance has. Trees share them, so nothing may change
+// them.
+var (
+	provenanceMeta = schemas.R4.New("Meta").Set("profile", nhs.R4Provenance)
+	container      = schemas.R4.New("Reference").Set("reference", "#")
+	creation       = newConcept(schemas.R4, r4Operations, "CREATE", "create")
+)
+
 // stamp returns the server's Provenance for the time when a resource was
 // "created" or "updated".
 func stamp(stored *schemas.Element, when string) *schemas.Element {
@@ -35,35 +43,55 @@ func showProvenance(p *schemas.Element) *schemas.Element {
 	if p == nil {
 		return nil
 	}
-	shown := schemas.R4.New("Provenance").Set("id", p.ID()).Set("target.reference", "#").Set("recorded", p.Text("recorded"))
+	shown := schemas.R4.New("Provenance")
+	if !slices.ContainsFunc(p.All("agent"), fallsShort) {
+		shown.Put("meta", provenanceMeta)
+	}
+	shown.Set("id", p.ID()).Put("target", container).Set("recorded", p.Text("recorded"))
 	showCommon(shown, p)
 	for _, name := range []string{"policy", "location"} {
 		copyToR4(shown, name, p, name)
 	}
 	copyToR4(shown, "occurredPeriod", p, "period")
-	if activity := toR4(p.Get("activity")); activity != nil {
-		if activity.Text("system") == stu3Operations {
-			activity.Set("system", r4Operations)
-		}
-		shown.Add("activity").Put("coding", activity)
-	}
+	shown.Put("activity", showActivity(p.Get("activity")))
 	for _, agent := range p.All("agent") {
 		showAgent(shown.Add("agent"), agent)
 	}
-	if !slices.ContainsFunc(shown.All("agent"), func(agent *schemas.Element) bool { return agentProblem(agent) != nil }) {
-		shown.Set("meta.profile", nhs.R4Provenance)
-	}
 	return shown
+}
+
+func fallsShort(agent *schemas.Element) bool { return agentProblem(agent) != nil }
+
+func showActivity(stored *schemas.Element) *schemas.Element {
+	switch paired := stored.Text("system") == stu3Operations; {
+	case stored == nil:
+		return nil
+	case paired && stored.Text("code") == "CREATE" && stored.Get("extension") == nil:
+		return creation
+	case paired:
+		return schemas.R4.New("CodeableConcept").Put("coding", toR4(stored).Clone().Set("system", r4Operations))
+	}
+	return schemas.R4.New("CodeableConcept").Put("coding", toR4(stored))
+}
+
+// parties are the two in a Provenance's agent: their names in R4 and in STU3, and
+// the types that the profile demands.
+var parties = []struct{ name, choice, resourceType string }{
+	{"who", "who[x]", "Practitioner"},
+	{"onBehalfOf", "onBehalfOf[x]", "Organization"},
 }
 
 func showAgent(shown, agent *schemas.Element) {
 	copyToR4(shown, "extension", agent, "extension")
 	copyToR4(shown, "role", agent, "role")
-	for _, name := range []string{"who", "onBehalfOf"} {
-		switch party := agent.Get(name + "[x]"); party.Type() {
+	for _, role := range parties {
+		switch name, party := role.name, agent.Get(role.choice); party.Type() {
 		case "Reference":
 			address := strings.Replace(party.Text("reference"), ".spineservices.nhs.uk/STU3/", ".spineservices.nhs.uk/", 1)
-			shown.Put(name, toR4(party).Set("reference", address))
+			reference := shown.Add(name).Set("reference", address)
+			for _, part := range []string{"id", "extension", "identifier", "display"} {
+				copyToR4(reference, part, party, part)
+			}
 		case "uri":
 			shown.Add(name).Set("identifier.system", "urn:ietf:rfc:3986").Set("identifier.value", party.Value())
 		}

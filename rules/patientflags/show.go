@@ -33,9 +33,7 @@ func (res *Resource) Show(linked ...string) *schemas.Element {
 // label gives an R4 resource its id, its version and its patient.
 func (res *Resource) label(shown *schemas.Element) *schemas.Element {
 	shown.Set("id", res.ID).Ensure("meta").Set("versionId", strconv.Itoa(res.Version)).Set("lastUpdated", schemas.FormatInstant(res.Time))
-	patient := string(res.record.patient)
-	shown.Add("subject").Set("reference", "Patient/"+patient).Add("identifier").Set("system", nhs.NumberSystem).Set("value", patient)
-	return shown
+	return shown.Put("subject", res.record.subject)
 }
 
 // Each of these three returns the profile that the resource meets, if any.
@@ -51,7 +49,7 @@ func (res *Resource) showPatientFlag(shown *schemas.Element, linked []string) (p
 	for _, it := range res.members {
 		for _, note := range notesOf(it.stored) {
 			// With this id, the note can be removed by itself.
-			note = toR4(note).Set("id", it.ID)
+			note = toR4(note).Clone().Set("id", it.ID)
 			unlink(note, nil)
 			shown.AddExtension(nhs.R4FlagNotes).Put("valueAnnotation", note)
 		}
@@ -75,14 +73,14 @@ func (res *Resource) showAdjustment(shown *schemas.Element) (profile string) {
 		shown.AddExtension(nhs.R4FlagNotes).Put("valueAnnotation", note)
 	}
 	showCommon(shown, stored)
-	finish(shown.Put("code", respell(toR4(stored.Get("code")))))
+	code, _ := showConcept(stored.Get("code"), nil)
+	finish(shown.Put("code", code))
 
-	category := toR4(categoryOf(stored))
-	if recode(category, nhs.AdjustmentCategories, schemas.R4) {
-		profile = nhs.R4Adjustment
+	category, paired := showConcept(categoryOf(stored), nhs.AdjustmentCategories)
+	if leadCategories(shown, r4Kind, category); !paired {
+		return ""
 	}
-	leadCategories(shown, r4Kind, category)
-	return profile
+	return nhs.R4Adjustment
 }
 
 func (res *Resource) showCondition(shown *schemas.Element) (profile string) {
@@ -93,16 +91,11 @@ func (res *Resource) showCondition(shown *schemas.Element) (profile string) {
 	}
 	showCommon(shown, stored)
 
-	code := respell(toR4(stored.Get("code")))
-	if code == nil {
-		code = schemas.R4.New("CodeableConcept").Set("text", noCode)
-	}
+	var table *nhs.Concepts
 	if adjustments.KindOf(res.members[0].Item) == adjustments.Impairments {
-		recode(code, nhs.Impairments, schemas.R4)
+		table = nhs.Impairments
 	}
-	for _, coding := range code.All("coding") {
-		coding.RemoveFunc(isAbsentDisplay)
-	}
+	code, _ := showConcept(cmp.Or(stored.Get("code"), r4NoCode), table)
 	finish(shown.Put("code", code))
 
 	if slices.ContainsFunc(shown.All("category"), func(c *schemas.Element) bool { return codingIn(c, nhs.R4FlagKindSystem) == nil }) {
@@ -114,6 +107,24 @@ func (res *Resource) showCondition(shown *schemas.Element) (profile string) {
 		return ""
 	}
 	return nhs.R4Condition
+}
+
+// showConcept translates a concept, by a table unless that is nil, and reports
+// whether the table had a pair for it.
+func showConcept(stored *schemas.Element, table *nhs.Concepts) (shown *schemas.Element, paired bool) {
+	if plain(stored) {
+		system := stored.Text("coding.system")
+		if pair := r4Pairs[[2]string{system, stored.Text("coding.code")}]; pair != nil && table != nil && system == table.STU3System {
+			return pair, true
+		} else if system == nhs.SNOMED {
+			return stored, false
+		}
+	}
+	shown, _ = schemas.R4.Convert(stored)
+	for _, coding := range respell(shown).All("coding") {
+		coding.RemoveFunc(isAbsentDisplay)
+	}
+	return shown, table != nil && recode(shown, table, schemas.R4)
 }
 
 func isAbsentDisplay(e *schemas.Element) bool {
@@ -166,23 +177,27 @@ func showCommon(shown, stored *schemas.Element) {
 func isServersTag(e *schemas.Element) bool { return strings.HasPrefix(e.Text("system"), "urn:raflag:") }
 
 // finish restores what was kept, and mends what translation has left loose. Most
-// resources need neither, and one look at each part is enough to tell.
+// resources need neither.
 func finish(shown *schemas.Element) {
 	for e := range shown.Walk() {
 		value := e.Value()
 		if strings.HasPrefix(value, crossVersion) || len(value) > 1 && value[0] == '#' || e.Name() == "contained" && e.Type() != "Provenance" {
-			restore(shown)
+			restore(shown.Replace(shown.Clone())) // it shares parts with other trees
 			tidyContained(shown)
 			return
 		}
 	}
 }
 
-// toR4 copies a part of a stored resource. The few things that R4 has no place
-// for lie deep in other people's extensions, and are left out.
+// toR4 returns a part of a stored resource for an R4 one, which must not change
+// it. The data types that are shown print alike in both releases, and so need no
+// copy, unless they hold a resource or extensions. What R4 has no place for lies
+// deep in those, and is left out.
 func toR4(e *schemas.Element) *schemas.Element {
-	converted, _ := schemas.R4.Convert(e)
-	return converted
+	if e.Name() == "contained" || extended(e) {
+		e, _ = schemas.R4.Convert(e)
+	}
+	return e
 }
 
 // tidyContained drops the contained resources that nothing shown refers to

@@ -18,9 +18,9 @@ type Record struct {
 	// Items are the adjustments and Conditions, oldest first.
 	Items []*Resource
 
-	patient    nhs.Number
-	stored     []item // oldest first, removed ones too
-	byIdentity map[identity]*Resource
+	patient nhs.Number
+	subject *schemas.Element
+	stored  []item // oldest first, removed ones too
 }
 
 // A Resource is one that R4 shows. It stands for one or more stored ones.
@@ -39,7 +39,7 @@ type Resource struct {
 // View returns the R4 view of a record, given all its current resources, removed
 // ones too, in any order.
 func View(items []*rules.Item) (*Record, error) {
-	r := &Record{stored: make([]item, 0, len(items)), byIdentity: map[identity]*Resource{}}
+	r := &Record{stored: make([]item, 0, len(items))}
 	for _, it := range items {
 		if it.Type == "List" {
 			continue
@@ -60,7 +60,13 @@ func View(items []*rules.Item) (*Record, error) {
 // gather makes each stored item a member of what R4 shows for it.
 func (r *Record) gather() {
 	r.Flag = &Resource{Ref: r.derivedRef(), Version: 1, record: r}
-	groups := map[identity]*Resource{}
+	r.subject = schemas.R4.New("Reference").Set("reference", "Patient/"+string(r.patient))
+	r.subject.Add("identifier").Set("system", nhs.NumberSystem).Set("value", string(r.patient))
+	// An identity takes time to work out, and most items have a code to themselves.
+	groups, uses := map[identity]*Resource{}, map[string]int{}
+	for _, it := range r.stored {
+		uses[leastCode(it.stored)]++
+	}
 	for _, it := range r.stored {
 		switch {
 		case it.Type == "Consent":
@@ -70,25 +76,24 @@ func (r *Record) gather() {
 		case isRecordNote(it.stored):
 			r.Flag.add(it)
 		default:
-			r.group(it, groups)
+			r.group(it, groups, uses[leastCode(it.stored)] > 1)
 		}
 		// Any change alters the patient Flag's links or its notes.
 		r.Flag.changedAt(it.Time)
 	}
 }
 
-func (r *Record) group(it item, groups map[identity]*Resource) {
-	id := identify(it.stored, adjustments.KindOf(it.Item))
-	group := groups[id]
-	if group == nil || id.alone {
-		group = &Resource{record: r}
-		groups[id] = group
+func (r *Record) group(it item, groups map[identity]*Resource, mayRepeat bool) {
+	group := &Resource{record: r}
+	if mayRepeat {
+		if id := it.identity(); groups[id] != nil {
+			group = groups[id]
+		} else if !id.alone {
+			groups[id] = group
+		}
 	}
 	if group.add(it); it.active() && len(group.members) == 1 {
 		group.Ref, r.Items = it.Ref, append(r.Items, group)
-		if r.byIdentity[id] == nil {
-			r.byIdentity[id] = group
-		}
 	}
 }
 
@@ -152,7 +157,7 @@ func (r *Record) Find(ref schemas.Ref) (*Resource, error) {
 	}
 	if r.removed(ref) {
 		// The need may stand under another id, and must not look as if it had ended.
-		return nil, rules.Refuse(Removed, "%s has been removed or replaced: search for the patient's record to see what applies now", ref)
+		return nil, rules.Refuse(rules.Gone, "%s has been removed or replaced: search for the patient's record to see what applies now", ref)
 	}
 	return nil, rules.Missing(ref)
 }

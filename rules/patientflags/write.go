@@ -30,9 +30,6 @@ type Entry struct {
 	path     string // in its Bundle, if it has one
 }
 
-// Adds reports whether the entry is a Flag or a Condition to create or merge.
-func (e *Entry) Adds() bool { return e.addition != nil }
-
 // ReadWrite translates a Flag, a Condition or a transaction Bundle. It returns
 // every problem that does not depend on what is stored, each a [*schemas.Error]
 // or a [*rules.Refusal]. If there are any, only the write's Patients are of use.
@@ -46,7 +43,7 @@ func ReadWrite(sent *schemas.Element) (*Write, []error) {
 	w.Patients = slices.Compact(slices.Sorted(slices.Values(p.named)))
 	if len(p.problems) == 0 {
 		for _, e := range w.Entries {
-			if e.Adds() {
+			if e.addition != nil {
 				p.rehearse(e.addition, w.Patients[0])
 			}
 		}
@@ -105,7 +102,7 @@ func (p *patientReader) readBundle(bundle *schemas.Element) (entries []*Entry) {
 		read.path = bundle.PathTo(entry)
 		entries = append(entries, read)
 	}
-	if len(p.problems) == 0 && !slices.ContainsFunc(entries, func(e *Entry) bool { return e.Adds() || e.removal != nil }) {
+	if len(p.problems) == 0 && !slices.ContainsFunc(entries, func(e *Entry) bool { return e.addition != nil || e.removal != nil }) {
 		p.refuse(rules.Breach, bundle, "has no Flag or Condition to add or to delete")
 	}
 	return entries
@@ -169,7 +166,7 @@ func (p *patientReader) readRemoval(request *schemas.Element) *removal {
 func (w *Write) StoredTypes() (added, removed []string) {
 	for _, e := range w.Entries {
 		switch {
-		case e.Adds():
+		case e.addition != nil:
 			added = append(added, e.addition.stored.Type())
 		case e.removal != nil:
 			removed = append(removed, e.removal.storedType)

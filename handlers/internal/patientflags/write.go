@@ -80,13 +80,10 @@ func createRecord(c *rest.Call) (rest.Reply, error) {
 		return rest.OK(information(removed)), nil
 	}
 	reply := created(c, record.Flag)
-	for _, e := range w.Entries {
-		if e.Adds() && e.Result(record) == record.Flag {
-			reply.Resource = e.Echo(record.Flag)
-		}
-	}
 	if mayLearn(c, record.Flag) {
 		reply.Resource = show(c, record.Flag, linkable(c))
+	} else if i := slices.Index(w.Results(record), record.Flag); i >= 0 {
+		reply.Resource = w.Entries[i].Echo(record.Flag)
 	}
 	return reply, nil
 }
@@ -98,7 +95,7 @@ func createItem(c *rest.Call) (rest.Reply, error) {
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	res := w.Entries[0].Result(record)
+	res := w.Results(record)[0]
 	reply := created(c, res)
 	switch {
 	case !c.Honours(preferResource):
@@ -131,10 +128,9 @@ func transact(c *rest.Call, bundle *schemas.Element) (rest.Reply, error) {
 		return rest.Reply{}, err
 	}
 	responses := schemas.R4.New("Bundle").Set("id", uuid.NewString()).Set("type", "transaction-response")
-	for _, e := range w.Entries {
+	for _, res := range w.Results(record) {
 		response := responses.Add("entry").Add("response").Set("status", "200 OK")
-		if e.Adds() {
-			res := e.Result(record)
+		if res != nil {
 			response.Set("status", "201 Created").Set("location", res.String()).
 				Set("etag", `W/"`+strconv.Itoa(res.Version)+`"`).Set("lastModified", schemas.FormatInstant(res.Time))
 		}
