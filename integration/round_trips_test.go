@@ -95,7 +95,13 @@ func TestRoundTrips(t *testing.T) {
 	c.Update(list).Is(200)
 	took("find")
 
+	c.With("If-None-Exist", "code=none").Create(newFlag(patient))
+	took("find" + create)
+	both := c.Post("", bundleOf("transaction", posting(newFlag(patient)), posting(newCondition(patient)))).Is(200)
+	took("find" + commit)
+
 	for _, path := range []string{
+		byPatient("/Flag", patient) + ",9990000018,9990000026",
 		fhir.Path(flag), fhir.Path(flag) + "/_history/1", fhir.Path(flag) + "/_history", "/_history", byPatient("/ThresholdCode", patient),
 		byPatient("/$rarecord", patient), byPatient("/$rarecord", patient) + "&_at=2999",
 	} {
@@ -107,6 +113,8 @@ func TestRoundTrips(t *testing.T) {
 	c.Read("/Condition?_list=" + list.ID())
 	took("find find")
 	c.At("1").Delete(fhir.Path(condition)).Is(200)
+	took("find find" + commit)
+	c.Post("", bundleOf("transaction", deleting(both.Resource.Get("entry.resource")), posting(newFlag(patient)))).Is(200)
 	took("find find" + commit)
 	booked := k.gpBook(k.slots[0])
 	took("find aggregate" + commit)

@@ -19,21 +19,32 @@ import (
 	"raflag/repository/mongodb"
 )
 
-var cacheGB = flag.String("cache", "14", "the larger store's WiredTiger cache, in GB: enough for its current versions and indexes")
+var cacheGB = flag.String("cache", "14", "the most that a mongod may cache, in GB: enough for the larger store's current versions and indexes")
+
+// replicaSet has the same cache whatever its store's size. In a small one,
+// MongoDB would spend a tenth of its time on making room.
+func (b bench) replicaSet(members int) *mongotest.ReplicaSet {
+	set := mongotest.StartReplicaSet(b, members)
+	for _, member := range set.Members {
+		_, err := member.Run(bson.D{{Key: "setParameter", Value: 1}, {Key: "wiredTigerEngineRuntimeConfig", Value: "cache_size=" + *cacheGB + "G"}})
+		require.NoError(b, err)
+	}
+	return set
+}
 
 func openMongoDB(b bench, size int) *site {
 	if size == smallSize {
-		return b.smallMongoDB(mongotest.StartReplicaSet(b, 1).URI).start()
+		return b.smallMongoDB(b.replicaSet(1).URI).start()
 	}
 	return b.largeMongoDB(size).start()
 }
 
 func openThreeMembers(b bench, _ int) *site {
-	return b.smallMongoDB(mongotest.StartReplicaSet(b, 3).URI).start()
+	return b.smallMongoDB(b.replicaSet(3).URI).start()
 }
 
 func openDistant(b bench, _ int) *site {
-	uri := mongotest.WithDatabase(mongotest.StartReplicaSet(b, 1).Members[0].URI, "raflag")
+	uri := mongotest.WithDatabase(b.replicaSet(1).Members[0].URI, "raflag")
 	s := b.smallMongoDB(uri)
 	s.storage.MongoURI = delayed(b, uri)
 	s.driver = newDriver(mongotest.Database(b, s.storage.MongoURI))
