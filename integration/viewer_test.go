@@ -19,16 +19,16 @@ import (
 	"raflag/schemas/synthetic"
 )
 
-var screenshots = flag.String("screenshots", "", "a folder for pictures of the viewer")
+var screenshots = flag.String("screenshots", "", "a folder for pictures of the viewer, and its printed pages")
 
-// A browser is headless Chromium, on the viewer's page.
+// A browser is headless Chromium.
 type browser struct {
 	t   *testing.T
 	ctx context.Context
 	axe string
 }
 
-func openViewer(t *testing.T, s *service) browser {
+func openBrowser(t *testing.T, address string) browser {
 	t.Helper()
 	axe, err := os.ReadFile(os.Getenv("RAFLAG_TEST_AXE"))
 	if err != nil {
@@ -47,7 +47,7 @@ func openViewer(t *testing.T, s *service) browser {
 	})
 
 	b := browser{t, ctx, string(axe)}
-	b.do(chromedp.EmulateViewport(1200, 900), chromedp.Navigate(s.URL+"/ui"))
+	b.do(chromedp.EmulateViewport(1200, 900), chromedp.Navigate(address))
 	return b
 }
 
@@ -72,6 +72,11 @@ func (b browser) text(id string) string {
 func (b browser) press(keys ...string) {
 	b.t.Helper()
 	b.do(chromedp.KeyEvent(strings.Join(keys, "")))
+	b.settle()
+}
+
+func (b browser) settle() {
+	b.t.Helper()
 	for b.text("status") == "Loading…" {
 		time.Sleep(10 * time.Millisecond)
 	}
@@ -100,8 +105,16 @@ func (b browser) checkAccessible(state string) {
 		if *screenshots != "" {
 			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
 			require.NoError(b.t, err)
-			require.NoError(b.t, os.WriteFile(filepath.Join(*screenshots, state+"-"+view.name+".png"), picture, 0o644))
+			b.keep(state+"-"+view.name+".png", picture)
 		}
+	}
+}
+
+// keep saves a file for a person to look at, if that is asked for.
+func (b browser) keep(name string, content []byte) {
+	b.t.Helper()
+	if *screenshots != "" {
+		require.NoError(b.t, os.WriteFile(filepath.Join(*screenshots, name), content, 0o644))
 	}
 }
 
@@ -116,7 +129,7 @@ func TestViewer(t *testing.T) {
 	tick()
 	c.Update(synthetic.Removal(removed, "Because "+markup)).Is(200)
 
-	b := openViewer(t, s)
+	b := openBrowser(t, s.URL+"/")
 	b.checkAccessible("empty")
 	b.press(kb.Tab, kb.Enter)
 	require.Contains(t, b.text("problem"), "Enter an access token")
@@ -140,7 +153,7 @@ func TestViewer(t *testing.T) {
 		require.Contains(t, b.text("timeline"), words)
 	}
 
-	b.press(kb.Tab, kb.Tab, kb.Enter) // the second change: before the removal
+	b.press(kb.Tab, kb.Tab, kb.Tab, kb.Enter) // past Print, to the second change: before the removal
 	require.Contains(t, b.text("record-heading"), "as it stood")
 	require.Contains(t, b.text("adjustments"), markup)
 	require.Equal(t, "0", b.evaluate(`String(document.querySelectorAll("main img, main b, main i").length)`))

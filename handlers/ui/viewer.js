@@ -24,30 +24,49 @@ const note = (text) => text && element('p', { className: 'note', dir: 'auto' }, 
 const listOr = (nothing, tag, className, items) =>
   items.length ? element(tag, { className, role: 'list' }, ...items) : hint(nothing);
 
-function card(item) {
+/** Shows one need, with the notes of each time that it was recorded. */
+function card(items) {
+  const [{ name, category }] = items;
   return element('li', {},
-    element('strong', { dir: 'auto' }, item.name),
-    hint(item.category),
-    ...item.notes.map(note),
-    hint(item.added && `Added by ${who(item.added)}, ${when(item.added.time)}`));
+    name && element('strong', { dir: 'auto' }, name),
+    hint(category),
+    ...items.flatMap(({ notes, added }) => [
+      ...notes.map(note),
+      added && element('p', { className: 'hint stamp' }, `Added by ${who(added)}, ${when(added.time)}`),
+    ]));
+}
+
+function byNeed(items) {
+  return [...new Set(items.map((item) => item.need))].map((need) => items.filter((item) => item.need === need));
+}
+
+function consentLine(items) {
+  const consent = items.find((item) => item.kind === 'consent');
+  if (consent) return `Consent is active${consent.category ? `: ${consent.category}` : ''}.`;
+  if (items.some((item) => item.kind === 'patient flag')) return 'The patient is flagged. The system that flagged them sent no details of consent.';
+  return 'No consent is active.';
 }
 
 function showItems(record, items, instant) {
-  const ofKind = (kind) => items.filter((item) => item.kind === kind);
+  const needs = (kind) => byNeed(items.filter((item) => item.kind === kind));
   const number = record.patient.replace(/\D/g, '').replace(/^(\d{3})(\d{3})/, '$1\u00a0$2\u00a0');
-  byId('record-heading').textContent = `Record of ${number}, ${instant ? `as it stood on ${when(instant)}` : 'as it is now'}`;
+  byId('record-heading').replaceChildren(`Record of ${number}`,
+    element('span', { className: instant ? '' : 'screen-only' }, instant ? `, as it stood on ${when(instant)}` : ', as it is now'));
   byId('past').hidden = !instant;
+  byId('read-at').textContent = `Read on ${when(Date.now())}. The record may have changed since.`;
+  // For the foot of each printed page.
+  document.documentElement.style.setProperty('--patient', `"NHS number ${number}"`);
 
-  const [consent] = ofKind('consent');
-  byId('consent').textContent = consent ? `Consent is active${consent.category ? `: ${consent.category}` : ''}.` : 'No consent is active.';
-  for (const [id, kind] of [['adjustments', 'adjustment'], ['impairments', 'impairment'], ['underlying', 'underlying condition']]) {
-    byId(id).replaceChildren(listOr('None.', 'ul', 'cards', ofKind(kind).map(card)));
+  byId('consent').textContent = consentLine(items);
+  byId('noted').hidden = !needs('note').length;
+  for (const [id, kind] of Object.entries({ notes: 'note', adjustments: 'adjustment', impairments: 'impairment', underlying: 'underlying condition' })) {
+    byId(id).replaceChildren(listOr('None.', 'ul', 'cards', needs(kind).map(card)));
   }
   for (const button of byId('timeline').querySelectorAll('button')) {
     button.ariaCurrent = button.value === instant ? 'true' : null;
   }
 
-  byId('status').textContent = `${count(ofKind('adjustment').length, 'adjustment')} and ${count(ofKind('impairment').length, 'impairment')}.`;
+  byId('status').textContent = `${count(needs('adjustment').length, 'adjustment')} and ${count(needs('impairment').length, 'impairment')}.`;
   byId('result').hidden = false;
   byId('record-heading').focus();
 }
@@ -56,6 +75,7 @@ function eventLine({ item, removal }) {
   const verb = item.kind === 'consent' ? ['Recorded', 'Withdrew'] : ['Added', 'Removed'];
   return element('li', {},
     element('p', {}, element('strong', {}, `${verb[Number(removal)]} ${item.kind}`), item.name && `: ${item.name}`),
+    ...(item.kind === 'note' ? item.notes.map(note) : []),
     removal && hint(`Reason: ${item.reason ?? 'none given'}`),
     removal && note(item.comment));
 }
@@ -69,6 +89,11 @@ function changeEntry(record, change) {
       'Show the record at this point', element('span', { className: 'visually-hidden' }, `: ${when(change.time)}`)));
 }
 
+function hideRecord() {
+  byId('result').hidden = true;
+  document.documentElement.style.removeProperty('--patient');
+}
+
 function clearProblem() {
   byId('problem').textContent = '';
   for (const id of ['token', 'patient']) {
@@ -79,7 +104,7 @@ function clearProblem() {
 
 function showProblem(message, fieldId) {
   // One patient's record must never stay on show under another's number.
-  byId('result').hidden = true;
+  hideRecord();
   byId('status').textContent = '';
   byId('problem').textContent = message;
   const field = byId(fieldId ?? 'patient');
@@ -119,10 +144,26 @@ byId('lookup').onsubmit = (event) => {
   event.preventDefault();
   latest = undefined;
   clearProblem();
-  byId('result').hidden = true;
+  hideRecord();
   const token = byId('token').value.trim().replace(/^Bearer\s+/i, '');
   const patient = byId('patient').value.trim();
   if (!/^[\w.-]+$/.test(token)) showProblem('Enter an access token: three parts, joined by full stops.', 'token');
   else if (!patient) showProblem('Enter an NHS number.', 'patient');
   else show(new PatientRecord(token, patient));
 };
+
+byId('print').onclick = () => print();
+
+/** Opens the record that a link names: ui#patient=N&token=T. */
+function followLink() {
+  const link = new URLSearchParams(location.hash.slice(1));
+  if (!link.has('token') && !link.has('patient')) return;
+  // The token must not stay in the address bar, to be bookmarked or passed on.
+  history.replaceState(null, '', location.pathname + location.search);
+  byId('token').value = link.get('token') ?? byId('token').value;
+  byId('patient').value = link.get('patient') ?? '';
+  byId('lookup').requestSubmit();
+}
+
+addEventListener('hashchange', followLink);
+followLink();
