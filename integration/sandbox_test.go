@@ -1,0 +1,318 @@
+package integration_test
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"go.mongodb.org/mongo-driver/v2/bson"
+
+	"raflag/cmd/raflag/server"
+	"raflag/integration/internal/fhir"
+	"raflag/integration/internal/program"
+	"raflag/integration/mongotest"
+	"raflag/integration/raflagtest"
+	"raflag/schemas/nhs"
+)
+
+// startSandboxProcess runs `raflag sandbox` with its temporary files in a folder.
+func startSandboxProcess(t *testing.T, temporary string, flags ...string) *program.Server {
+	t.Helper()
+	command := binary(t).Command(append([]string{"sandbox", "--listen", "127.0.0.1:0"}, flags...)...)
+	command.Env = append(command.Env, "TMPDIR="+temporary)
+	return program.Start(t, command)
+}
+
+type controlAnswer struct {
+	Status       int
+	Error, Field string
+	Token        string       `json:"access_token"`
+	Numbers      []nhs.Number `json:"nhs_numbers"`
+	Seed         int64
+}
+
+// control posts to one of a sandbox's controls, with headers as names and values.
+func control(t *testing.T, base, name, body string, headers ...string) (answer controlAnswer) {
+	t.Helper()
+	request, err := http.NewRequest(http.MethodPost, base+"/sandbox/"+name, strings.NewReader(body))
+	require.NoError(t, err)
+	for i := 0; i < len(headers); i += 2 {
+		request.Header.Set(headers[i], headers[i+1])
+	}
+	request.Host = request.Header.Get("Host")
+	response, err := http.DefaultClient.Do(request)
+	require.NoError(t, err)
+	defer response.Body.Close() //nolint:errcheck // it has been read
+	require.NoError(t, json.NewDecoder(response.Body).Decode(&answer))
+	answer.Status = response.StatusCode
+	return answer
+}
+
+func sandboxClient(t *testing.T, s *raflagtest.Sandbox) fhir.Client {
+	return fhir.Client{TB: t, Base: s.URL + "/STU3"}.WithToken(s.Token(allScopes))
+}
+
+func TestSandboxLeavesNothingAndTouchesNothing(t *testing.T) {
+	run := func(t *testing.T, s *service, stores func(sandbox *program.Server, temporary string) int) {
+		kept, temporary := s.client(t, "/STU3").Create(newFlag(newPatient())), t.TempDir()
+		log := filepath.Join(t.TempDir(), "access.log")
+		sandbox := startSandboxProcess(t, temporary, s.flags("--audit-log", log, "--metrics-listen", "127.0.0.1:0")...)
+		require.Contains(t, sandbox.Output(), "synthetic data only")
+
+		c := fhir.Client{TB: t, Base: sandbox.URL + "/STU3"}
+		c.WithToken(s.Token()).Get(anyFlags).Is(403)
+		c.WithToken(unsigned(t, spineClaims(c.Base))).Get(anyFlags).Is(200)
+		c = c.WithToken(control(t, sandbox.URL, "token", `{"scope": "`+allScopes+`"}`).Token)
+		c.Get(fhir.Path(kept)).Is(404)
+		require.Len(t, c.Search(byPatient("/Flag", server.SamplePatient)), 3)
+
+		require.Equal(t, 200, control(t, sandbox.URL, "reset", "").Status)
+		require.Empty(t, c.Search("/_history"))
+		require.Len(t, control(t, sandbox.URL, "patients", `{"count": 30}`).Numbers, 30)
+		require.Equal(t, 1, stores(sandbox, temporary))
+		verifySandbox(t, sandbox, temporary, s.storage.MongoURI)
+		require.Contains(t, string(c.Get(sandbox.MetricsURL).Body), `route="/_history",status="200"} 1`)
+
+		require.NoError(t, sandbox.Stop())
+		require.Zero(t, stores(sandbox, temporary))
+		left, err := os.ReadDir(temporary)
+		require.NoError(t, err)
+		require.Empty(t, left)
+		lines, err := os.ReadFile(log)
+		require.NoError(t, err)
+		require.Equal(t, 5, strings.Count(string(lines), "\n"), "the file outlasts a reset")
+		require.Len(t, s.client(t, "/STU3", allScopes).Search("/_history"), 1)
+
+		for name := range strings.FieldsSeq("token reset patients faults") {
+			fhir.Client{TB: t}.Send(http.MethodPost, s.URL+"/sandbox/"+name, []byte("{}")).Is(404)
+		}
+		fhir.Client{TB: t}.Get(s.URL + "/sandbox/requests").Is(404)
+	}
+
+	t.Run("embedded", func(t *testing.T) {
+		run(t, start(t), func(_ *program.Server, temporary string) int { return len(sandboxFiles(t, temporary)) })
+	})
+	t.Run("mongodb", func(t *testing.T) {
+		s := startOnMongo(t)
+		run(t, s, func(sandbox *program.Server, _ string) int {
+			made := bson.M{"name": bson.M{"$in": sandboxDatabase.FindAllString(sandbox.Output(), -1)}}
+			names, err := mongotest.Database(t, s.MongoURI).Client().ListDatabaseNames(t.Context(), made)
+			require.NoError(t, err)
+			return len(names)
+		})
+	})
+}
+
+var sandboxDatabase = regexp.MustCompile(`raflag_sandbox_\w+`)
+
+func sandboxFiles(t *testing.T, temporary string) []string {
+	t.Helper()
+	files, err := filepath.Glob(filepath.Join(temporary, "*", "*", "raflag.db"))
+	require.NoError(t, err)
+	return files
+}
+
+// verifySandbox runs `raflag verify` on the store that a sandbox has now.
+func verifySandbox(t *testing.T, sandbox *program.Server, temporary, uri string) {
+	t.Helper()
+	if uri == "" {
+		binary(t).Run(t, "verify", "--data", filepath.Dir(sandboxFiles(t, temporary)[0]))
+		return
+	}
+	names := sandboxDatabase.FindAllString(sandbox.Output(), -1)
+	binary(t).Run(t, "verify", "--mongo-uri", mongotest.WithDatabase(uri, names[len(names)-1]))
+}
+
+func TestSandboxTokens(t *testing.T) {
+	s := raflagtest.StartSandbox(t)
+	c := sandboxClient(t, s)
+	c.WithToken(control(t, s.URL, "token", "\ufeff"+`{"user": "Siân", "organisation": "X99991", "system": "42"}`).Token).Create(newFlag(newPatient()))
+	c.WithToken(control(t, s.URL, "token", `{"scope": "user/List.read"}`).Token).Get(anyFlags).Is(403)
+	requests := s.Requests()
+	require.Equal(t, "Siân X99991 42 201", fmt.Sprint(requests[0].User, " ", requests[0].Organisation, " ", requests[0].System, " ", requests[0].Status))
+	require.Equal(t, "tester bad-scope [9990000018]", fmt.Sprint(requests[1].User, " ", requests[1].Refusal, " ", requests[1].Patients))
+}
+
+func TestSandboxReset(t *testing.T) {
+	s := raflagtest.StartSandbox(t)
+	c := sandboxClient(t, s).With("X-Request-ID", "5f0c1a52-0d0b-4b6e-9c53-0a1b2c3d4e5f")
+	first := c.Create(newFlag("9990000018"))
+	s.Unavailable(raflagtest.Next{Times: 100})
+
+	// A client of the last test is still sending when the next test begins.
+	body := newFlag("9990000018").AppendJSON(nil)
+	s.Reset()
+	stalled := beginPost(t, s.URL, "/STU3/Flag", s.Token(), len(body), "Expect: 100-continue")
+	awaitContinue(t, stalled)
+	s.Reset()
+	_, err := stalled.Write(body)
+	require.NoError(t, err)
+	require.GreaterOrEqual(t, statusOn(t, stalled), 500)
+
+	require.Equal(t, []raflagtest.Request{}, s.Requests())
+	require.Empty(t, c.Search("/_history"))
+	require.NotEqual(t, first.ID(), c.Create(newFlag("9990000018")).ID(), "request ids are forgotten")
+
+	s.ResetToDemo()
+	require.Len(t, c.Search(anyFlags+"&status=active"), 2)
+	k := new(clinic).use(fhir.Client{TB: t, Base: s.URL}.WithToken(s.Token()))
+	require.Equal(t, "112", k.gpAs("search:slot").Read(slotsBetween(dayFromToday(0), dayFromToday(14))).Text("total"))
+
+	require.Equal(t, map[int]int{200: 24}, race(t, 24, func(i int) (*fhir.Reply, error) {
+		if i%4 == 0 {
+			return c.Try(http.MethodPost, s.URL+"/sandbox/reset", nil)
+		}
+		return c.Try(http.MethodGet, anyFlags, nil)
+	}))
+}
+
+func TestSandboxPatients(t *testing.T) {
+	s := raflagtest.StartSandbox(t)
+	c := sandboxClient(t, s)
+	history := func() (all []string) {
+		for _, resource := range allPages(c, "/_history?_count=500", func() {}) {
+			all = append(all, asJSON(resource))
+		}
+		return all
+	}
+	numbers, made := s.AddPatients(100, 7), history()
+	require.Equal(t, numbers, s.AddPatients(100, 7))
+	require.Equal(t, made, history(), "a repeat adds nothing")
+	s.Reset()
+	require.Equal(t, numbers[:10], s.AddPatients(10, 7))
+	require.Equal(t, numbers, s.AddPatients(100, 7))
+	require.Equal(t, made, history())
+
+	seen := map[string]map[string]bool{"year": {}, "adjustment": {}, "state": {}}
+	for _, patient := range numbers {
+		require.Regexp(t, "^999", patient)
+		for _, resourceType := range []string{"Consent", "Flag", "Condition"} {
+			for _, resource := range c.Search(byPatient("/"+resourceType, patient)) {
+				seen["year"][resource.Text("meta.lastUpdated")[:4]] = true
+				seen["state"][resourceType+resource.Text("status")+resource.Text("clinicalStatus")] = true
+				if resourceType == "Flag" {
+					seen["adjustment"][resource.Text("code.coding.code")] = true
+				}
+			}
+		}
+	}
+	require.Len(t, seen["year"], 7)
+	require.Len(t, seen["state"], 6, "each type, active and removed")
+	require.Greater(t, len(seen["adjustment"]), 15)
+
+	s.Reset()
+	own := c.Create(newFlag(numbers[0]))
+	require.Equal(t, numbers[1:3], s.AddPatients(2, 7), "a number that is in use is passed over")
+	require.Equal(t, []string{own.ID()}, fhir.Texts(c.Search(byPatient("/Flag", numbers[0])), "id"))
+
+	one, another := control(t, s.URL, "patients", `{"count": 1}`), control(t, s.URL, "patients", `{"count": 1}`)
+	require.NotEqual(t, one.Numbers, another.Numbers)
+	require.Equal(t, one.Numbers, s.AddPatients(1, one.Seed))
+}
+
+func TestSandboxFaults(t *testing.T) {
+	s := raflagtest.StartSandbox(t)
+	c := sandboxClient(t, s)
+	post := raflagtest.Next{Method: "post", Path: "/STU3/Flag"}
+	flags := func() int { return len(c.Search(anyFlags)) }
+	flag := newFlag("9990000018")
+
+	s.Unavailable(post)
+	s.LoseAnswer(post)
+	c.Create(newCondition("9990000018"))
+	retried := c.With("X-Request-ID", "5f0c1a52-0d0b-4b6e-9c53-0a1b2c3d4e5f")
+	require.Equal(t, "1", retried.In(formats[1]).Post("/Flag", flag).Refuses(503, "INTERNAL_SERVER_ERROR", "X-Request-ID").Header.Get("Retry-After"))
+	require.Zero(t, flags())
+	_, err := retried.Try(http.MethodPost, "/Flag", c.Print(flag))
+	require.ErrorIs(t, err, io.EOF)
+	require.Equal(t, 1, flags())
+	retried.Create(flag)
+	require.Equal(t, 1, flags())
+	var statuses []int
+	for _, r := range s.Requests() {
+		if r.Method == http.MethodPost {
+			statuses = append(statuses, r.Status)
+		}
+	}
+	require.Equal(t, []int{201, 503, 201, 201}, statuses)
+
+	s.Delay(post, 150*time.Millisecond)
+	began := time.Now()
+	require.NotEmpty(t, c.Post("/Flag", flag).Is(201).Header.Get("Location"))
+	require.GreaterOrEqual(t, time.Since(began), 150*time.Millisecond)
+
+	s.Unavailable(raflagtest.Next{Times: 5})
+	c.Get(s.URL + "/readyz").Is(200)
+	require.Equal(t, map[int]int{503: 5, 200: 11}, race(t, 16, func(int) (*fhir.Reply, error) { return c.Try(http.MethodGet, anyFlags, nil) }))
+	s.Unavailable(raflagtest.Next{Path: "/readyz"})
+	c.Get(s.URL + "/readyz").Is(503)
+
+	// A reset lets a held answer go.
+	s.Delay(post, 5*time.Minute)
+	answered := make(chan error)
+	go func() {
+		_, err := c.Try(http.MethodPost, "/Flag", c.Print(flag))
+		answered <- err
+	}()
+	require.Eventually(t, func() bool { return flags() == 3 }, time.Minute, time.Millisecond)
+	s.Reset()
+	require.NoError(t, <-answered)
+	require.Zero(t, flags())
+}
+
+func TestSandboxNamesMistakes(t *testing.T) {
+	s := raflagtest.StartSandbox(t)
+	for order, field := range map[string]string{
+		`token {"organization": "X"}`: "organization", `token {"scope": ["a"]}`: "scope", `token {"User": "a"}`: "User",
+		`reset {"demo": "yes"}`: "demo", `reset?demo=true {}`: "demo",
+		`patients {}`: "count", `patients {"count": -1}`: "count", `patients {"count": 10001}`: "count", `patients {"count": "3"}`: "count",
+		`patients {"count": 1.5}`: "count", `patients {"count": 1, "seed": "a"}`: "seed", `patients {"count": 1, "seed": 1e30}`: "seed",
+		`faults {}`: "fault", `faults {"fault": "slow"}`: "fault", `faults {"fault": 503}`: "fault",
+		`faults {"fault": "delay"}`: "ms", `faults {"fault": "delay", "ms": 300001}`: "ms", `faults {"fault": "unavailable", "ms": 5}`: "ms",
+		`faults {"fault": "unavailable", "times": 0}`: "times", `faults {"fault": "unavailable", "method": "FETCH"}`: "method",
+		`faults {"fault": "unavailable", "path": "STU3"}`: "path", `faults {"fault": "unavailable", "path": "/STU3/Flag?patient=1"}`: "path",
+		`faults {"fault": "unavailable", "path": "/sandbox/reset"}`: "path",
+		`reset [true]`: "", `reset {"demo": true`: "", `reset demo=true`: "", `reset {"demo": true, "demo": false}`: "",
+	} {
+		name, body, _ := strings.Cut(order, " ")
+		answer := control(t, s.URL, name, body)
+		require.Equal(t, 400, answer.Status, order)
+		require.Equal(t, field, answer.Field, order)
+		require.Contains(t, answer.Error, field, order)
+		require.NotRegexp(t, "must be $", answer.Error, order)
+	}
+	require.Equal(t, 413, control(t, s.URL, "token", `{"user": "`+strings.Repeat("a", 8<<10)+`"}`).Status)
+	require.Equal(t, 405, control(t, s.URL, "requests", "").Status)
+	require.Contains(t, control(t, s.URL, "restart", "").Error, "/sandbox/reset")
+	require.Empty(t, sandboxClient(t, s).Search("/_history"), "no mistake had an effect")
+}
+
+func TestSandboxRefusesOtherOrigins(t *testing.T) {
+	s := raflagtest.StartSandbox(t, func(c *server.Config) { c.CORSOrigins = &server.List{"*"} })
+	for _, headers := range [][]string{
+		{"Origin", "https://other.example"},
+		{"Origin", "null"},
+		{"Origin", "http://127.0.0.1:1"},
+		{"Sec-Fetch-Site", "same-site"},
+		{"Origin", "http://rebound.example", "Host", "rebound.example", "Sec-Fetch-Site", "same-origin"},
+	} {
+		for name := range strings.FieldsSeq("token reset patients faults requests") {
+			require.Equal(t, 403, control(t, s.URL, name, "{}", headers...).Status, headers)
+		}
+	}
+	require.Equal(t, 200, control(t, s.URL, "token", "", "Origin", s.URL, "Sec-Fetch-Site", "same-origin").Status)
+}
+
+func TestTheDocumentedExampleIsTheOneThatRuns(t *testing.T) {
+	example, err := os.ReadFile("examples/python/test_retry.py")
+	require.NoError(t, err)
+	require.Contains(t, doc(t, "testing.md"), "```python\n"+string(example)+"```")
+}
