@@ -5,12 +5,13 @@ import (
 	"net/url"
 	"slices"
 
+	"raflag/handlers/internal/adjustments"
 	"raflag/handlers/internal/notify"
+	"raflag/handlers/internal/patientflags"
 	"raflag/handlers/internal/rest"
-	"raflag/handlers/internal/spine"
 	"raflag/handlers/internal/subscriptions"
+	"raflag/handlers/internal/twiin"
 	"raflag/repository"
-	"raflag/rules/adjustments"
 )
 
 // Endpoints are the URLs under which subscribers may be called. Nil admits none.
@@ -35,42 +36,11 @@ func CopySubscriptions(ctx context.Context, to, from repository.State) (int, err
 	return notify.Copy(ctx, to, from)
 }
 
-// topics says, by an API's name, what can be subscribed to there.
-func topics() map[string]*subscriptions.Topic {
-	const recordEvent = "patientflags-change-1"
-	// As in a search, either pair of words serves for any type.
-	live, ended := []string{"active", "current"}, []string{"inactive", "retired"}
-	kind := func(resourceType, dataRef string) subscriptions.Kind {
-		return subscriptions.Kind{
-			Types: []string{resourceType}, Scopes: []rest.Scope{spine.ReadScope(resourceType)}, Live: live, Ended: ended, DataRef: dataRef,
-		}
-	}
-
-	stu3 := &subscriptions.Topic{Name: "adjustments", EventType: recordEvent, Kinds: map[string]subscriptions.Kind{}}
-	for _, resourceType := range adjustments.Types {
-		stu3.Kinds[resourceType] = kind(resourceType, resourceType+"?patient={patient}")
-	}
-
-	const wholeRecord = "PatientFlag?patient={patient}&code=NRAF"
-	r4 := &subscriptions.Topic{Name: "patientflags", EventType: recordEvent, Kinds: map[string]subscriptions.Kind{
-		"Flag": kind("Flag", wholeRecord), "Condition": kind("Condition", wholeRecord),
-		"PatientFlag": {
-			Types: adjustments.Types, Live: []string{"active"}, DataRef: wholeRecord,
-			Scopes: []rest.Scope{spine.ReadScope("Consent"), spine.ReadScope("Flag"), spine.ReadScope("Condition")},
-		},
-	}}
-
-	twiin := &subscriptions.Topic{Name: "twiin", EventType: "twiin-task-change-1", Kinds: map[string]subscriptions.Kind{
-		"Task": {Types: []string{"Task"}, Live: []string{"requested"}, Ended: []string{"cancelled"}, DataRef: "Task/{id}"},
-	}}
-	return map[string]*subscriptions.Topic{"adjustments": stu3, "gateway": stu3, "patientflags": r4, "twiin": twiin}
-}
-
 // withSubscriptions adds Subscription to the APIs that have a topic, and readies
 // the server to deliver.
 func (s *Server) withSubscriptions(apis []*rest.API) []*rest.API {
 	c := notify.Config{
-		History: s.Repository, Types: append(slices.Clone(adjustments.Types), "Task"),
+		History:    s.Repository,
 		Registered: func(client string) bool { return s.Tokens.Clients().Has(client) },
 		Disclosing: s.logNotification, Log: s.Log, Now: s.Now, Metrics: s.Metrics,
 	}
@@ -80,14 +50,18 @@ func (s *Server) withSubscriptions(apis []*rest.API) []*rest.API {
 	if s.NotifyAllow != nil {
 		c.Allow = s.NotifyAllow.allow
 	}
-	s.notifier = notify.New(c)
-
-	topics := topics()
-	for _, api := range apis {
-		if topic := topics[api.Name]; topic != nil {
-			api.Routes = append(api.Routes, subscriptions.Service{Topic: topic, Register: c.Register, Allow: c.Allow}.Routes()...)
+	for _, topic := range []*subscriptions.Topic{adjustments.Topic(), patientflags.Topic(), twiin.Topic()} {
+		for _, kind := range topic.Kinds {
+			c.Types = append(c.Types, kind.Types...)
+		}
+		for _, api := range apis {
+			if slices.Contains(topic.APIs, api.Name) {
+				api.Routes = append(api.Routes, subscriptions.Service{Topic: topic, Register: c.Register, Allow: c.Allow}.Routes()...)
+			}
 		}
 	}
+	c.Types = slices.Compact(slices.Sorted(slices.Values(c.Types)))
+	s.notifier = notify.New(c)
 	return apis
 }
 

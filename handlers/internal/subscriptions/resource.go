@@ -43,7 +43,7 @@ func (s Service) accept(c *rest.Call, sent *schemas.Element, old *notify.Subscri
 	}
 	sub := &notify.Subscription{
 		ID: old.ID, Version: old.Version + 1, Updated: c.Now().UTC().Truncate(time.Millisecond), Owner: old.Owner,
-		Topic: s.Topic.Name, Base: c.Origin() + c.API.Base, On: sent.Text("status") != off,
+		Topic: s.Topic.name(), Base: c.Origin() + c.API.Base, On: sent.Text("status") != off,
 	}
 	kind, criteria, err := s.Topic.parseCriteria(sent.Text("criteria"))
 	if err != nil {
@@ -76,11 +76,7 @@ func (s Service) accept(c *rest.Call, sent *schemas.Element, old *notify.Subscri
 }
 
 func (s Service) permit(c *rest.Call, kind Kind, sub *notify.Subscription) error {
-	if len(sub.Criteria.Patients) == 0 {
-		if !c.May(rest.SystemRead) {
-			return rules.Refuse(rules.BadScope, "the token lacks the scope %s, which criteria need unless they name patients", rest.SystemRead)
-		}
-	} else if err := c.Demand(kind.Scopes...); err != nil {
+	if err := s.Topic.demandSearch(c, kind, len(sub.Criteria.Patients) > 0); err != nil {
 		return err
 	}
 	if err := s.Allow.Check(sub.Channel.Endpoint); err != nil {

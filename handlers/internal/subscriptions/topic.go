@@ -9,6 +9,7 @@ import (
 
 	"raflag/handlers/internal/notify"
 	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/spine"
 	"raflag/rules"
 	"raflag/schemas"
 )
@@ -16,8 +17,11 @@ import (
 // A Topic is what can be subscribed to on an API. Bases that share one share
 // their subscriptions.
 type Topic struct {
-	Name      string // as it is stored
+	// APIs are the names of those that serve it. The first is stored as its own.
+	APIs      []string
 	EventType string // of its CloudEvents
+	// AnyRead, if set, is a scope that stands in for those of any search by patient.
+	AnyRead rest.Scope
 	// Kinds are the types that criteria may name.
 	Kinds map[string]Kind
 }
@@ -26,12 +30,48 @@ type Topic struct {
 type Kind struct {
 	// Types are those of the stored resources whose changes are its own.
 	Types []string
-	// Scopes are those of a search by patient, or none if there is no such search.
-	Scopes []rest.Scope
+	// Reads are the stored types whose scopes a search of it needs.
+	Reads []string
+	// ByPatient means that its search names patients. Otherwise it reaches all.
+	ByPatient bool
 	// Live and Ended are the codes that status may have.
 	Live, Ended []string
 	// DataRef is as in [notify.Channel].
 	DataRef string
+}
+
+// RecordEvent is NHS's type of event for a change to a patient's flags.
+const RecordEvent = "patientflags-change-1"
+
+// RecordKind is a kind within a patient's record. As in a search, either pair of
+// statuses serves for any type.
+func RecordKind(dataRef string, types ...string) Kind {
+	return Kind{
+		Types: types, Reads: types, ByPatient: true, DataRef: dataRef,
+		Live: []string{"active", "current"}, Ended: []string{"inactive", "retired"},
+	}
+}
+
+func (t *Topic) name() string { return t.APIs[0] }
+
+// demandSearch refuses a token that could not run criteria as a search.
+func (t *Topic) demandSearch(c *rest.Call, kind Kind, namesPatients bool) error {
+	switch {
+	case kind.ByPatient && !namesPatients && !c.May(rest.SystemRead):
+		return rules.Refuse(rules.BadScope, "the token lacks the scope %s, which criteria need unless they name patients", rest.SystemRead)
+	case namesPatients && t.AnyRead != "" && c.Has(t.AnyRead):
+		return nil
+	}
+	for _, storedType := range kind.Reads {
+		scope := rest.SystemRead
+		if namesPatients {
+			scope = spine.ReadScope(storedType)
+		}
+		if !c.Token.AllowsInteraction(string(scope), string(rest.Search), storedType) {
+			return rules.Refuse(rules.BadScope, "the token lacks the scope %s", scope)
+		}
+	}
+	return nil
 }
 
 // parseCriteria reads a search such as Flag?patient=N&status=active.
@@ -67,7 +107,7 @@ func (k Kind) criteria(typeName string, parameters url.Values) (notify.Criteria,
 				return c, err
 			}
 			c.Live, c.Ended = overlap(codes, k.Live), overlap(codes, k.Ended)
-		case len(k.Scopes) == 0:
+		case !k.ByPatient:
 			return c, refuseCriteria("has the parameter %s; for %s it may have only status", schemas.Quote(name), typeName)
 		case !slices.Contains(rules.PatientParameters, name):
 			return c, refuseCriteria("has the parameter %s; it may have only patient and status", schemas.Quote(name))
