@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"raflag/handlers"
 	"raflag/repository"
 	"raflag/repository/mongodb"
 	"raflag/repository/sqlite"
@@ -42,5 +43,12 @@ func (c *copyCommand) Run(ctx context.Context) (err error) {
 		return interrupted(ctx, err, "the copy is incomplete, and can be run again")
 	}
 	fmt.Printf("copied %d versions\n", copied)
+	subscriptions, err := handlers.CopySubscriptions(ctx, to.State(), from.State())
+	if err != nil {
+		return interrupted(ctx, err, "the subscriptions are not all copied, and the copy can be run again")
+	}
+	if subscriptions > 0 {
+		fmt.Printf("copied %d subscriptions\n", subscriptions)
+	}
 	return verifyStore(ctx, to, verify.Options{Expect: verify.Marks(ctx, from)}, nil)
 }
