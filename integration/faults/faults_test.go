@@ -30,17 +30,28 @@ func onMongo(t *testing.T, binary program.Binary, uri string) *harness {
 
 func TestServersAreKilled(t *testing.T) {
 	kill := func(h *harness) {
-		for range rounds(4, 120) {
+		for round := range rounds(4, 120) {
 			i := h.random.IntN(len(h.servers))
+			if round < len(h.servers) {
+				i = round // so that the one that delivers is among them
+			}
 			h.servers[i].Load().Kill()
 			h.serve(i)
 			h.progress()
 		}
+		h.writeLate()
 		h.mustPass()
 		require.Positive(h.t, h.retries.Load())
 	}
-	t.Run("embedded", func(t *testing.T) { kill(start(t, raflag, server.Storage{Data: t.TempDir()}, "")) })
-	t.Run("mongodb", func(t *testing.T) { kill(onMongo(t, raflag, mongotest.URI(t))) })
+	// Side by side, since each spends most of its time waiting out a lease.
+	t.Run("embedded", func(t *testing.T) {
+		t.Parallel()
+		kill(start(t, raflag, server.Storage{Data: t.TempDir()}, ""))
+	})
+	t.Run("mongodb", func(t *testing.T) {
+		t.Parallel()
+		kill(onMongo(t, raflag, mongotest.URI(t)))
+	})
 }
 
 func TestThePrimaryIsLost(t *testing.T) {
@@ -80,6 +91,8 @@ func TestConnectionsAreCutInMidCommit(t *testing.T) {
 			inflict([]cut{beforeCommit, afterCommit}[h.random.IntN(2)])
 			h.progress()
 		}
+		inflict(heldUp)
+		h.progress()
 		inflict(afterCommitAndStayAway)
 		c := h.client(0)
 		c.HTTP = &http.Client{Timeout: 15 * time.Second} // an answer, and no hang

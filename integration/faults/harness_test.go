@@ -20,10 +20,9 @@ import (
 
 	"raflag/cmd/raflag/server"
 	"raflag/integration/internal/fhir"
+	"raflag/integration/internal/hooks"
 	"raflag/integration/internal/program"
 	"raflag/integration/mongotest"
-	"raflag/repository"
-	"raflag/rules/adjustments"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 	"raflag/schemas/synthetic"
@@ -72,6 +71,8 @@ type harness struct {
 	token      string
 	random     *rand.Rand // for the faults
 	servers    [2]atomic.Pointer[program.Server]
+	follower   follower
+	subscriber *hooks.Receiver
 
 	began    time.Time
 	stopping atomic.Bool
@@ -89,12 +90,15 @@ type harness struct {
 func start(t *testing.T, binary program.Binary, direct server.Storage, serversURI string) *harness {
 	t.Helper()
 	h := &harness{
-		t: t, binary: binary, storage: direct, token: binary.Run(t, "token", "--data", direct.Data, "--ttl", "24h"),
+		t: t, binary: binary, storage: direct, subscriber: hooks.Start(t),
+		token:  binary.Run(t, "token", "--data", direct.Data, "--ttl", "24h", "--scope", "user/*.write system/*.read"),
 		random: rand.New(rand.NewPCG(*seed, 0)), began: time.Now(), created: map[nhs.Number][]string{}, serversURI: serversURI,
 	}
 	for i := range h.servers {
 		h.serve(i)
 	}
+	h.subscribe()
+	h.follow()
 	for client := range clients {
 		h.working.Go(func() { h.work(client) })
 	}
@@ -104,7 +108,7 @@ func start(t *testing.T, binary program.Binary, direct server.Storage, serversUR
 }
 
 func (h *harness) serve(i int) {
-	h.servers[i].Store(h.binary.Serve(h.t, "--data", h.storage.Data, "--mongo-uri="+h.serversURI))
+	h.servers[i].Store(h.binary.Serve(h.t, "--data", h.storage.Data, "--mongo-uri="+h.serversURI, "--notify-allow", h.subscriber.URL))
 }
 
 func (h *harness) client(server int) fhir.Client {
@@ -153,14 +157,15 @@ func (h *harness) choose(random *rand.Rand) request {
 	if random.IntN(3) > 0 {
 		in.patient = nhs.SyntheticNumber(coldPatients + n/hotFor*hotPatients + random.IntN(hotPatients))
 	}
-	in.verb = []verb{create, create, create, remove, remove, remove, consent, read, read, read}[random.IntN(10)]
+	in.verb = []verb{create, create, create, remove, remove, replace, consent, read, read, read}[random.IntN(10)]
 
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	// One of the latest few, so that clients race to remove the same one.
-	if known := h.created[in.patient]; in.verb == remove && len(known) > 0 {
+	removes := in.verb == remove || in.verb == replace
+	if known := h.created[in.patient]; removes && len(known) > 0 {
 		in.condition = known[len(known)-1-random.IntN(min(len(known), 3))]
-	} else if in.verb == remove {
+	} else if removes {
 		in.verb = create
 	}
 	return in
@@ -190,6 +195,12 @@ func send(c fhir.Client, in request) (*fhir.Reply, error) {
 		return c.Try(http.MethodPost, "/Condition", c.Print(condition))
 	case remove:
 		return c.At("1").Try(http.MethodPut, "/Condition/"+in.condition, c.Print(synthetic.Removal(condition, in.id)))
+	case replace:
+		bundle := schemas.New("Bundle").Set("type", "transaction")
+		bundle.Add("entry").Put("resource", condition).Set("request.method", http.MethodPost).Set("request.url", "Condition")
+		bundle.Add("entry").Put("resource", synthetic.Removal(condition, in.id)).
+			Set("request.method", http.MethodPut).Set("request.url", "Condition/"+in.condition).Set("request.ifMatch", `W/"1"`)
+		return c.Try(http.MethodPost, "", c.Print(bundle))
 	case consent:
 		return c.Try(http.MethodPost, "/Consent", c.Print(synthetic.Consent(in.patient)))
 	default:
@@ -201,6 +212,10 @@ func interpret(in request, reply *fhir.Reply) response {
 	out := response{status: reply.Status}
 	if in.verb == create && reply.Status == http.StatusCreated {
 		out.created = reply.Resource.ID()
+	}
+	if in.verb == replace {
+		out.created = reply.Resource.Get("entry.resource").ID()
+		return out
 	}
 	for _, resource := range reply.Resource.All("entry.resource") {
 		out.seen.consented = out.seen.consented || resource.Type() == "Consent"
@@ -216,56 +231,4 @@ func interpret(in request, reply *fhir.Reply) response {
 	slices.Sort(out.seen.conditions)
 	slices.Sort(out.listed)
 	return out
-}
-
-// A verdict is the result of each of the checks.
-type verdict struct {
-	linearizable porcupine.CheckResult
-	miscounted   []string
-	verify       string // what raflag verify found
-}
-
-func (h *harness) judge() verdict {
-	h.t.Helper()
-	h.stop()
-	v := verdict{linearizable: porcupine.CheckOperationsTimeout(model, h.history, 5*time.Minute), miscounted: h.miscounted()}
-	if stdout, stderr, err := raflag.Try("verify", "--data", h.storage.Data, "--mongo-uri="+h.storage.MongoURI); err != nil {
-		v.verify = stdout + stderr
-	}
-	h.t.Logf("seed %d: %d requests, %d writes acknowledged, %d retries", *seed, len(h.history), h.acknowledged.Load(), h.retries.Load())
-	return v
-}
-
-func (h *harness) mustPass() {
-	h.t.Helper()
-	require.Equal(h.t, verdict{linearizable: porcupine.Ok}, h.judge())
-}
-
-// miscounted sets the stored commits against the clients' answers.
-func (h *harness) miscounted() (wrong []string) {
-	h.t.Helper()
-	store, err := h.storage.Open(h.t.Context(), true)
-	require.NoError(h.t, err)
-	defer func() { require.NoError(h.t, store.Close()) }()
-
-	surplus := map[string]int{}
-	for page, err := range repository.Pages(h.t.Context(), store, repository.HistoryQuery{Types: adjustments.Types}) {
-		require.NoError(h.t, err)
-		for _, v := range page {
-			if v.Place == 0 {
-				surplus[v.Request.ID]++
-			}
-		}
-	}
-	for _, op := range h.history {
-		if in := op.Input.(request); in.verb != read && op.Output.(response).status < 300 {
-			surplus[in.id]--
-		}
-	}
-	for id, n := range surplus {
-		if n != 0 {
-			wrong = append(wrong, fmt.Sprintf("%s: %+d commits", id, n))
-		}
-	}
-	return wrong
 }

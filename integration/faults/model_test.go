@@ -14,6 +14,7 @@ type verb int
 const (
 	create verb = iota
 	remove
+	replace // a transaction that removes one Condition and creates another
 	consent
 	read
 )
@@ -44,19 +45,25 @@ func (r record) equal(other record) bool {
 	return r.consented == other.consented && slices.Equal(r.conditions, other.conditions)
 }
 
+func (r record) with(condition string) record {
+	at, _ := slices.BinarySearch(r.conditions, condition)
+	r.conditions = slices.Insert(slices.Clone(r.conditions), at, condition)
+	return r
+}
+
 // step is the whole specification: what one request at a time would be told.
 func (r record) step(in request, out response) (bool, record) {
 	switch in.verb {
 	case create:
-		at, _ := slices.BinarySearch(r.conditions, out.created)
-		r.conditions = slices.Insert(slices.Clone(r.conditions), at, out.created)
-		return out.status == 201, r
-	case remove:
+		return out.status == 201, r.with(out.created)
+	case remove, replace:
 		at, active := slices.BinarySearch(r.conditions, in.condition)
 		if !active {
 			return out.status == 409, r
 		}
-		r.conditions = slices.Delete(slices.Clone(r.conditions), at, at+1)
+		if r.conditions = slices.Delete(slices.Clone(r.conditions), at, at+1); in.verb == replace {
+			r = r.with(out.created)
+		}
 		return out.status == 200, r
 	case consent:
 		if r.consented {

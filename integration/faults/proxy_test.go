@@ -8,6 +8,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -24,6 +25,8 @@ const (
 	// afterCommitAndStayAway also swallows all traffic from then on, so that the
 	// server cannot find out what happened.
 	afterCommitAndStayAway
+	// heldUp only delays the commit, so that later ones overtake it.
+	heldUp
 )
 
 // A proxy stands between the servers and MongoDB.
@@ -70,6 +73,10 @@ func (p *proxy) relay(client net.Conn, address string) {
 	go p.pump(database, client, end, func(message []byte) bool {
 		if bytes.Contains(message, []byte("commitTransaction")) {
 			doomed.Store(p.next.Swap(int32(noCut)))
+		}
+		if doomed.CompareAndSwap(int32(heldUp), int32(noCut)) {
+			time.Sleep(time.Second)
+			p.cuts.Add(1)
 		}
 		return cut(doomed.Load()) == beforeCommit
 	})
