@@ -37,6 +37,9 @@ func TestConditionalCreate(t *testing.T) {
 			reply := unless(criteria).With("Prefer", "handling=lenient").Post("/Flag", newFlag(patient)).Is(400)
 			require.Contains(t, reply.Resource.Text("issue.diagnostics"), mention)
 		}
+		c.Post("/Flag?code=796161000000101", newFlag(patient)).Is(200)
+		c.Post(byPatient("/Flag", patient), newFlag(patient)).Refuses(400, "INVALID_PARAMETER", "needs the parameter code")
+		c.Post("/Flag?code=1&colour=red", newFlag(patient)).Refuses(400, "INVALID_PARAMETER", "colour")
 		writer := s.client(t, "/STU3", "user/Flag.write").With("If-None-Exist", easyReadCode)
 		line := s.logged(t, func() { writer.Post("/Flag", newFlag(patient)).Refuses(403, "ACCESS DENIED", "user/Flag.read") })[0]
 		require.Equal(t, numbers(patient), line.Patients)

@@ -10,6 +10,9 @@ import (
 	"raflag/schemas"
 )
 
+// TokenPath is where registered clients sign in.
+const TokenPath = "/oauth2/token" //nolint:gosec // it is no secret
+
 // authenticate verifies the token, and that it allows the request.
 func (c *Call) authenticate() (err error) {
 	header := c.Request.Header.Get("Authorization")

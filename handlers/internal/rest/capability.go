@@ -39,6 +39,11 @@ func capabilityStatement(c *Call) (Reply, error) {
 		Set("mode", "server").
 		Set("security.cors", strconv.FormatBool(c.CORS)).
 		Set("security.description", "A JWT bearer token. See /openapi.json for the scopes and headers of each route.")
+	if c.Tokens != nil && c.Tokens.Clients() != nil {
+		// Older SMART clients look here, and not in .well-known/smart-configuration.
+		rest.Get("security").AddExtension("http://fhir-registry.smarthealthit.org/StructureDefinition/oauth-uris").
+			AddExtension("token").Set("valueUri", c.Origin()+TokenPath)
+	}
 	resources := map[string]*schemas.Element{}
 	for i := range c.API.Routes {
 		r := &c.API.Routes[i]

@@ -19,7 +19,7 @@ const ifNoneExistHeader = "If-None-Exist"
 // plan is the route's plan, under the request's If-None-Exist if it has one.
 func (c *Call) plan(sent *schemas.Element) (rules.Plan, error) {
 	plan, err := c.Route.plan(c, sent)
-	if err != nil || c.Route.Existing == nil || len(c.Request.Header[ifNoneExistHeader]) == 0 {
+	if err != nil || c.Route.Existing == nil || len(c.conditions()) == 0 {
 		return plan, err
 	}
 	// Even the status tells what is stored.
@@ -51,13 +51,32 @@ func (c *Call) plan(sent *schemas.Element) (rules.Plan, error) {
 	return plan, nil
 }
 
+// conditions returns the values of If-None-Exist. A query counts as one too, since
+// that is how fhirpy sends a conditional create.
+func (c *Call) conditions() []string {
+	values := c.Request.Header[ifNoneExistHeader]
+	if query := selecting(c.Query); len(query) > 0 {
+		values = append(slices.Clone(values), query.Encode())
+	}
+	return values
+}
+
+// selecting returns a query without the parameters that only shape a reply.
+func selecting(query url.Values) url.Values {
+	query = maps.Clone(query)
+	maps.DeleteFunc(query, func(name string, _ []string) bool {
+		return slices.Contains(printParameters, name) || slices.Contains(trimParameters, name)
+	})
+	return query
+}
+
 // criteria reads If-None-Exist as a search at the request's own path. It is
 // never lenient: a criterion that was ignored could match the wrong resource, and
 // the need that was sent would go unrecorded.
 func (c *Call) criteria() (url.Values, error) {
-	values := c.Request.Header[ifNoneExistHeader]
+	values := c.conditions()
 	if len(values) > 1 {
-		return nil, rules.Refuse(rules.BadHeader, "the If-None-Exist header may be sent only once")
+		return nil, rules.Refuse(rules.BadHeader, "the If-None-Exist header may be sent only once, and not beside a query")
 	}
 	// FHIR wants the query alone, and HAPI's client sends a whole URL.
 	text := values[0]
@@ -71,11 +90,12 @@ func (c *Call) criteria() (url.Values, error) {
 	if err != nil {
 		return nil, inCriteria(err)
 	}
-	for _, name := range slices.Concat(printParameters, trimParameters) {
-		criteria.Del(name)
-	}
-	if len(criteria) == 0 {
+	if criteria = selecting(criteria); len(criteria) == 0 {
 		return nil, rules.Refuse(rules.BadHeader, "If-None-Exist must have search parameters, such as code=")
+	}
+	// A patient in the URL of a plain create must not make any Flag count as this one.
+	if len(c.Request.Header[ifNoneExistHeader]) == 0 && c.sent.Get("code") != nil && !criteria.Has("code") {
+		return nil, rules.Refuse(rules.BadParameter, "a query on a create makes it conditional, and then needs the parameter code")
 	}
 	search := c.API.searchAt(c.Route.Path)
 	for _, name := range slices.Sorted(maps.Keys(criteria)) {

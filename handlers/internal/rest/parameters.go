@@ -60,7 +60,8 @@ func (c *Call) lenient() bool {
 // checkParameters refuses the parameters that the route lacks, or else drops
 // them from a search, so that its links show what was really searched.
 func (c *Call) checkParameters() error {
-	if c.Route.IDInQuery || c.Route.Raw {
+	// These read their queries by themselves.
+	if c.Route.IDInQuery || c.Route.Raw || c.Route.Existing != nil {
 		return nil
 	}
 	lenient := c.lenient()

@@ -19,8 +19,6 @@ import (
 )
 
 const (
-	tokenPath = "/oauth2/token" //nolint:gosec // it is no secret
-
 	// maxSignIns is apart from the APIs' limit, so that those who have yet to
 	// prove anything cannot crowd out those who have.
 	maxSignIns = 256
@@ -39,7 +37,7 @@ func API(clients *token.Clients, state repository.State, apis []*rest.API) *rest
 	return &rest.API{
 		Name: "signin", Title: "Sign-in", Outcomes: spine.Outcomes, LenientSearch: true,
 		Routes: append(configurationRoutes(apis), rest.Route{
-			Method: http.MethodPost, Path: tokenPath, Summary: "Exchange a signed assertion for a token",
+			Method: http.MethodPost, Path: rest.TokenPath, Summary: "Exchange a signed assertion for a token",
 			Raw: true, Serve: e.serve, Describe: describeSignIn,
 		}),
 	}
@@ -81,7 +79,7 @@ func (e *endpoint) signIn(c *rest.Call) (who token.Assertion, _ grant, _ *refusa
 		return who, grant{}, refused
 	}
 	now := c.Now()
-	who, err := e.clients.Authenticate(c.Context, sent.assertion, c.Origin()+tokenPath, now)
+	who, err := e.clients.Authenticate(c.Context, sent.assertion, c.Origin()+rest.TokenPath, now)
 	if err != nil {
 		return who, grant{}, invalidClient(err.Error())
 	}

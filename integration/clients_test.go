@@ -1,0 +1,113 @@
+package integration_test
+
+import (
+	"bytes"
+	"encoding/json"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"raflag/cmd/raflag/server"
+	"raflag/integration/internal/need"
+	"raflag/integration/internal/systems"
+	"raflag/integration/raflagtest"
+	"raflag/schemas/nhs"
+	"raflag/schemas/synthetic"
+)
+
+// A clientsServer is a server at which a system can sign in.
+type clientsServer struct {
+	*service
+	system systems.System
+}
+
+func startForClients(t *testing.T, options ...raflagtest.Option) clientsServer {
+	t.Helper()
+	system := systems.New(t, "supplier", "system/*.read system/*.write")
+	return clientsServer{start(t, append(options, func(c *server.Config) { c.Clients = systems.Register(t, system) })...), system}
+}
+
+// given returns, as JSON, what the programs in clients/ and hapi/ start from.
+// Each creates the Flag, and then sends the transaction and the batch. That
+// leaves the first patient with two Flags, and the second with one.
+func (s clientsServer) given(t *testing.T) []byte {
+	t.Helper()
+	first, second := newPatient(), newPatient()
+	raw := func(resource element) json.RawMessage { return resource.AppendJSON(nil) }
+	text, err := json.Marshal(map[string]any{
+		"base": s.URL + "/STU3", "token": s.system.SignIn(s.URL), "signIn": systems.Form(s.system.Assertion(s.URL)).Encode(),
+		"patients": []nhs.Number{first, second}, "system": nhs.NumberSystem, "code": synthetic.EasyRead.Concept.Code,
+		"flag": raw(newFlag(first)), "doubtful": raw(newFlag(first).Set("code.coding.code", "796161000000102")),
+		"transaction": raw(bundleOf("transaction",
+			posting(synthetic.Consent(first)),
+			posting(newFlag(first), "request.ifNoneExist", easyReadCode),
+			posting(synthetic.Flag(first, synthetic.Interpreter, "")),
+			posting(newCondition(first), "fullUrl", firstURN),
+			posting(synthetic.List(first, firstURN)))),
+		"batch": raw(bundleOf("batch", posting(newFlag(second)), entryOf("GET", "List?patient="+string(first), nil))),
+	})
+	require.NoError(t, err)
+	return text
+}
+
+// clientTool returns a program of the virtual environment that has the clients.
+func clientTool(t *testing.T, name string) string {
+	t.Helper()
+	folder := os.Getenv("RAFLAG_TEST_CLIENTS")
+	if folder == "" {
+		need.Lacking(t, "this test needs RAFLAG_TEST_CLIENTS: a Python environment with fhirclient, fhirpy and schemathesis")
+	}
+	return filepath.Join(folder, "bin", name)
+}
+
+func TestOrdinaryClients(t *testing.T) {
+	s := startForClients(t)
+	run := func(t *testing.T, program, script string) {
+		command := exec.CommandContext(t.Context(), program, filepath.Join("clients", script))
+		command.Stdin = bytes.NewReader(s.given(t))
+		output, err := command.CombinedOutput()
+		require.NoError(t, err, string(output))
+		require.True(t, bytes.HasSuffix(output, []byte("done\n")), string(output))
+	}
+	t.Run("fhirclient", func(t *testing.T) { run(t, clientTool(t, "python"), "with_fhirclient.py") })
+	t.Run("fhirpy", func(t *testing.T) { run(t, clientTool(t, "python"), "with_fhirpy.py") })
+	t.Run("fhir-kit-client", func(t *testing.T) {
+		if os.Getenv("RAFLAG_TEST_FHIR_KIT") == "" {
+			need.Lacking(t, "this test needs RAFLAG_TEST_FHIR_KIT: the path of fhir-kit-client's dist/index.js")
+		}
+		run(t, need.Program(t, "node", ""), "with_fhir_kit_client.mjs")
+	})
+}
+
+func TestCORS(t *testing.T) {
+	const origin = "https://app.example.org"
+	preflight := func(s *service, from string) http.Header {
+		request, err := http.NewRequest(http.MethodOptions, s.URL+"/STU3/Flag/a", nil)
+		require.NoError(t, err)
+		request.Header = http.Header{
+			"Origin": {from}, "Access-Control-Request-Method": {"PUT"}, "Access-Control-Request-Headers": {"authorization,content-type,if-match"},
+		}
+		response, err := http.DefaultClient.Do(request)
+		require.NoError(t, err)
+		require.NoError(t, response.Body.Close())
+		return response.Header
+	}
+	s := start(t, func(c *server.Config) { c.CORSOrigins = &server.List{"http://localhost:3000", origin} })
+	allowed := preflight(s, origin)
+	require.Equal(t, origin, allowed.Get("Access-Control-Allow-Origin"))
+	require.Contains(t, allowed.Get("Access-Control-Allow-Headers"), "if-match")
+	require.Empty(t, allowed.Get("Access-Control-Allow-Credentials"))
+	require.Empty(t, preflight(s, origin+".evil.example").Get("Access-Control-Allow-Origin"))
+	require.Empty(t, preflight(start(t), origin).Get("Access-Control-Allow-Origin"))
+
+	c := s.client(t, "/STU3").With("Origin", origin)
+	exposed := strings.Split(strings.ToLower(c.Post("/Flag", newFlag(newPatient())).Is(201).Header.Get("Access-Control-Expose-Headers")), ", ")
+	require.Subset(t, exposed, []string{"etag", "location"})
+	require.Equal(t, origin, c.With("Authorization", "").Get("/Flag/a").Is(403).Header.Get("Access-Control-Allow-Origin"))
+	require.Equal(t, "true", c.Read("/metadata").Text("rest.security.cors"))
+}
