@@ -84,6 +84,29 @@ func TestARecordPastItsLimitCanBeRemoved(t *testing.T) {
 	})
 }
 
+func TestARecordTooLargeForOneCommitIsRemovedInSeveral(t *testing.T) {
+	onBothStores(t, func(t *testing.T, s *service) {
+		c, patient := s.client(t, "/STU3", allScopes), newPatient()
+		consent, condition := c.Create(synthetic.Consent(patient)), c.Create(newCondition(patient))
+		flags := make([]element, 1200)
+		for i := range flags {
+			flags[i] = newFlag(patient).Set("id", uuid.NewString())
+		}
+		plant(t, s, patient, flags...)
+
+		withdrawal, withdraw := synthetic.Removal(consent, strings.Repeat("a", 15_000)), c.With("X-Request-ID", "once")
+		withdraw.At("2").Put(fhir.Path(consent), withdrawal).Is(409)
+		require.Equal(t, "active", c.Read(fhir.Path(flags[0])).Text("status"))
+
+		first := withdraw.Update(withdrawal).Is(200)
+		require.Equal(t, first.Body, withdraw.Update(withdrawal).Is(200).Body)
+		require.Empty(t, c.Search(byPatient("/$rarecord", patient)))
+		at := first.Resource.Text("meta.lastUpdated")
+		require.Less(t, c.Read(fhir.Path(flags[0])).Text("meta.lastUpdated"), at)
+		require.Equal(t, at, c.Read(fhir.Path(condition)).Text("meta.lastUpdated"))
+	})
+}
+
 func TestANarrativeIsStoredAtAboutItsOwnSize(t *testing.T) {
 	c := start(t).client(t, "/STU3").In(schemas.XML)
 	narrative := `<text><status value="generated"/><div xmlns="" title='` + strings.Repeat(`"`, 700_000) + `'>a</div></text>`

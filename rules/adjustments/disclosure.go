@@ -19,7 +19,7 @@ func revealing(resourceType string, err, otherwise error) error {
 	if breach, isBreach := errors.AsType[*schemas.Error](err); isBreach {
 		full, ok = &rules.Refusal{Reason: rules.Breach, Path: breach.Path, Message: breach.Error()}, true
 	}
-	if !ok || full.Reason == rules.Fault {
+	if !ok || full.Reason == rules.Fault || errors.Is(err, rules.ErrUnfinished) {
 		return err
 	}
 	marked := *full

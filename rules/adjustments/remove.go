@@ -39,10 +39,10 @@ func (r record) update(it *rules.Item, sent *schemas.Element, notRemoval error) 
 	if err := cmp.Or(rules.ExpectSame(comparison, withRemovalOf(stored, sent), sent), notRemoval); err != nil {
 		return err
 	}
-	if err := r.remove(it, sent.Extension(nhs.RemovalReason)); err != nil {
+	if err := schemas.Meets(stored, schemas.SelfContained); err != nil {
 		return err
 	}
-	return schemas.Meets(stored, schemas.SelfContained)
+	return r.remove(it, sent.Extension(nhs.RemovalReason))
 }
 
 // Delete plans the same removal as [Update], with no reason.

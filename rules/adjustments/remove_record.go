@@ -102,8 +102,37 @@ func reasonFrom(concept, comment *schemas.Element) *schemas.Element {
 	return reason
 }
 
+// maxRemovalBytes is about the most that one commit of a removal writes. MongoDB
+// refuses a transaction that is large for its cache, however often it is tried.
+const maxRemovalBytes = 20 << 20
+
+// removePart does nothing to a record that one commit can remove. From a larger
+// one it removes some items, and returns [rules.ErrUnfinished]. The Consent
+// stays to the last, so that the same request applies until all is done.
+func (r record) removePart(reason *schemas.Element) error {
+	growth := sizeOf(reason) + removalRoom
+	items := append(r.All("Flag", active), r.All("Condition", active)...)
+	total := 0
+	for _, it := range slices.Concat(items, r.All("Consent", active), r.All("List", current)) {
+		total += len(it.JSON) + growth
+	}
+	if total <= maxRemovalBytes || len(items) == 0 {
+		return nil
+	}
+	for room := maxRemovalBytes / 2; room > 0 && len(items) > 0; items = items[1:] {
+		if err := r.remove(items[0], reason); err != nil {
+			return err
+		}
+		room -= len(items[0].JSON) + growth
+	}
+	return rules.ErrUnfinished
+}
+
 // removeAll ends everything in the record, for one reason.
 func (r record) removeAll(reason *schemas.Element) error {
+	if err := r.removePart(reason); err != nil {
+		return err
+	}
 	for _, resourceType := range []string{"Consent", "Flag", "Condition"} {
 		for _, it := range r.All(resourceType, active) {
 			if err := r.deactivate(it, reason); err != nil {

@@ -1,6 +1,7 @@
 package adjustments_test
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 	"time"
@@ -76,7 +77,15 @@ func (w *world) apply(plan rules.Plan, err error) error {
 	if err != nil {
 		return err
 	}
-	return w.commit(plan)
+	for d := w.draft(); ; d = w.draft() {
+		_, err := plan.Rule(d)
+		if err != nil && !errors.Is(err, rules.ErrUnfinished) {
+			return err
+		}
+		if w.keep(d); err == nil {
+			return nil
+		}
+	}
 }
 
 // commit runs plans on one draft, and stores all of it or none.
@@ -87,10 +96,14 @@ func (w *world) commit(plans ...rules.Plan) error {
 			return err
 		}
 	}
+	w.keep(d)
+	return nil
+}
+
+func (w *world) keep(d *rules.Draft) {
 	for _, c := range d.Changes(nil) {
 		w.store(c, d.Now)
 	}
-	return nil
 }
 
 func (w *world) store(c rules.Change, now time.Time) {

@@ -20,7 +20,7 @@ func CommitAndRead(ctx context.Context, w Writer, plan rules.Plan) (written, rec
 		before  []repository.Version
 		decided []repository.Change
 	)
-	commit, err := w.Repository.Update(ctx, w.update(plan), func(current []repository.Version, now time.Time) ([]repository.Change, error) {
+	commit, err := w.commit(ctx, plan, func(current []repository.Version, now time.Time) ([]repository.Change, error) {
 		before, decided = current, nil
 		draft := w.draft(current, now)
 		answer, err := plan.Rule(draft)

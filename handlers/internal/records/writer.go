@@ -58,7 +58,7 @@ func Commit(ctx context.Context, w Writer, plan rules.Plan) (Result, error) {
 
 func (w Writer) commitTo(ctx context.Context, plan rules.Plan) (Result, error) {
 	result := Result{Record: plan.Record}
-	commit, err := w.Repository.Update(ctx, w.update(plan), func(current []repository.Version, now time.Time) (_ []repository.Change, err error) {
+	commit, err := w.commit(ctx, plan, func(current []repository.Version, now time.Time) (_ []repository.Change, err error) {
 		draft := w.draft(current, now)
 		if plan.Subject.ID != "" && draft.Get(plan.Subject) == nil {
 			return nil, errElsewhere
