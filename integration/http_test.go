@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"golang.org/x/text/encoding/charmap"
@@ -185,6 +186,43 @@ func TestRouterErrorsAreOutcomes(t *testing.T) {
 	for path, accept := range map[string]string{"/healthz": "text/plain", "/readyz": "text/plain", "/ui": "text/html", "/ui/viewer.css": "text/css"} {
 		s.client(t, "").With("Accept", accept).Get(path).Is(200)
 	}
+}
+
+func TestASubscriptionCannotBeContained(t *testing.T) {
+	flag := newFlag(newPatient())
+	flag.Put("contained", schemas.New("Subscription").Set("id", "a").Set("status", "off").Set("reason", "Why.").
+		Set("criteria", "Flag").Set("channel.type", "rest-hook"))
+	start(t).client(t, "/STU3").Post("/Flag", flag).Refuses(422, "INVALID_RESOURCE", "Flag.contained[0] is a Subscription")
+}
+
+// Readers that never read their replies hold only so much of the server's memory.
+func TestLargeRepliesInHand(t *testing.T) {
+	s, patient := start(t), newPatient()
+	c := s.client(t, "/STU3")
+	for range 8 {
+		c.Create(newFlag(patient).Set("code.text", strings.Repeat("a", 1_000_000)))
+	}
+	var stalled []net.Conn
+	statusOfNext := func() string {
+		conn, err := net.Dial("tcp", strings.TrimPrefix(s.URL, "http://"))
+		require.NoError(t, err)
+		stalled = append(stalled, conn)
+		_, err = fmt.Fprintf(conn, "GET %s HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer %s\r\n\r\n", byPatient("/STU3/Flag", patient), s.Token())
+		require.NoError(t, err)
+		status := make([]byte, len("HTTP/1.1 200"))
+		_, err = io.ReadFull(conn, status)
+		require.NoError(t, err)
+		return string(status)
+	}
+	for statusOfNext() == "HTTP/1.1 200" {
+		require.Less(t, len(stalled), 40)
+	}
+	require.Greater(t, len(stalled), 12)
+	c.Search(byPatient("/Flag", newPatient()))
+	for _, conn := range stalled {
+		require.NoError(t, conn.Close())
+	}
+	require.Eventually(t, func() bool { return c.Get(byPatient("/Flag", patient)).Status == 200 }, 30*time.Second, 50*time.Millisecond)
 }
 
 func TestStraySlashesAreServed(t *testing.T) {

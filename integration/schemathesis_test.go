@@ -3,11 +3,15 @@
 package integration_test
 
 import (
+	"fmt"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
+	"raflag/cmd/raflag/server"
 	"raflag/integration/raflagtest"
 )
 
@@ -19,7 +23,10 @@ func TestSchemathesis(t *testing.T) {
 		"--seed", "1", "--max-examples", "5", "--phases", "fuzzing", "--mode", "all", "--generation-database", "none",
 		"--checks", "not_a_server_error,status_code_conformance", "--suppress-health-check", "all", "--no-color",
 		"--header", "Authorization: Bearer "+s.Token(allScopes))
+	// No schema can say which ten digits are an NHS number.
 	command.Dir = t.TempDir()
+	config := fmt.Sprintf("warnings = false\n[parameters]\n\"query.patient\" = %q\n", server.DemoPatients[0])
+	require.NoError(t, os.WriteFile(filepath.Join(command.Dir, "schemathesis.toml"), []byte(config), 0o600))
 	var (
 		output []byte
 		err    error

@@ -53,6 +53,7 @@ func TestSearchAsClientsWriteIt(t *testing.T) {
 			"patient=" + n + "&_id=" + first + "&_id=" + second:                 {},
 			"patient=" + n + "&_lastUpdated=ge" + updated:                       {second},
 			"patient=" + n + "&_lastUpdated=lt" + updated:                       {first},
+			"patient=" + n + "&_lastUpdated=%3E%3D" + updated:                   {second},
 			"patient=" + n + "&_sort=-_lastUpdated":                             {second, first},
 			"patient=" + n + "&_sort=_lastUpdated&_count=1":                     {first, second},
 			"patient=" + n + "&category=" + synthetic.Interpreter.Category.Code: {second},

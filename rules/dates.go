@@ -87,9 +87,13 @@ func Range(query url.Values, name string, loc *time.Location) (allowed schemas.S
 // depend on the clock selects the same on every page of a search.
 const leastApproximation = time.Hour
 
+// The first FHIR had signs for prefixes, and the Python fhirclient still sends them.
+var signsAsPrefixes = strings.NewReplacer(">=", "ge", "<=", "le", ">", "gt", "<", "lt")
+
 // parseComparison returns the spans that a prefix and a value select.
 func parseComparison(name, value string, loc *time.Location) ([]schemas.Span, error) {
 	prefix := "eq"
+	value = signsAsPrefixes.Replace(value)
 	if len(value) > len(prefix) && value[0] > '9' {
 		prefix, value = value[:len(prefix)], value[len(prefix):]
 	}

@@ -33,8 +33,6 @@ type API struct {
 	// Identify checks the claims of a token that the server did not make
 	// itself, and returns whom it speaks for. It is nil if the API is public.
 	Identify func(*Call) (rules.Actor, error)
-	// Permits is not consulted: package token gives scopes their meaning.
-	Permits func(*Call, Scope) bool
 	// ClientsAreSystems puts the id of a client that has signed in in place of
 	// its system, which other clients may share.
 	ClientsAreSystems bool
@@ -212,11 +210,3 @@ const (
 
 // system scopes count only in a signed token.
 func (s Scope) system() bool { return strings.HasPrefix(string(s), "system/") }
-
-// Wildcard returns the user scope that covers the same action on every type.
-func (s Scope) Wildcard() Scope {
-	if strings.HasSuffix(string(s), ".read") {
-		return "user/*.read"
-	}
-	return "user/*.write"
-}

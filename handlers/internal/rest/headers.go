@@ -24,40 +24,43 @@ type HeaderRule struct {
 	required bool
 	valid    func(c *Call, value string) bool
 	hint     string // completes "must be ..."
+	pattern  string // for the OpenAPI document
 }
 
 // CommonHeaders are those that every API reads.
 var CommonHeaders = []HeaderRule{OpaqueHeader("X-Request-ID"), OpaqueHeader("X-Correlation-ID")}
 
-func header(name, hint string, valid func(*Call, string) bool) HeaderRule {
-	return HeaderRule{Name: name, key: http.CanonicalHeaderKey(name), hint: hint, valid: valid}
+const opaquePattern, digitsPattern = "^[ -~]{1,128}$", "^[0-9]{1,20}$"
+
+func header(name, hint, pattern string, valid func(*Call, string) bool) HeaderRule {
+	return HeaderRule{Name: name, key: http.CanonicalHeaderKey(name), hint: hint, pattern: pattern, valid: valid}
 }
 
 // OpaqueHeader takes any short id.
 func OpaqueHeader(name string) HeaderRule {
-	return header(name, "1 to 128 printable ASCII characters", func(_ *Call, v string) bool { return isOpaqueID(v) })
+	return header(name, "1 to 128 printable ASCII characters", opaquePattern, func(_ *Call, v string) bool { return isOpaqueID(v) })
 }
 
 // UUIDHeader takes a UUID.
 func UUIDHeader(name string) HeaderRule {
-	return header(name, "a UUID", func(_ *Call, v string) bool { return uuid.Validate(v) == nil })
+	return header(name, "a UUID", "^[0-9a-fA-F]{8}(-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}$", func(_ *Call, v string) bool { return uuid.Validate(v) == nil })
 }
 
 // NumberHeader takes digits.
 func NumberHeader(name string) HeaderRule {
-	return header(name, "up to 20 digits", func(_ *Call, v string) bool { return isDigits(v) })
+	return header(name, "up to 20 digits", digitsPattern, func(_ *Call, v string) bool { return isDigits(v) })
 }
 
 // AddresseeHeader takes the server's own ASID, or any if it has none.
 func AddresseeHeader(name string) HeaderRule {
-	return header(name, "this server's ASID", func(c *Call, v string) bool {
+	return header(name, "this server's ASID", digitsPattern, func(c *Call, v string) bool {
 		return v == c.ASID || c.ASID == "" && isDigits(v)
 	})
 }
 
 // InteractionHeader takes one of the route's IDs.
 func InteractionHeader(name string) HeaderRule {
-	return header(name, "the id of this interaction", func(c *Call, v string) bool {
+	return header(name, "the id of this interaction", opaquePattern, func(c *Call, v string) bool {
 		return slices.Contains(c.Route.IDs, v) || len(c.Route.IDs) == 0 && isOpaqueID(v)
 	})
 }

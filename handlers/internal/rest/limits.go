@@ -19,6 +19,8 @@ const (
 	// each. Parsed, they take several times as much.
 	maxBodyBytes  = 8 << 20
 	freeBodyBytes = 16 << 10
+	// maxReplyBytes is shared by the large replies that clients are still reading.
+	maxReplyBytes, largeReply = 96 << 20, 256 << 10
 )
 
 // Clinic lists and Bundles are small to send and large to answer. Past these,
@@ -33,7 +35,7 @@ var errOverloaded = rules.Refuse(rules.Unavailable, "the server is overloaded: t
 
 type limits struct {
 	requests, bodies, largeBodies *semaphore.Weighted
-	patients, entries             *semaphore.Weighted
+	replies, patients, entries    *semaphore.Weighted
 }
 
 func newLimits() limits {
@@ -41,6 +43,7 @@ func newLimits() limits {
 		requests:    semaphore.NewWeighted(maxRequests),
 		bodies:      semaphore.NewWeighted(maxBodyBytes),
 		largeBodies: semaphore.NewWeighted(LargestBody),
+		replies:     semaphore.NewWeighted(maxReplyBytes),
 		patients:    semaphore.NewWeighted(maxPatientsInHand),
 		entries:     semaphore.NewWeighted(maxEntriesInHand),
 	}
@@ -84,6 +87,15 @@ func (c *Call) admit() error {
 		return nil
 	}
 	return c.take(c.limits.requests, 1)
+}
+
+// hold charges the call for a large reply, so that slow readers cannot pin memory
+// without end. What has been written must be answered all the same.
+func (c *Call) hold(reply *Reply) error {
+	if len(reply.Body) < largeReply || c.Route.Method != http.MethodGet && c.Route.Interaction != Search {
+		return nil
+	}
+	return c.take(c.limits.replies, min(int64(len(reply.Body)), maxReplyBytes))
 }
 
 // metered charges the call for a body's bytes as they arrive.

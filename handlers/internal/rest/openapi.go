@@ -41,10 +41,7 @@ func (s *Server) describe() ([]byte, error) {
 		"paths":   paths,
 		"components": object{
 			"securitySchemes": object{"bearer": object{"type": "http", "scheme": "bearer", "bearerFormat": "JWT"}},
-			"schemas": object{"Resource": object{
-				"type": "object", "required": []string{"resourceType"}, "additionalProperties": true,
-				"properties": object{"resourceType": object{"type": "string"}},
-			}},
+			"schemas":         object{"Resource": resourceSchema(object{"type": "string"})},
 		},
 	})
 }
@@ -55,7 +52,7 @@ func describeRoute(a *API, r *Route) object {
 	case r.takesForm():
 		operation["requestBody"] = describeForm(r)
 	case len(r.Takes) > 0:
-		body := fhirContent(strings.Join(r.Takes, " or "))
+		body := content(strings.Join(r.Takes, " or "), resourceSchema(object{"type": "string", "enum": r.Takes}))
 		body["required"], operation["requestBody"] = true, body
 	}
 	if r.Describe != nil {
@@ -107,9 +104,17 @@ func describeResponses(a *API, r *Route) object {
 	return responses
 }
 
+func resourceSchema(resourceType object) object {
+	return object{"type": "object", "required": []string{"resourceType"}, "additionalProperties": true, "properties": object{"resourceType": resourceType}}
+}
+
 func fhirContent(description string) object {
-	resource := object{"schema": object{"$ref": "#/components/schemas/Resource"}}
-	return object{"description": description, "content": object{schemas.JSON.MediaType(): resource, schemas.XML.MediaType(): resource}}
+	return content(description, object{"$ref": "#/components/schemas/Resource"})
+}
+
+func content(description string, schema object) object {
+	body := object{"schema": schema}
+	return object{"description": description, "content": object{schemas.JSON.MediaType(): body, schemas.XML.MediaType(): body}}
 }
 
 func describeForm(r *Route) object {
@@ -129,11 +134,13 @@ func (p Parameter) about() string {
 
 func describeParameters(a *API, r *Route) []object {
 	all := []object{}
-	add := func(in, name, about string, required bool) {
-		all = append(all, object{"in": in, "name": name, "description": about, "required": required, "schema": object{"type": "string"}})
+	add := func(in, name, about string, required bool) (schema object) {
+		schema = object{"type": "string"}
+		all = append(all, object{"in": in, "name": name, "description": about, "required": required, "schema": schema})
+		return schema
 	}
 	for _, variable := range pathVariable.FindAllStringSubmatch(r.Path, -1) {
-		add("path", variable[1], "", true)
+		add("path", variable[1], "", true)["pattern"] = "^[A-Za-z0-9.-]{1,64}$"
 	}
 	if a.public() {
 		return all
@@ -147,11 +154,11 @@ func describeParameters(a *API, r *Route) []object {
 		add("query", "_id", "The id, which may also stand alone after the question mark", false)
 	}
 	if !r.Raw {
-		add("query", "_format", "json or xml; it beats Accept", false)
-		add("query", "_pretty", "true to indent the reply", false)
+		add("query", "_format", "json or xml; it beats Accept", false)["enum"] = []string{"json", "xml"}
+		add("query", "_pretty", "true to indent the reply", false)["type"] = "boolean"
 	}
 	if r.Interaction == Search {
-		add("query", "_summary", "count for the total alone. Other values trim nothing", false)
+		add("query", "_summary", "count for the total alone. Other values trim nothing", false)["enum"] = summaries
 	}
 	if r.Versioned {
 		// It is optional in an operation, in a conditional update and in R4.
@@ -162,11 +169,12 @@ func describeParameters(a *API, r *Route) []object {
 		add("header", ifNoneExistHeader, "A search; if it matches one of the patient's active resources, nothing is created", false)
 	}
 	for _, h := range a.headerRules(r) {
-		about := "Must be " + h.hint
+		schema := add("header", h.Name, "Must be "+h.hint, h.required)
 		if strings.HasSuffix(h.Name, "InteractionID") && len(r.IDs) > 0 {
-			about = "One of " + strings.Join(r.IDs, ", ")
+			schema["enum"] = r.IDs
+		} else {
+			schema["pattern"] = h.pattern
 		}
-		add("header", h.Name, about, h.required)
 	}
 	return all
 }

@@ -71,8 +71,10 @@ func refusalOf(err error) *rules.Refusal {
 	case errors.Is(err, repository.ErrUnavailable):
 		return refusal(rules.Unavailable, "the database is unavailable; a write may or may not have been made, so repeat it with the same X-Request-ID")
 	}
-	return refusal(rules.Fault, "the server failed; its log has the cause under this OperationOutcome's id")
+	return serverFailed
 }
+
+var serverFailed = &rules.Refusal{Reason: rules.Fault, Message: "the server failed; its log has the cause under this OperationOutcome's id"}
 
 // tenDigits could be an NHS number, as in an id that a diary's loader chose.
 var tenDigits = regexp.MustCompile(`\b\d{10}\b`)
@@ -80,6 +82,10 @@ var tenDigits = regexp.MustCompile(`\b\d{10}\b`)
 // refuse turns an error into the API's OperationOutcome.
 func (c *Call) refuse(err error) (Reply, rules.Reason) {
 	refusal := refusalOf(err).For(c.MayLearn)
+	// What is damaged may be a resource that a writer has no right to know of.
+	if refusal.Reason == rules.Fault && c.Route.Method != http.MethodGet {
+		refusal = serverFailed
+	}
 	if entry, ok := errors.AsType[entryError](err); ok {
 		refusal = entry.place(*refusal)
 	}

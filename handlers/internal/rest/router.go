@@ -90,7 +90,7 @@ func (s *Server) match(r *http.Request) (*endpoint, map[string]string) {
 	e := match.Handler.(*endpoint)
 	// These start FHIR's own words, such as $everything, and never an id.
 	if strings.IndexAny(match.Vars["id"], "$_") == 0 {
-		return &endpoint{api: e.api}, nil
+		return &endpoint{api: e.api, path: e.path}, nil
 	}
 	return e, match.Vars
 }
@@ -116,7 +116,7 @@ func (e *endpoint) route(method string) *Route {
 		}
 	}
 	if len(e.routes) == 0 {
-		return &Route{Serve: noRoute}
+		return &Route{Path: e.path, Serve: noRoute}
 	}
 	return &Route{Path: e.path, Serve: e.wrongMethod}
 }
@@ -131,12 +131,13 @@ func (e *endpoint) wrongMethod(c *Call) (Reply, error) {
 	return Reply{}, rules.Refuse(rules.WrongMethod, "this path takes %s, not %s", allowed, schemas.Quote(c.Request.Method))
 }
 
-// noRoute tells a part of FHIR that the API lacks from a path that is mistyped.
+// noRoute tells a part of FHIR that the API lacks from a path that is mistyped,
+// as one with a route's shape is likely to be.
 func noRoute(c *Call) (Reply, error) {
 	path := strings.TrimPrefix(c.Request.URL.Path, c.API.Base+"/")
 	first, _, _ := strings.Cut(path, "/")
 	looksLikeType := first != "" && 'A' <= first[0] && first[0] <= 'Z' && !strings.EqualFold(first, "metadata")
-	if looksLikeType || strings.Contains(path, "$") {
+	if c.Route.Path == "" && (looksLikeType || strings.Contains(path, "$")) {
 		return Reply{}, rules.Refuse(rules.NotImplemented, "this API has no interaction at %s", schemas.Quote(c.Request.URL.Path))
 	}
 	return Reply{}, rules.Refuse(rules.NoRoute, "there is nothing at %s; /openapi.json lists the routes", schemas.Quote(c.Request.URL.Path))

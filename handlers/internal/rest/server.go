@@ -69,7 +69,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	reply, err := c.run()
 	if err == nil {
 		c.shape(&reply)
-		err = c.encode(&reply)
+		err = cmp.Or(c.encode(&reply), c.hold(&reply))
 	}
 	var reason rules.Reason
 	if err != nil {
