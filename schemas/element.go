@@ -122,8 +122,13 @@ func (e *Element) Time(path string) time.Time {
 
 // Extension returns the element's first extension with the given url, or nil.
 func (e *Element) Extension(url string) *Element {
-	if found := e.Extensions(url); len(found) > 0 {
-		return found[0]
+	if e == nil {
+		return nil
+	}
+	for _, c := range e.children {
+		if c.field.name == "extension" && c.Text("url") == url {
+			return c
+		}
 	}
 	return nil
 }

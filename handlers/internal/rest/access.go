@@ -98,6 +98,9 @@ func (c *Call) Demand(scopes ...Scope) error {
 // May reports whether the token has a scope, or one that covers it.
 func (c *Call) May(scope Scope) bool { return c.Token.Allows(string(scope)) }
 
+// Has reports whether the token has just that scope.
+func (c *Call) Has(scope Scope) bool { return c.Token.Has(string(scope)) }
+
 // MayLearn reports whether the reply to a write may tell of the stored resources
 // of a type. An unsigned token could have given itself the scope to read them.
 func (c *Call) MayLearn(resourceType string) bool {
