@@ -2,6 +2,7 @@ package mongodb_test
 
 import (
 	"context"
+	"sync"
 	"testing"
 	"time"
 
@@ -155,4 +156,32 @@ func TestIndexesAreCheckedAtStart(t *testing.T) {
 	require.NoError(t, err)
 	_, err = mongodb.Open(t.Context(), uri, mongodb.Options{})
 	require.ErrorContains(t, err, "Conflict")
+}
+
+func TestDamageFailsOnlyItsOwnRecord(t *testing.T) {
+	uri := mongotest.URI(t)
+	store := mustOpen(t, uri, mongodb.Options{})
+	mustWrite(t, store, "sound")
+	mustWrite(t, store, "damaged")
+	_, err := mongotest.Database(t, uri).Collection("resources").UpdateOne(t.Context(), bson.M{"record": "damaged"}, bson.M{"$set": bson.M{"version": "one"}})
+	require.NoError(t, err)
+
+	var readers sync.WaitGroup
+	for range 50 { // enough to share finds
+		readers.Go(func() {
+			found, err := store.Members(t.Context(), "sound", "Flag")
+			assert.NoError(t, err)
+			assert.Len(t, found, 1)
+		})
+		readers.Go(func() {
+			found, err := store.Members(t.Context(), "sound", "Consent")
+			assert.NoError(t, err)
+			assert.Empty(t, found)
+		})
+		readers.Go(func() {
+			_, err := store.Members(t.Context(), "damaged", "Flag")
+			assert.ErrorContains(t, err, "is damaged")
+		})
+	}
+	readers.Wait()
 }

@@ -1,6 +1,7 @@
 package mongodb
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"time"
@@ -40,8 +41,8 @@ type lookupQueue struct{ *group.Queue[*lookup] }
 
 type lookup struct {
 	key, resourceType string
-	// Each caller decodes its own, so none waits for another's, or fails with it.
-	found []bson.Raw
+	found             []repository.Version
+	damage            error // in one of its own documents, which must not fail the others
 }
 
 func (s *Store) startQueue(field, index string) lookupQueue {
@@ -64,24 +65,13 @@ func (q lookupQueue) get(ctx context.Context, key, resourceType string) ([]repos
 	}
 	select {
 	case err := <-result:
-		if err != nil {
+		if err := cmp.Or(err, l.damage); err != nil {
 			return nil, err
 		}
+		return l.found, nil
 	case <-ctx.Done():
 		return nil, unavailable(ctx.Err())
 	}
-
-	versions := slices.Grow([]repository.Version(nil), len(l.found))
-	for _, doc := range l.found {
-		v, err := decode(doc)
-		if err != nil {
-			return nil, err
-		}
-		if resourceType == "" || v.Type == resourceType {
-			versions = append(versions, v)
-		}
-	}
-	return versions, nil
 }
 
 func (s *Store) lookUp(field, index string, all []*lookup) error {
@@ -103,14 +93,18 @@ func (s *Store) lookUp(field, index string, all []*lookup) error {
 	find := func(ctx context.Context) (*mongo.Cursor, error) { return s.resources.Find(ctx, filter, o) }
 	return s.read(context.Background(), find, func(ctx context.Context, cursor *mongo.Cursor) error {
 		for _, l := range all {
-			l.found = nil
+			l.found, l.damage = nil, nil
 		}
 		for cursor.Next(ctx) {
-			doc := slices.Clone(cursor.Current)
-			key, _ := doc.Lookup(field).StringValueOK()
+			key, _ := cursor.Current.Lookup(field).StringValueOK()
+			v, err := decode(cursor.Current)
 			for _, l := range all {
-				if l.key == key {
-					l.found = append(l.found, doc)
+				switch {
+				case l.key != key:
+				case err != nil:
+					l.damage = err
+				case l.resourceType == "" || l.resourceType == v.Type:
+					l.found = append(l.found, v)
 				}
 			}
 		}

@@ -20,7 +20,7 @@ import (
 const (
 	columns = `h.record, h.commit_number, h.place, h.time, h.type, h.id, h.version, h.action, h.streak, h.user,
 		h.organisation, h.system, h.request_id, h.request_digest, h.request_trace, h.hash, h.status, h.patient,
-		h.terms, h.start, h.resource`
+		h.terms, h.start, CAST(h.resource AS BLOB)`
 	fromHistory = "SELECT " + columns + " FROM history h "
 	fromCurrent = "SELECT " + columns + " FROM resources r CROSS JOIN history h ON h.seq = r.seq "
 	fromListed  = "SELECT " + columns + ` FROM json_each(?) j
