@@ -32,8 +32,7 @@ var schema string
 var (
 	readerPragmas = []string{"query_only(true)", "cache_size(-4096)"}
 	writerPragmas = []string{
-		"journal_mode(WAL)", "synchronous(FULL)", "fullfsync(true)", "cache_size(-8192)",
-		"wal_autocheckpoint(4000)", "journal_size_limit(20000000)",
+		"journal_mode(WAL)", "cache_size(-8192)", "wal_autocheckpoint(4000)", "journal_size_limit(20000000)",
 	}
 )
 
@@ -41,6 +40,16 @@ var (
 type Options struct {
 	// ReadOnly opens a store that must exist already.
 	ReadOnly bool
+	// Throwaway never waits for the disk, so a power cut can spoil the store. It
+	// is for one that is deleted when the process ends.
+	Throwaway bool
+}
+
+func (o Options) writerPragmas() []string {
+	if o.Throwaway {
+		return append([]string{"synchronous(OFF)"}, writerPragmas...)
+	}
+	return append([]string{"synchronous(FULL)", "fullfsync(true)"}, writerPragmas...)
 }
 
 // A Store is a [repository.Store] in SQLite.
@@ -74,7 +83,7 @@ func Open(ctx context.Context, dir string, o Options) (*Store, error) {
 	}
 	if o.ReadOnly {
 		s.writer = s.readers
-	} else if s.writer, err = openPool(path, 1, writerPragmas...); err != nil {
+	} else if s.writer, err = openPool(path, 1, o.writerPragmas()...); err != nil {
 		return nil, errors.Join(err, s.readers.db.Close())
 	}
 	if err := s.prepare(ctx, o.ReadOnly); err != nil {
