@@ -83,6 +83,9 @@ func (c *importCommand) Run(ctx context.Context) (err error) {
 			return interrupted(ctx, err, "nothing was imported")
 		}
 	}
+	if im.Empty() { // as a failed export leaves one
+		return fmt.Errorf("nothing was imported: %s is empty", c.Files[0])
+	}
 
 	commit, closeStore, err := c.open(ctx)
 	if err != nil {
@@ -172,7 +175,7 @@ func (c *importCommand) shortfall(counts importer.Counts) error {
 	if len(parts) == 0 {
 		return nil
 	}
-	if c.Report != "" {
+	if c.Report != "" && c.Report != "-" {
 		parts = append(parts, "see "+c.Report)
 	}
 	return errors.New(strings.Join(parts, "; "))

@@ -15,6 +15,7 @@ import (
 // An Arrival is a Consent, Flag or Condition from another system, which has
 // passed the checks of a create.
 type Arrival struct {
+	resource *schemas.Element
 	create   rules.Plan
 	need     need
 	recorded time.Time
@@ -34,7 +35,7 @@ func NewArrival(resource *schemas.Element, kind Kind, recorded time.Time) (Arriv
 		kind = Impairments
 	}
 	create, err := planCreate(resource.Type(), kind, resource)
-	return Arrival{create, needIn(resource, kind), recorded}, err
+	return Arrival{resource, create, needIn(resource, kind), recorded}, err
 }
 
 // A Fate is what an import does with an [Arrival].
@@ -72,20 +73,28 @@ func Import(arrivals []Arrival) (rules.Plan, []Fate) {
 			return nil, err
 		}
 		for i, a := range arrivals {
-			switch {
-			case slices.ContainsFunc(held, a.need.same):
-				fates[i] = Present
-			case slices.ContainsFunc(removed, a.need.sameCode):
-				fates[i] = RemovedBefore
-			default:
-				if err := r.receive(a); err != nil {
-					return nil, err
-				}
-				fates[i], held = Added, append(held, a.need)
+			if fates[i] = r.fateOf(a, held, removed); fates[i] != Added {
+				continue
 			}
+			if err := r.receive(a); err != nil {
+				return nil, err
+			}
+			held = append(held, a.need)
 		}
 		return nil, nil
 	}}, fates
+}
+
+func (r record) fateOf(a Arrival, held, removed []need) Fate {
+	switch {
+	case r.standIn(a.resource) != nil: // a Consent with details replaces one that has none
+		return Added
+	case slices.ContainsFunc(held, a.need.same):
+		return Present
+	case slices.ContainsFunc(removed, a.need.sameCode):
+		return RemovedBefore
+	}
+	return Added
 }
 
 // receive creates an arrival. The server's own Provenance says when it came

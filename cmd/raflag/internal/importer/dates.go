@@ -16,6 +16,7 @@ var (
 	// A serial number counts days, and has five digits from 1927 to 2173.
 	serialDate = regexp.MustCompile(`^\d{5}([.,]\d+)?$`)
 	withClock  = regexp.MustCompile(`^(.+?),?[ T]+(\d\d?:\d\d.*)$`)
+	monthFirst = regexp.MustCompile(`^(0?[1-9]|1[0-2])[/.-](1[3-9]|2\d|3[01])[/.-]`)
 	ordinal    = regexp.MustCompile(`^(\d\d?)(ST|ND|RD|TH)\b`)
 
 	dateLayouts = []string{"2 1 2006", "2006 1 2", "2 1 06", "2 Jan 2006", "2 January 2006", "2 Jan 06", "Jan 2 2006", "January 2 2006", "20060102"}

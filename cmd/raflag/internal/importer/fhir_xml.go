@@ -7,6 +7,7 @@ import (
 	"html"
 	"io"
 	"slices"
+	"strings"
 
 	"golang.org/x/net/html/charset"
 
@@ -108,13 +109,17 @@ func (r *fhirReader) readXMLChild(decoder *xml.Decoder, start *xml.StartElement,
 
 // takeXML turns an entry's resource into JSON, and takes that.
 func (r *fhirReader) takeXML(e *xmlEntry, bundle string) error {
-	switch name := e.Resource.Root.XMLName.Local; {
+	name := e.Resource.Root.XMLName.Local
+	switch {
 	case name == "" || e.Method.Value == "DELETE":
 		return r.takeEmptyEntry(e.Method.Value, e.URL.Value)
 	case name != "Patient" && name != "Bundle" && !slices.Contains(adjustments.Types, name):
 		return r.passOverType(name)
 	}
 	alone, err := schemas.Parse(fmt.Appendf(nil, "%s<entry><resource>%s</resource></entry></Bundle>", bundle, e.Resource.Text), schemas.XML, "")
+	if fault, ok := errors.AsType[*schemas.Error](err); ok {
+		fault.Path = strings.Replace(fault.Path, "Bundle.entry[0].resource", name, 1)
+	}
 	if err != nil {
 		return r.refuse(e.Resource.Text, problemIn(err))
 	}

@@ -86,7 +86,9 @@ func (r reading) read(file *os.File) error {
 		return r.fhirReader().readJSON(in, head)
 	}
 	text := table.NewText(in, r.headerScore)
-	err = r.readSheet(text.Sheet)
+	if err = r.readSheet(text.Sheet); errors.Is(err, errNoHeader) {
+		return fmt.Errorf("read as a table, since it does not start as JSON or XML does: %w", err)
+	}
 	if text.Western {
 		r.remark(source{file: r.path}, "not UTF-8, so read as Windows-1252; give --encoding if it is in another")
 	}

@@ -91,6 +91,9 @@ func New(options Options) (*Import, error) {
 // Close frees the temporary files.
 func (im *Import) Close() error { return errors.Join(im.entries.Close(), im.findings.Close()) }
 
+// Empty reports whether the files held nothing at all, not even a header.
+func (im *Import) Empty() bool { return len(im.sources) == 0 }
+
 // Len returns how many rows and resources [Import.Run] has to go through.
 func (im *Import) Len() int { return im.entries.Len() }
 

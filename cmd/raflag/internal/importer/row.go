@@ -61,7 +61,9 @@ func (s *sheetReader) entryOf(row table.Row) *entry {
 
 	it := &rowItem{Type: rowTypes[plain(r.text(typeField))], Display: r.text(displayField), Note: r.text(noteField)}
 	it.Recorded, err = parseDate(r.text(recordedField), s.sheet.Epoch, s.options.Now)
-	r.check(recordedField, err)
+	if r.check(recordedField, err); err != nil && monthFirst.MatchString(r.text(recordedField)) {
+		r.tally("warning: dates with the month first, which were refused; any that could be either way were read day first")
+	}
 	switch code := r.text(codeField); it.Type {
 	case adjustment:
 		r.readAdjustment(it, code)

@@ -65,11 +65,9 @@ func newText(in *bufio.Reader, separator byte) *Text {
 }
 
 func (t *Text) decode(cell string) string {
-	if utf8.ValidString(cell) {
-		t.unicode = t.unicode || !t.Western && utf8.RuneCountInString(cell) < len(cell)
-		return cell
-	}
-	if t.unicode {
+	// An invalid byte counts as one character, so this holds only for real UTF-8.
+	t.unicode = t.unicode || !t.Western && utf8.RuneCountInString(cell) < len(cell)
+	if t.unicode || utf8.ValidString(cell) {
 		return cell
 	}
 	t.Western = true
