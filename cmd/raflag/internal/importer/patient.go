@@ -94,10 +94,11 @@ func (im *Import) recordFates(items []item, fates []adjustments.Fate) error {
 	return im.record(counts, findings...)
 }
 
-// persist outlasts an election or a busy store. Trying again is safe even if
-// the commit went through, since an import adds nothing twice.
+// persist outlasts an election, a busy store, or the 90 s for which MongoDB can
+// keep the transaction of an import that was killed. Trying again is safe even
+// if the commit went through, since an import adds nothing twice.
 func persist(ctx context.Context, commit Commit, plan rules.Plan) error {
-	const patience, pause = 30 * time.Second, 250 * time.Millisecond
+	const patience, pause = 2 * time.Minute, 250 * time.Millisecond
 	for start := time.Now(); ; {
 		err := commit(ctx, plan)
 		passing := errors.Is(err, repository.ErrUnavailable) || errors.Is(err, repository.ErrBusy)
