@@ -9,11 +9,13 @@ RUN go mod download
 COPY . .
 ARG VERSION=""
 RUN CGO_ENABLED=0 go build -trimpath -ldflags "-s -w -X raflag/cmd/raflag/server.version=${VERSION}" -o /out/raflag ./cmd/raflag \
- && mkdir /out/data
+ && mkdir /out/data /out/tmp
 
 FROM ${RUN_IMAGE}
 COPY --from=build /out/raflag /usr/local/bin/raflag
 COPY --from=build --chown=65532:65532 /out/data /data
+# For the sandbox, on a base image that has no /tmp.
+COPY --from=build --chown=65532:65532 /out/tmp /tmp
 USER 65532:65532
 ENV PATH=/usr/local/bin RAFLAG_DATA=/data RAFLAG_LISTEN=0.0.0.0:8080
 VOLUME /data

@@ -43,7 +43,8 @@ func TestBackupOfTheEmbeddedStore(t *testing.T) {
 
 	recipe := regexp.MustCompile("(?s)### The embedded store\n+```sh\n(.*?)```").FindStringSubmatch(doc(t, "operations.md"))[1]
 	shell := exec.Command("sh", "-ec", "umask 022\n"+recipe)
-	shell.Dir, shell.Env = dir, append(b.Command().Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
+	shell.Dir, shell.Env = dir, b.Command().Env
+	shell.Env = append(shell.Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
 	output, err := shell.CombinedOutput()
 	require.NoError(t, err, string(output))
 	lost := c.Create(newFlag(newPatient()))
