@@ -142,14 +142,11 @@ func TestViewerPrintsFullRecords(t *testing.T) {
 	t.Run("what R4 wrote", func(t *testing.T) {
 		b.t, c.TB = t, t
 		patient := newPatient()
-		c.Create(synthetic.Consent(patient).Set("policy.uri", nhs.PatientFlagPolicy))
-		note := synthetic.Adjustment{
-			Concept:  synthetic.Code{Code: nhs.RecordNoteCode, Display: nhs.RecordNoteDisplay},
-			Category: synthetic.Code{Code: "011", Display: "Bespoke Reasonable adjustments"},
-		}
-		c.Create(synthetic.Flag(patient, note, "Likes to be called Sam.").Set("code.coding.system", nhs.RecordNoteSystem))
-		c.Create(synthetic.Flag(patient, synthetic.EasyRead, "With pictures."))
-		c.Create(synthetic.Flag(patient, synthetic.EasyRead, "On yellow paper."))
+		r4 := inR4(fhir.Client{TB: t, Base: s.URL}.WithToken(s.Token()))
+		r4.Post("/PatientFlag", synthetic.R4Transaction(
+			synthetic.R4PatientFlag(patient, "Likes to be called Sam."), synthetic.R4Flag(patient, synthetic.EasyRead, "With pictures."))).Is(201)
+		tick()
+		r4.Post("/Flag", synthetic.R4Flag(patient, synthetic.EasyRead, "On yellow paper.")).Is(201)
 
 		b.follow(patient, s.Token())
 		require.Equal(t, "1 adjustment and 0 impairments.", b.text("status"))
@@ -157,8 +154,14 @@ func TestViewerPrintsFullRecords(t *testing.T) {
 		require.Contains(t, b.text("notes"), "Likes to be called Sam.")
 		require.NotContains(t, b.text("record"), "Bespoke")
 		require.Contains(t, b.text("consent"), "no details of consent")
-		require.Regexp(t, "(?s)Added note.*Sam.*Added patient flag", b.text("timeline"))
+		require.Regexp(t, `Added note\s+Likes`, b.text("timeline"))
+		require.Contains(t, b.text("timeline"), "Added patient flag")
 		b.checkAccessible("r4")
 		b.print("r4")
+
+		r4.Delete(r4Removal(patient, "Moved abroad")).Is(200)
+		b.follow(patient, s.Token())
+		require.Equal(t, "No consent is active.", b.text("consent"))
+		require.Regexp(t, `Removed patient flag\s+Reason: none given\s+Moved abroad`, b.text("timeline"))
 	})
 }

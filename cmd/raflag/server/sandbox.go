@@ -19,6 +19,8 @@ import (
 	"go.mongodb.org/mongo-driver/v2/x/mongo/driver/connstring"
 
 	"raflag/handlers"
+	"raflag/repository"
+	"raflag/repository/sqlite"
 )
 
 // StartSandbox is [Start] on a store and a key that are thrown away, with the
@@ -67,24 +69,38 @@ func (s *Server) openSandbox(ctx context.Context, c Config, h handlers.Config) (
 }
 
 // openThrowaway opens a service on a new store, which closing it deletes.
-func openThrowaway(ctx context.Context, c Config, h handlers.Config) (_ *service, err error) {
-	name := "raflag_sandbox_" + strings.ToLower(rand.Text()[:16])
-	c.Data = filepath.Join(c.Data, name)
-	remove := func() error { return os.RemoveAll(c.Data) }
-	if c.MongoURI != "" {
-		if c.MongoURI, err = inDatabase(c.MongoURI, name); err != nil {
-			return nil, err
-		}
-		remove = func() error { return dropDatabase(c.MongoURI, name) }
-		h.Log.Info("using a new database", "database", name)
-	}
-	s, err := openService(ctx, c, h)
+func openThrowaway(ctx context.Context, c Config, h handlers.Config) (*service, error) {
+	store, remove, err := newStore(ctx, c.Storage, h.Log)
 	if err != nil {
-		_ = remove() // there is seldom anything to remove, and the first error says more
 		return nil, err
+	}
+	s, err := openService(ctx, store, c, h)
+	if err != nil {
+		return nil, errors.Join(err, remove())
 	}
 	s.closers = append(closers{remove}, s.closers...)
 	return s, nil
+}
+
+// newStore makes a folder within the storage's own, or a database beside it.
+func newStore(ctx context.Context, in Storage, log *slog.Logger) (_ repository.Store, remove func() error, err error) {
+	name := "raflag_sandbox_" + strings.ToLower(rand.Text()[:16])
+	if in.MongoURI == "" {
+		dir := filepath.Join(in.Data, name)
+		store, err := sqlite.Open(ctx, dir, sqlite.Options{Throwaway: true})
+		return store, func() error { return os.RemoveAll(dir) }, err
+	}
+	uri, err := inDatabase(in.MongoURI, name)
+	if err != nil {
+		return nil, nil, err
+	}
+	log.Info("using a new database", "database", name)
+	remove = func() error { return dropDatabase(uri, name) }
+	store, err := awaitStore(ctx, Storage{MongoURI: uri}, log)
+	if err != nil {
+		_ = remove() // it may be half made, but the first error says more
+	}
+	return store, remove, err
 }
 
 // inDatabase returns a MongoDB URI that signs in as before, and names another

@@ -125,7 +125,11 @@ func (s *Server) openTokens(ctx context.Context, c Config) (_ *token.Verifier, e
 
 // openLasting is the opener of `raflag serve`.
 func (s *Server) openLasting(ctx context.Context, c Config, h handlers.Config) (http.Handler, error) {
-	service, err := openService(ctx, c, h)
+	store, err := awaitStore(ctx, c.Storage, s.log)
+	if err != nil {
+		return nil, err
+	}
+	service, err := openService(ctx, store, c, h)
 	if err != nil {
 		return nil, err
 	}

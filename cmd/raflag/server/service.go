@@ -28,19 +28,16 @@ type service struct {
 	metrics    *prometheus.Registry
 }
 
-// openService uses ctx only until it returns.
-func openService(ctx context.Context, c Config, h handlers.Config) (*service, error) {
-	s := &service{metrics: prometheus.NewRegistry()}
+// openService takes over a store. It uses ctx only until it returns.
+func openService(ctx context.Context, store repository.Store, c Config, h handlers.Config) (*service, error) {
+	s := &service{store: store, metrics: prometheus.NewRegistry()}
 	if err := s.open(ctx, c, h); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
 
-func (s *service) open(ctx context.Context, c Config, h handlers.Config) (err error) {
-	if s.store, err = awaitStore(ctx, c.Storage, h.Log); err != nil {
-		return err
-	}
+func (s *service) open(ctx context.Context, c Config, h handlers.Config) error {
 	s.repository = repository.New(s.store, time.Now)
 	h.Repository = s.repository
 	s.closers = append(s.closers, h.Repository.Close)
