@@ -64,7 +64,9 @@ func newProgress(label string, total int64) progress {
 	}
 	return progress{progressbar.NewOptions64(total,
 		progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetDescription(label), progressbar.OptionShowCount(),
-		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish(), progressbar.OptionSetRenderBlankState(true))}
+		progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish(), progressbar.OptionSetRenderBlankState(true),
+		// A spinner on a timer of its own would go on drawing after it is cleared.
+		progressbar.OptionSetSpinnerChangeInterval(0))}
 }
 
 func (p progress) add(n int) {

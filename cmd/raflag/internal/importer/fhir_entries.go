@@ -3,6 +3,7 @@ package importer
 import (
 	"bytes"
 	"errors"
+	"net/http"
 	"regexp"
 	"slices"
 
@@ -65,7 +66,7 @@ func (r *fhirReader) take(data []byte, fullURL string) error {
 	switch {
 	case o.Type == "Bundle" && jsontext.Value(data).IsValid(lenient):
 		return r.readObject(jsontext.NewDecoder(bytes.NewReader(data), lenient))
-	case err == nil && o.isEntry() && o.Request.Method != "DELETE" && o.Resource != nil:
+	case err == nil && o.isEntry() && o.Request.Method != http.MethodDelete && o.Resource != nil:
 		return r.take(o.Resource, o.FullURL)
 	}
 	if _, broken := errors.AsType[*jsontext.SyntacticError](err); broken {
@@ -103,7 +104,7 @@ func (r *fhirReader) take(data []byte, fullURL string) error {
 }
 
 func (r *fhirReader) takeEmptyEntry(method, url string) error {
-	if ref, ok := schemas.ParseRef(url); ok && method == "DELETE" {
+	if ref, ok := schemas.ParseRef(url); ok && method == http.MethodDelete {
 		r.fhir.deleted[digestOf(ref.String())] = true
 	}
 	return r.passOver("entries that hold no resource, or delete one")

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"html"
 	"io"
+	"net/http"
 	"slices"
 	"strings"
 
@@ -111,7 +112,7 @@ func (r *fhirReader) readXMLChild(decoder *xml.Decoder, start *xml.StartElement,
 func (r *fhirReader) takeXML(e *xmlEntry, bundle string) error {
 	name := e.Resource.Root.XMLName.Local
 	switch {
-	case name == "" || e.Method.Value == "DELETE":
+	case name == "" || e.Method.Value == http.MethodDelete:
 		return r.takeEmptyEntry(e.Method.Value, e.URL.Value)
 	case name != "Patient" && name != "Bundle" && !slices.Contains(adjustments.Types, name):
 		return r.passOverType(name)

@@ -1,6 +1,6 @@
 // Package importer brings records in from spreadsheets and FHIR files.
 //
-// It reads every file to its end before it writes, so a file that is cut short
+// It reads every file to its end before it writes, so a damaged file
 // imports nothing. Each row or resource becomes an entry in a spool on disk.
 // The entries are then sorted by patient, and each patient's are one commit.
 //

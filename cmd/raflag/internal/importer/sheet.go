@@ -124,10 +124,10 @@ func (s *sheetReader) add(row table.Row) error {
 		s.hidden++
 	}
 	e := s.entryOf(row)
-	if !s.sheet.Exact && len(row.Cells) > len(s.header.Cells) {
+	if !s.sheet.Exact && len(row.Cells) > s.header.Width {
 		// Most likely a note was cut at a comma, and the later cells have moved.
 		e.Row, e.Problems = nil, []problem{{Cause: fmt.Sprintf(
-			"the row has %d cells and the header %d: text that holds the separator needs quotation marks", len(row.Cells), len(s.header.Cells))}}
+			"the row has %d cells and the header %d: text that holds the separator needs quotation marks", len(row.Cells), s.header.Width)}}
 		return s.entries.Add(e)
 	}
 	for column, cell := range row.Cells {

@@ -56,13 +56,14 @@ func encoded(t *testing.T, e encoding.Encoding, text string) string {
 func TestTablesAsPeopleSaveThem(t *testing.T) {
 	tabs := strings.NewReplacer(",", "\t", "\n", "\r\n").Replace(plainTable)
 	for name, c := range map[string]struct{ text, remark string }{
-		"plain":           {text: plainTable},
-		"gzipped":         {text: gzipped(t, plainTable)},
-		"byte order mark": {text: "\uFEFF" + plainTable},
-		"Unicode text":    {text: encoded(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), tabs)},
-		"UTF-16, no mark": {text: encoded(t, unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), tabs)},
-		"Windows-1252":    {encoded(t, charmap.Windows1252, plainTable), "read as Windows-1252"},
-		"two joined":      {text: plainTable + plainTable},
+		"plain":                   {text: plainTable},
+		"gzipped":                 {text: gzipped(t, plainTable)},
+		"byte order mark":         {text: "\uFEFF" + plainTable},
+		"Unicode text":            {text: encoded(t, unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), tabs)},
+		"UTF-16, no mark":         {text: encoded(t, unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), tabs)},
+		"Windows-1252":            {encoded(t, charmap.Windows1252, plainTable), "read as Windows-1252"},
+		"a column with no header": {strings.NewReplacer("type\n", "type,\n", "consent\n", "consent,seen\n").Replace(plainTable), "column 8 (no header)"},
+		"two joined":              {text: plainTable + plainTable},
 		"by hand": {`Adjustments, Oak Surgery
 ;;
 Ward;Type;Notes;NHS Number;SNOMED code;Category;Date recorded;Description

@@ -26,6 +26,8 @@ type Sheet struct {
 type Row struct {
 	Number int // as a spreadsheet shows it
 	Cells  []string
+	// Width counts the cells of separated text, with the empty ones at the end.
+	Width  int
 	Hidden bool
 }
 

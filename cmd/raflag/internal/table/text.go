@@ -35,8 +35,8 @@ func NewText(in *bufio.Reader, score func(Row) int) *Text {
 	head, _ := in.Peek(in.Size()) // an error comes again when the rows are read
 	separator, best := separators[0], 0
 	for _, candidate := range []byte(separators) {
-		for row := range newText(bufio.NewReader(bytes.NewReader(head)), candidate).Rows {
-			if points := score(row); points > best {
+		for row, err := range newText(bufio.NewReader(bytes.NewReader(head)), candidate).Rows {
+			if points := score(row); err == nil && points > best {
 				separator, best = candidate, points
 			}
 		}
@@ -56,7 +56,7 @@ func newText(in *bufio.Reader, separator byte) *Text {
 			for i := range cells {
 				cells[i] = t.decode(cells[i])
 			}
-			if cells = tidy(cells); len(cells) > 0 && !yield(Row{Number: number, Cells: cells}, nil) {
+			if row := (Row{Number: number, Cells: tidy(cells), Width: len(cells)}); len(row.Cells) > 0 && !yield(row, nil) {
 				return
 			}
 		}
