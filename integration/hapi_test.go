@@ -57,6 +57,25 @@ var exceptions = []exception{
 }
 
 func TestHAPIValidator(t *testing.T) {
+	judge{
+		release: "DSTU3", profiles: []string{"reasonable-adjustments/profiles", "appointments/profiles"}, exceptions: exceptions,
+		control: newFlag(newPatient()).Set("period.start", "2024"), controlFault: "Flag.period",
+	}.validate(t, tourAdjustments, tourAppointments, tourTwiin, tourEveryday)
+}
+
+// A judge is HAPI's validator for one release.
+type judge struct {
+	release    string
+	profiles   []string
+	exceptions []exception
+	// The judge must be able to say no, and on the strength of an NHS profile.
+	control      element
+	controlFault string
+}
+
+// validate judges every response to the tours, in both formats.
+func (j judge) validate(t *testing.T, tours ...func(root fhir.Client)) {
+	t.Helper()
 	s, dir := start(t), t.TempDir()
 	replies := map[string]*fhir.Reply{}
 	keep := func(r *fhir.Reply) {
@@ -69,25 +88,28 @@ func TestHAPIValidator(t *testing.T) {
 	for _, format := range formats {
 		root := s.client(t, "", allScopes).In(format)
 		root.Seen = keep
-		tourAdjustments(root)
-		tourAppointments(root)
-		tourTwiin(root)
+		for _, tour := range tours {
+			tour(root)
+		}
 	}
-	// The judge must be able to say no, and on the strength of an NHS profile.
 	const control = "control"
-	require.NoError(t, os.WriteFile(filepath.Join(dir, control), newFlag(newPatient()).Set("period.start", "2024").AppendJSON(nil), 0o600))
+	require.NoError(t, os.WriteFile(filepath.Join(dir, control), j.control.AppendJSON(nil), 0o600))
 
+	args := []string{"Validate", j.release, dir}
+	for _, folder := range j.profiles {
+		args = append(args, need.Published(t, folder))
+	}
 	checked, caught, used := 0, false, map[int]bool{}
-	for line := range strings.Lines(java(t, "Validate", dir, need.Published(t, "reasonable-adjustments/profiles"), need.Published(t, "appointments/profiles"))) {
+	for line := range strings.Lines(java(t, args...)) {
 		name, message, _ := strings.Cut(strings.TrimSpace(line), "\t")
 		switch {
 		case message == "checked":
 			checked++
 		case name == control:
-			caught = caught || strings.Contains(message, "Flag.period")
+			caught = caught || strings.Contains(message, j.controlFault)
 		default:
 			r := replies[name]
-			i := slices.IndexFunc(exceptions, func(e exception) bool {
+			i := slices.IndexFunc(j.exceptions, func(e exception) bool {
 				return regexp.MustCompile(e.message).MatchString(message) && regexp.MustCompile(e.response).Match(r.Body)
 			})
 			if used[i] = true; i < 0 {
@@ -98,7 +120,7 @@ func TestHAPIValidator(t *testing.T) {
 	t.Logf("%d responses", len(replies))
 	require.Equal(t, len(replies)+1, checked)
 	require.True(t, caught)
-	for i, e := range exceptions {
+	for i, e := range j.exceptions {
 		require.True(t, used[i], "the exception %q is no longer needed", e.message)
 	}
 }

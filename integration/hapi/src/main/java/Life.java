@@ -86,7 +86,7 @@ public final class Life {
     return client.fetchResourceFromUrl(Bundle.class, client.getServerBase() + "/" + url);
   }
 
-  private static int refusal(Runnable request) {
+  static int refusal(Runnable request) {
     try {
       request.run();
     } catch (BaseServerResponseException e) {
@@ -96,7 +96,7 @@ public final class Life {
     throw new AssertionError("the request was not refused");
   }
 
-  private static void expect(Object want, Object got) {
+  static void expect(Object want, Object got) {
     if (!Objects.equals(want, got)) {
       throw new AssertionError("want " + want + ", got " + got);
     }

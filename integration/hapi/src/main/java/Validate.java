@@ -1,4 +1,5 @@
 import ca.uhn.fhir.context.FhirContext;
+import ca.uhn.fhir.context.FhirVersionEnum;
 import ca.uhn.fhir.context.support.DefaultProfileValidationSupport;
 import ca.uhn.fhir.parser.DataFormatException;
 import ca.uhn.fhir.parser.StrictErrorHandler;
@@ -17,14 +18,14 @@ import org.hl7.fhir.common.hapi.validation.support.ValidationSupportChain;
 import org.hl7.fhir.common.hapi.validation.validator.FhirInstanceValidator;
 
 /**
- * Validates the files in a folder. Arguments: that folder, then folders of profiles. For each file
- * it prints "checked", and a line for each error, as name, tab, text.
+ * Validates the files in a folder. Arguments: the release (DSTU3 or R4), that folder, then folders
+ * of profiles. For each file it prints "checked", and a line for each error, as name, tab, text.
  */
 public final class Validate {
   public static void main(String[] args) throws IOException {
-    var context = FhirContext.forDstu3();
-    var validator = validator(context, List.of(args).subList(1, args.length));
-    for (var file : filesIn(args[0])) {
+    var context = new FhirContext(FhirVersionEnum.valueOf(args[0]));
+    var validator = validator(context, List.of(args).subList(2, args.length));
+    for (var file : filesIn(args[1])) {
       var text = Files.readString(file);
       try {
         EncodingEnum.detectEncoding(text).newParser(context)
