@@ -1,6 +1,7 @@
 package patientflags
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -88,13 +89,13 @@ func (t *translation) checkCoding(coding *schemas.Element) {
 
 func (t *translation) checkStatus(sent *schemas.Element) {
 	status := sent.Get(rules.StatusElement(sent))
-	codes := status.All("coding.code")
-	if len(codes) == 0 && status != nil {
-		codes = []*schemas.Element{status}
+	if code := statusCode(status, clinicalSystem); code != nil && code.Value() != active {
+		t.refuse(Unsupported, code, "must be active, not %s: to end an item, delete it", schemas.Quote(cmp.Or(code.Value(), code.Text("text"))))
 	}
-	for _, code := range codes {
-		if code.Value() != active {
-			t.refuse(Unsupported, code, "must be active, not %s: to end an item, delete it", schemas.Quote(code.Value()))
-		}
-	}
+}
+
+// statusCode returns the code of a status, which may be a concept that has local
+// codings beside FHIR's own. It returns the status itself if there is none.
+func statusCode(status *schemas.Element, system string) *schemas.Element {
+	return cmp.Or(codingIn(status, system).Get("code"), status.Get("coding.code"), status)
 }

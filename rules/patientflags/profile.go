@@ -49,8 +49,7 @@ func refuse(message string) s.Constraint {
 }
 
 func confirmed(status *s.Element) *s.Problem {
-	codes := status.All("coding.code")
-	if len(codes) == 0 || slices.ContainsFunc(codes, func(code *s.Element) bool { return code.Value() != "confirmed" }) {
+	if statusCode(status, "http://terminology.hl7.org/CodeSystem/condition-ver-status").Value() != "confirmed" {
 		return s.Problemf(status, "can only be confirmed: STU3 clients would not see it, and would take the Condition to be so")
 	}
 	return nil

@@ -49,7 +49,8 @@ func TestWhatR4SendsComesBack(t *testing.T) {
 	for name, sent := range map[string]element{
 		"a patient Flag": with(t, patientFlag, flags+`"category":[{"text":"Alert"}],"code":{"coding":[`+kind+`,`+local+`],"text":"RA"}`),
 		"an adjustment":  with(t, easyRead, flags+`"category":[{"coding":[`+kind+`],"text":"RA"},{"coding":[`+format+`,`+local+`]},{"text":"Third"}]`),
-		"a Condition": with(t, hearing, everyone+`"verificationStatus":{"coding":[{"code":"confirmed"}]},"severity":{"text":"Mild"},
+		"a Condition": with(t, hearing, everyone+`"verificationStatus":{"coding":[`+local+`,`+coded("http://terminology.hl7.org/CodeSystem/condition-ver-status", "confirmed", "Confirmed")+`]},
+			"severity":{"text":"Mild"},
 			"bodySite":[{"text":"Left"},{"text":"Right"}],"onsetAge":{"value":4},"recordedDate":"2020","recorder":{"display":"A"},"asserter":{"display":"B"},
 			"category":[{"coding":[`+kind+`]},{"coding":[`+coded(nhs.R4ConditionCategorySystem, "co-morbidity", "Co-morbidity")+`]}],
 			"note":[{"authorReference":{"reference":"#nurse"},"time":"2020","text":"One"},{"authorString":"B","text":"Two"}]`),
