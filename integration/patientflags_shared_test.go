@@ -6,6 +6,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/require"
 
 	"raflag/integration/internal/fhir"
@@ -110,5 +111,16 @@ func TestWhatR4WroteIsInTheHistory(t *testing.T) {
 	exported := binary(t).Run(t, s.flags("export", "--format", "csv")...)
 	for _, words := range []string{nhs.RecordNoteCode, synthetic.EasyRead.Concept.Code, "Moved abroad"} {
 		require.Contains(t, exported, words)
+	}
+}
+
+func TestTheViewerShowsWhatR4Wrote(t *testing.T) {
+	s, patient := start(t), newPatient()
+	inR4(s.client(t, "")).Post("/PatientFlag", r4Bundle(patient)).Is(201)
+	b := openBrowser(t, s.URL+"/")
+	b.press(kb.Tab, s.Token("user/*.read"), kb.Tab, string(patient), kb.Enter)
+	page := b.evaluate("document.body.innerText")
+	for _, words := range []string{nhs.RecordNoteDisplay, "On the record.", "Easyread", "Large type too.", "Hearing", "Two aids."} {
+		require.Contains(t, page, words)
 	}
 }
