@@ -34,7 +34,7 @@ func TestShellExamples(t *testing.T) {
 	need.Program(t, "curl", "")
 	b, dir := binary(t), t.TempDir()
 	s := b.Serve(t, "--demo", "--data", filepath.Join(dir, "raflag-data"))
-	for page, want := range map[string]string{"adjustments.md": `"type":"searchset","total":1,`, "appointments.md": `"total":112`} {
+	for page, want := range map[string]string{"adjustments.md": `"type":"searchset","total":1,`, "appointments.md": `"total":112`, "patient-flags.md": `"type":"searchset","total":2,`} {
 		script := regexp.MustCompile("(?s)```sh\n(.*?)```").FindStringSubmatch(doc(t, page))[1]
 		shell := exec.Command("sh", "-ec", strings.ReplaceAll(script, "http://127.0.0.1:8080", s.URL))
 		shell.Dir, shell.Env = dir, b.Command().Env
