@@ -120,7 +120,7 @@ func TestTheViewerShowsWhatR4Wrote(t *testing.T) {
 	b := openBrowser(t, s.URL+"/")
 	b.press(kb.Tab, s.Token("user/*.read"), kb.Tab, string(patient), kb.Enter)
 	page := b.evaluate("document.body.innerText")
-	for _, words := range []string{nhs.RecordNoteDisplay, "On the record.", "Easyread", "Large type too.", "Hearing", "Two aids."} {
+	for _, words := range []string{"1 adjustment and 1 impairment.", "On the record.", "Easyread", "Large type too.", "Hearing", "Two aids."} {
 		require.Contains(t, page, words)
 	}
 }
