@@ -38,17 +38,14 @@ func (c *chain) problem(format string, args ...any) {
 	c.report(Problem{c.record, fmt.Sprintf(format, args...)})
 }
 
-func (c *chain) check(ctx context.Context, audit func(string, []repository.Version) []string) error {
+func (c *chain) check(ctx context.Context, r *record, audit func(string, []repository.Version) []string) error {
 	c.latest = map[schemas.Ref]fingerprint{}
-	if err := c.follow(ctx, math.MaxInt64); err != nil {
+	current, err := c.checkHistory(ctx, r)
+	if err != nil {
 		return err
 	}
 	// The current versions are read after the history, so a live server can only
 	// have put them ahead of it. Catch up to exactly there.
-	current, err := c.store.Members(ctx, c.record, "")
-	if err != nil {
-		return err
-	}
 	if head := repository.Last(current).Commit; head > c.last.Commit {
 		if err := c.follow(ctx, head); err != nil {
 			return err
@@ -65,6 +62,20 @@ func (c *chain) check(ctx context.Context, audit func(string, []repository.Versi
 		}
 	}
 	return nil
+}
+
+// checkHistory checks the record's commits, and returns its current versions.
+func (c *chain) checkHistory(ctx context.Context, r *record) ([]repository.Version, error) {
+	if len(r.commits) > 0 {
+		for _, commit := range r.commits {
+			c.checkCommit(commit)
+		}
+		return r.current, nil
+	}
+	if err := c.follow(ctx, math.MaxInt64); err != nil {
+		return nil, err
+	}
+	return c.store.Members(ctx, c.record, "")
 }
 
 // follow checks the commits that come next, up to a number.

@@ -36,7 +36,9 @@ type Summary struct {
 	Records, Versions, Problems int
 }
 
-// Run checks every record. An error means that it could not finish.
+// Run checks every record. An error means that it could not finish. It is much
+// faster if the store is a [repository.ChainReader]. The options' functions are
+// called one at a time.
 func Run(ctx context.Context, store repository.Reader, o Options) (summary Summary, err error) {
 	report := func(p Problem) {
 		summary.Problems++
@@ -45,15 +47,15 @@ func Run(ctx context.Context, store repository.Reader, o Options) (summary Summa
 	expected, stop := newExpectations(o.Expect, report)
 	defer stop()
 
-	for record, err := range repository.AllRecords(ctx, store) {
+	for r, err := range records(ctx, store) {
 		if err != nil {
 			return summary, err
 		}
-		c := chain{store: store, record: record, report: report}
-		if c.expected, err = expected.take(record); err != nil {
+		c := chain{store: store, record: r.key, report: report}
+		if c.expected, err = expected.take(r.key); err != nil {
 			return summary, err
 		}
-		if err := c.check(ctx, o.Audit); errors.Is(err, repository.ErrUnavailable) {
+		if err := c.check(ctx, r, o.Audit); errors.Is(err, repository.ErrUnavailable) {
 			return summary, err
 		} else if err != nil {
 			c.problem("%v", err) // a damaged document is a finding
