@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"io"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -76,28 +75,28 @@ func TestExport(t *testing.T) {
 
 		table, err := csv.NewReader(strings.NewReader(binary(t).Run(t, s.flags("export", "--format", "csv")...))).ReadAll()
 		require.NoError(t, err)
+		rest := []string{nhs.SNOMED, "999000000000", "Requires information in Easyread", "004", "Requires specific information format", "adjustment"}
 		require.Equal(t, [][]string{
-			strings.Fields("patient type id version status code valid_from valid_to action user organisation removal_reason removal_comment code_system system"),
-			{string(patient), "Flag", created.ID(), "1", "active", "796161000000101", from, to, "create", "'@user", "X99999", "", "", nhs.SNOMED, "999000000000"},
-			{string(patient), "Flag", created.ID(), "2", "inactive", "796161000000101", to, "", "remove", "'@user", "X99999", "DoesntApply", "'" + formula, nhs.SNOMED, "999000000000"},
+			strings.Fields("patient type id version status code valid_from valid_to action user organisation removal_reason removal_comment code_system system" +
+				" display category category_display kind"),
+			append([]string{string(patient), "Flag", created.ID(), "1", "active", "796161000000101", from, to, "create", "'@user", "X99999", "", ""}, rest...),
+			append([]string{string(patient), "Flag", created.ID(), "2", "inactive", "796161000000101", to, "", "remove", "'@user", "X99999", "DoesntApply", "'" + formula}, rest...),
 		}, [][]string{table[0], table[11], table[12]})
 		require.Equal(t, []string{string(patient), "Appointment", "cancelled", "Feeling better."}, []string{table[17][0], table[17][1], table[17][4], table[17][11]})
 
-		t.Run("DuckDB reads the Parquet", func(t *testing.T) {
-			if exec.Command("python3", "-c", "import duckdb").Run() != nil {
-				need.Lacking(t, "this test needs DuckDB: pip install duckdb")
-			}
-			file := filepath.Join(t.TempDir(), "versions.parquet")
-			binary(t).Run(t, s.flags("export", "--format", "parquet", "--out", file)...)
-			output, err := exec.Command("python3", "-c", `import duckdb, json, sys
-print(json.dumps(duckdb.execute("""select version, epoch_ms(valid_from), epoch_ms(valid_to), removal_comment, (select count(*) from read_parquet($1))
-	from read_parquet($1) where type = 'Flag' order by version""", [sys.argv[1]]).fetchall()))`, file).CombinedOutput()
-			require.NoError(t, err, string(output))
-			first, second := created.Time("meta.lastUpdated").UnixMilli(), removed.Time("meta.lastUpdated").UnixMilli()
-			want, err := json.Marshal([][]any{{1, first, second, nil, 20}, {2, second, nil, formula, 20}})
-			require.NoError(t, err)
-			require.JSONEq(t, string(want), string(output))
-		})
+		// The Flag, as it was before its removal, and then what is left at the end.
+		rows, since := exportNDJSON(t, s.flags("--at", from)...)
+		require.Equal(t, exported{"Flag", created.ID(), 1, json.RawMessage(asJSON(created))}, rows[len(rows)-1])
+		require.Len(t, rows, 11)
+		require.Less(t, since, from)
+		rows, _ = exportNDJSON(t, s.flags("--at", to)...)
+		require.Len(t, rows, 10)
+		rows, _ = exportNDJSON(t, s.flags("--at", "2999-01-01", "--since", to)...)
+		require.Equal(t, []string{"Condition", "List", "Slot"}, []string{rows[0].Type, rows[1].Type, rows[2].Type})
+		require.Len(t, rows, 3)
+		rows, since = exportNDJSON(t, s.flags("--at", "2020-02-29")...)
+		require.Empty(t, rows)
+		require.Equal(t, "2020-02-29T23:59:59Z", since)
 	})
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"os"
 	"slices"
 	"time"
+	"unicode/utf8"
 
 	"raflag/cmd/raflag/server"
 	"raflag/repository/export"
@@ -20,17 +22,78 @@ type exportCommand struct {
 	server.Storage
 	Format export.Format `enum:"ndjson,csv,parquet" default:"ndjson" help:"One of ${enum}."`
 	Since  string        `placeholder:"TIME" help:"Only versions from this time or date (UTC) on. Give the last export's watermark."`
-	Out    string        `placeholder:"FILE" help:"Write here, not to standard output."`
+	// These two are pointers, so that a script's unset variable is refused. Taken
+	// for no flag, it would let out more than was meant.
+	At           *string `placeholder:"TIME" help:"Only what was active at this time, or at the end of this date (UTC)."`
+	Pseudonymise *string `aliases:"pseudonymize" placeholder:"KEYFILE" help:"Replace identifiers with hashes under this secret key, and leave out all free text."`
+	Out          string  `placeholder:"FILE" help:"Write here, not to standard output."`
+}
+
+func (c *exportCommand) options() (o export.Options, err error) {
+	o = export.Options{Format: c.Format, Types: slices.Concat(adjustments.Types, diary.Types, []string{"Task"})}
+	if c.Since != "" {
+		since, err := parseSpan("--since", c.Since)
+		if err != nil {
+			return o, err
+		}
+		o.Since = since.First
+	}
+	if c.At != nil {
+		at, err := parseSpan("--at", *c.At)
+		if err != nil {
+			return o, err
+		}
+		if o.At = at.Last; !o.At.After(o.Since) {
+			return o, errors.New("--at must be later than --since")
+		}
+	}
+	if c.Pseudonymise != nil {
+		if o.Pseudonyms, err = readPseudonyms(*c.Pseudonymise, c.Out); err != nil {
+			return o, fmt.Errorf("--pseudonymise: %w", err)
+		}
+	}
+	return o, nil
+}
+
+func parseSpan(flag, value string) (schemas.Span, error) {
+	span, ok := schemas.ParseSpan(value, time.UTC)
+	if !ok {
+		return span, fmt.Errorf("%s must be a date, or a time such as 2024-02-29T09:30:00Z, not %q", flag, value)
+	}
+	return span, nil
+}
+
+func readPseudonyms(keyFile, out string) (*export.Pseudonyms, error) {
+	f, err := os.Open(keyFile) //nolint:gosec // the operator names the file
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close() //nolint:errcheck // only read
+	info, err := f.Stat()
+	if err != nil {
+		return nil, err
+	}
+	if target, err := os.Stat(out); err == nil && os.SameFile(info, target) {
+		return nil, errors.New("--out would overwrite the key")
+	}
+	const longest = 4096
+	key, err := io.ReadAll(io.LimitReader(f, longest+1))
+	switch {
+	case err != nil:
+		return nil, err
+	case len(key) > longest:
+		return nil, fmt.Errorf("%s has over %d bytes, so it is not a key", keyFile, longest)
+	case utf8.Valid(key):
+		// An editor that adds a line ending must not change every pseudonym.
+		key = bytes.TrimSpace(bytes.TrimPrefix(key, []byte("\uFEFF")))
+	}
+	return export.NewPseudonyms(key)
 }
 
 func (c *exportCommand) Run(ctx context.Context) (err error) {
-	options := export.Options{Format: c.Format, Types: slices.Concat(adjustments.Types, diary.Types, []string{"Task"})}
-	if c.Since != "" {
-		since, ok := schemas.ParseSpan(c.Since, time.UTC)
-		if !ok {
-			return fmt.Errorf("--since must be a date, or a time such as 2024-02-29T09:30:00Z, not %q", c.Since)
-		}
-		options.Since = since.First
+	options, err := c.options()
+	if err != nil {
+		return err
 	}
 	if c.Format == export.Parquet && c.Out == "" && isTerminal(os.Stdout) {
 		return errors.New("a Parquet export is not for a terminal: give --out")
@@ -42,7 +105,7 @@ func (c *exportCommand) Run(ctx context.Context) (err error) {
 	}
 	defer func() { err = errors.Join(err, store.Close()) }()
 	total := int64(-1)
-	if c.Since == "" {
+	if c.Since == "" && c.At == nil {
 		if total, err = store.Size(ctx); err != nil {
 			return err
 		}

@@ -3,6 +3,7 @@ package export
 import (
 	"encoding/csv"
 	"encoding/json"
+	"errors"
 	"io"
 	"strconv"
 	"strings"
@@ -11,7 +12,6 @@ import (
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/compress/snappy"
 
-	"raflag/repository"
 	"raflag/schemas"
 )
 
@@ -23,17 +23,7 @@ func newNDJSON(w io.Writer) ndjsonEncoder {
 	return ndjsonEncoder{out}
 }
 
-func (e ndjsonEncoder) encode(row *Row, v *repository.Version) error {
-	return e.out.Encode(struct {
-		*Row
-		Record    string          `json:"record"`
-		Commit    int64           `json:"commit"`
-		Place     int             `json:"place"`
-		RequestID string          `json:"request_id,omitempty"`
-		Hash      string          `json:"hash"`
-		Resource  json.RawMessage `json:"resource"`
-	}{row, v.Record, v.Commit, v.Place, v.Request.ID, v.Hash, v.Resource})
-}
+func (e ndjsonEncoder) encode(l *line) error { return e.out.Encode(l) }
 
 func (ndjsonEncoder) finish() error { return nil }
 
@@ -48,7 +38,8 @@ func newCSV(w io.Writer) (csvEncoder, error) {
 	return csvEncoder{out}, out.Write(header)
 }
 
-func (e csvEncoder) encode(r *Row, _ *repository.Version) error {
+func (e csvEncoder) encode(l *line) error {
+	r := &l.Row
 	validTo := ""
 	if r.ValidTo != nil {
 		validTo = schemas.FormatInstant(*r.ValidTo)
@@ -56,6 +47,7 @@ func (e csvEncoder) encode(r *Row, _ *repository.Version) error {
 	cells := []string{
 		r.Patient, r.Type, r.ID, strconv.Itoa(r.Version), r.Status, r.Code, schemas.FormatInstant(r.ValidFrom), validTo,
 		r.Action, r.User, r.Organisation, r.RemovalReason, r.RemovalComment, r.CodeSystem, r.System,
+		r.Display, r.Category, r.CategoryDisplay, r.Kind,
 	}
 	for i, cell := range cells {
 		if runsAsFormula(cell) {
@@ -75,18 +67,40 @@ func (e csvEncoder) finish() error {
 	return e.out.Error()
 }
 
-// rowsPerGroup bounds the memory of a Parquet export: a group is held whole.
-const rowsPerGroup = 50_000
+// These bound the memory of a Parquet export, since a group is held whole.
+const rowsPerGroup, textPerGroup = 50_000, 16 << 20
 
-type parquetEncoder struct{ out *parquet.GenericWriter[Row] }
-
-func newParquet(w io.Writer) parquetEncoder {
-	return parquetEncoder{parquet.NewGenericWriter[Row](w, parquet.MaxRowsPerRowGroup(rowsPerGroup), parquet.Compression(&snappy.Codec{}))}
+type parquetEncoder struct {
+	out  *parquet.GenericWriter[Row]
+	rows []Row // waiting: the writer is much faster given many at once
+	text int   // bytes of free text in the group
 }
 
-func (e parquetEncoder) encode(row *Row, _ *repository.Version) error {
-	_, err := e.out.Write([]Row{*row})
+func newParquet(w io.Writer) *parquetEncoder {
+	return &parquetEncoder{
+		out: parquet.NewGenericWriter[Row](w, parquet.MaxRowsPerRowGroup(rowsPerGroup), parquet.Compression(&snappy.Codec{}),
+			// fastparquet cannot read the defaults.
+			parquet.DefaultEncodingFor(parquet.ByteArray, &parquet.Plain), parquet.DataPageVersion(1)),
+		rows: make([]Row, 0, 256),
+	}
+}
+
+func (e *parquetEncoder) encode(l *line) error {
+	e.rows = append(e.rows, l.Row)
+	if e.text += l.freeText(); e.text >= textPerGroup {
+		e.text = 0
+		return errors.Join(e.write(), e.out.Flush())
+	}
+	if len(e.rows) == cap(e.rows) {
+		return e.write()
+	}
+	return nil
+}
+
+func (e *parquetEncoder) write() error {
+	_, err := e.out.Write(e.rows)
+	e.rows = e.rows[:0]
 	return err
 }
 
-func (e parquetEncoder) finish() error { return e.out.Close() }
+func (e *parquetEncoder) finish() error { return errors.Join(e.write(), e.out.Close()) }

@@ -5,9 +5,12 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"raflag/repository"
+	"raflag/repository/internal/ahead"
+	"raflag/schemas"
 )
 
 // A Format is a kind of file.
@@ -22,7 +25,7 @@ const (
 
 // An encoder writes one format.
 type encoder interface {
-	encode(*Row, *repository.Version) error
+	encode(*line) error
 	finish() error
 }
 
@@ -43,7 +46,12 @@ type Options struct {
 	Format Format
 	Types  []string
 	Since  time.Time // zero for all
-	// Progress, if set, is told how many versions have just been written.
+	// At, if set, leaves only the versions that were current and active then.
+	At time.Time
+	// Pseudonyms, if set, replace all that names a person or a resource, and no
+	// free text is written.
+	Pseudonyms *Pseudonyms
+	// Progress, if set, is told how many versions have just been read.
 	Progress func(versions int)
 }
 
@@ -54,34 +62,69 @@ type Result struct {
 	Watermark time.Time
 }
 
-// Run writes every version that is visible, oldest first. It holds one page of
-// them at a time. The time now is when the export began.
+// Run writes every version that is visible, oldest first. It holds a few pages
+// of them at a time. The time now is when the export began.
 func Run(ctx context.Context, store repository.Reader, w io.Writer, now time.Time, o Options) (Result, error) {
-	result := Result{Watermark: now.Add(-repository.WatermarkLag).UTC().Truncate(time.Second)}
+	watermark := now.Add(-repository.WatermarkLag)
+	if !o.At.IsZero() && o.At.Before(watermark) {
+		watermark = o.At
+	}
+	result := Result{Watermark: watermark.UTC().Truncate(time.Second)}
 	out, err := newEncoder(o.Format, w)
 	if err != nil {
 		return result, err
 	}
-	for page, err := range repository.Pages(ctx, store, repository.HistoryQuery{Types: o.Types, Since: o.Since, OldestFirst: true}) {
+	versions := repository.Pages(ctx, store, repository.HistoryQuery{Types: o.Types, Since: o.Since, Until: o.At, OldestFirst: true})
+	flatten := func(ctx context.Context, versions []repository.Version) (page, error) {
+		return o.page(ctx, store, versions)
+	}
+	for p, err := range ahead.Map(ctx, versions, flatten) {
 		if err != nil {
 			return result, err
 		}
-		ends, err := repository.Ends(ctx, store, page)
-		if err != nil {
-			return result, err
-		}
-		for i := range page {
-			row, err := flatten(&page[i], ends[i])
-			if err != nil {
-				return result, err
-			}
-			if err := out.encode(row, &page[i]); err != nil {
+		for i := range p.lines {
+			if err := out.encode(&p.lines[i]); err != nil {
 				return result, err
 			}
 		}
-		if result.Versions += len(page); o.Progress != nil {
-			o.Progress(len(page))
+		if result.Versions += len(p.lines); o.Progress != nil {
+			o.Progress(p.read)
 		}
 	}
 	return result, out.finish()
+}
+
+// A page is what is to be written of some versions.
+type page struct {
+	read  int
+	lines []line
+}
+
+func (o *Options) page(ctx context.Context, store repository.Reader, versions []repository.Version) (page, error) {
+	p := page{len(versions), make([]line, 0, len(versions))}
+	ends, err := repository.Ends(ctx, store, versions)
+	if err != nil {
+		return p, err
+	}
+	for i := range versions {
+		v, end := &versions[i], ends[i]
+		resource, err := schemas.ParseStored(v.Resource)
+		if err != nil {
+			return p, fmt.Errorf("%s version %d is damaged: %w", v.Ref, v.Number, err)
+		}
+		if replaced := !end.IsZero() && !end.After(o.At); !o.At.IsZero() && (replaced || !active(v, resource)) {
+			continue
+		}
+		l := newLine(v, resource, end)
+		if o.Pseudonyms != nil {
+			l = o.Pseudonyms.conceal(&l)
+		}
+		p.lines = append(p.lines, l)
+	}
+	return p, nil
+}
+
+// active is false of what has been removed, cancelled or put out of use.
+func active(v *repository.Version, resource *schemas.Element) bool {
+	return !slices.Contains([]string{"inactive", "retired", "cancelled", "entered-in-error"}, v.Status) && resource.Text("active") != "false"
 }

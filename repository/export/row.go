@@ -2,7 +2,8 @@ package export
 
 import (
 	"cmp"
-	"fmt"
+	"encoding/json"
+	"slices"
 	"time"
 
 	"raflag/repository"
@@ -28,25 +29,87 @@ type Row struct {
 	RemovalComment string `json:"removal_comment,omitempty" parquet:"removal_comment,optional"`
 	CodeSystem     string `json:"code_system,omitempty" parquet:"code_system,optional,dict"`
 	System         string `json:"system,omitempty" parquet:"system,optional"`
+
+	Display         string `json:"display,omitempty" parquet:"display,optional,dict"`
+	Category        string `json:"category,omitempty" parquet:"category,optional,dict"`
+	CategoryDisplay string `json:"category_display,omitempty" parquet:"category_display,optional,dict"`
+	// Kind is adjustment, impairment, underlying or note. Only a Flag or a
+	// Condition has one.
+	Kind string `json:"kind,omitempty" parquet:"kind,optional,dict"`
 }
 
-func flatten(v *repository.Version, end time.Time) (*Row, error) {
-	resource, err := schemas.ParseStored(v.Resource)
-	if err != nil {
-		return nil, fmt.Errorf("%s version %d is damaged: %w", v.Ref, v.Number, err)
-	}
+// freeText counts the bytes in the columns that a client can make long.
+func (r *Row) freeText() int {
+	return len(r.Code) + len(r.CodeSystem) + len(r.Display) + len(r.Category) + len(r.CategoryDisplay) +
+		len(r.RemovalReason) + len(r.RemovalComment)
+}
+
+// A line is a row, and what NDJSON adds to it.
+type line struct {
+	Row
+	Record    string          `json:"record"`
+	Commit    int64           `json:"commit"`
+	Place     int             `json:"place"`
+	RequestID string          `json:"request_id,omitempty"`
+	Hash      string          `json:"hash,omitempty"`
+	Resource  json.RawMessage `json:"resource,omitempty"`
+}
+
+func newLine(v *repository.Version, resource *schemas.Element, end time.Time) line {
 	coding := resource.Get("code.coding")
 	reason, comment := nhs.ReasonOf(resource)
-	row := &Row{
+	row := Row{
 		Patient: v.Index.Patient, Type: v.Type, ID: v.ID, Version: v.Number, Status: v.Status,
 		Code: coding.Text("code"), CodeSystem: nhs.CanonicalSystem(coding.Text("system")),
 		ValidFrom: v.Time, Action: v.Action,
 		User: v.Actor.User, Organisation: v.Actor.Organisation, System: v.Actor.System,
-		RemovalReason:  cmp.Or(reason.Text("coding.code"), resource.Extension(nhs.CancellationReason).Text("valueString")),
-		RemovalComment: comment,
+		RemovalReason: reason.Text("coding.code"), RemovalComment: comment,
+		Display: cmp.Or(coding.Text("display"), resource.Text("code.text")), Kind: kindOf(v, resource),
+	}
+	if row.Kind == adjustment {
+		row.Category, row.CategoryDisplay = categoryOf(resource)
+	}
+	// Anyone can put this extension on anything, and only here does it give a reason.
+	if v.Type == "Appointment" && v.Status == "cancelled" {
+		row.RemovalReason = resource.Extension(nhs.CancellationReason).Text("valueString")
 	}
 	if !end.IsZero() {
 		row.ValidTo = &end
 	}
-	return row, nil
+	return line{row, v.Record, v.Commit, v.Place, v.Request.ID, v.Hash, v.Resource}
+}
+
+// The kinds of row.
+const (
+	adjustment = "adjustment"
+	impairment = "impairment"
+	underlying = "underlying"
+	recordNote = "note"
+)
+
+// underlyingTerm is part of the stored format.
+const underlyingTerm = "list=underlying-conditions"
+
+func kindOf(v *repository.Version, resource *schemas.Element) string {
+	switch {
+	case v.Type == "Condition" && slices.Contains(v.Index.Terms, underlyingTerm):
+		return underlying
+	case v.Type == "Condition":
+		return impairment
+	case v.Type != "Flag":
+		return ""
+	case resource.Text("code.coding.system") == nhs.RecordNoteSystem && resource.Text("code.coding.code") == nhs.RecordNoteCode:
+		return recordNote
+	}
+	return adjustment
+}
+
+// categoryOf gives a published category its published name, however it was sent,
+// so that analysts can group by either.
+func categoryOf(flag *schemas.Element) (code, display string) {
+	coding := flag.Extension(nhs.AdjustmentCategory).Get("valueCodeableConcept.coding")
+	if known, ok := nhs.AdjustmentCategories.Find(coding.Text("code")); ok && coding.Text("system") == nhs.AdjustmentCategorySystem {
+		return known.STU3, known.Display
+	}
+	return coding.Text("code"), coding.Text("display")
 }
