@@ -1,0 +1,128 @@
+package bulk
+
+import (
+	"cmp"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"raflag/handlers/internal/rest"
+	"raflag/repository"
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+const ndjson = "application/fhir+ndjson"
+
+var parameters = []rest.Parameter{
+	{Name: "_type", Kind: "string", About: "Resource types, separated by commas. All of the API's, if not given"},
+	{Name: "_since", Kind: "date", About: "Only what has changed at or after this time. Give the last export's transactionTime"},
+	{Name: "_outputFormat", Kind: "string", About: "Only " + ndjson},
+}
+
+func (s *service) kickOff(c *rest.Call) (rest.Reply, error) {
+	since, sinceErr := c.TimeParameter("_since")
+	j := &job{
+		Owner: ownerOf(c), Request: c.Origin() + c.Request.URL.RequestURI(), Since: since.First.UTC(),
+		Watermark: c.Now().Add(-repository.WatermarkLag).UTC().Truncate(time.Second),
+	}
+	if err := cmp.Or(sinceErr, checkFormat(c), checkNames(c, j), s.chooseTypes(c, j)); err != nil {
+		return rest.Reply{}, err
+	}
+	if err := s.checkScopes(c, j); err != nil {
+		return rest.Reply{}, err
+	}
+	if err := s.findChanged(c, j); err != nil {
+		return rest.Reply{}, err
+	}
+	if err := s.save(c, j); err != nil {
+		return rest.Reply{}, err
+	}
+	c.Header.Set("Content-Location", j.url(c))
+	return rest.Reply{Status: http.StatusAccepted}, nil
+}
+
+func checkFormat(c *rest.Call) error {
+	for _, format := range c.Query["_outputFormat"] {
+		// An unescaped + arrives as a space.
+		if !slices.Contains([]string{ndjson, "application/ndjson", "ndjson"}, strings.ReplaceAll(format, " ", "+")) {
+			return rules.Refuse(rules.BadParameter, "the parameter _outputFormat must be %s, not %s", ndjson, schemas.Quote(format))
+		}
+	}
+	return nil
+}
+
+func checkNames(c *rest.Call, j *job) error {
+	for _, name := range slices.Sorted(maps.Keys(c.Query)) {
+		switch {
+		case name == "_format", slices.ContainsFunc(parameters, func(p rest.Parameter) bool { return p.Name == name }):
+		case c.AsksLeniency():
+			j.warn("the parameter %s is not supported, and was ignored", schemas.Quote(name))
+		default:
+			return rules.Refuse(rules.BadParameter, "the parameter %s is not supported here; this route takes _type, _since and _outputFormat", schemas.Quote(name))
+		}
+	}
+	return nil
+}
+
+func (s *service) chooseTypes(c *rest.Call, j *job) error {
+	known := s.names()
+	if !c.Query.Has("_type") {
+		j.Types = known
+		return nil
+	}
+	var unknown []string
+	for name := range strings.SplitSeq(strings.Join(c.Query["_type"], ","), ",") {
+		if name = strings.TrimSpace(name); !slices.Contains(known, name) {
+			unknown = append(unknown, name)
+		} else if !slices.Contains(j.Types, name) {
+			j.Types = append(j.Types, name)
+		}
+	}
+	if len(unknown) == 0 {
+		return nil
+	}
+	others := schemas.Quote(strings.Join(unknown, ","))
+	// An export of nothing would look as if nothing were recorded.
+	if !c.AsksLeniency() || len(j.Types) == 0 {
+		return rules.Refuse(rules.BadParameter, "the parameter _type can name only %s, not %s", strings.Join(known, ", "), others)
+	}
+	j.warn("this API exports only %s, so the rest of _type was ignored: %s", strings.Join(known, ", "), others)
+	return nil
+}
+
+// checkScopes demands the scope of each type, and notes what else the token lets
+// the files draw on.
+func (s *service) checkScopes(c *rest.Call, j *job) error {
+	j.Readable = slices.Clone(j.Types)
+	for _, source := range s.sources(j.Types...) {
+		if c.May(scopeOf(source.Type)) {
+			j.Readable = append(j.Readable, source.Type)
+		} else {
+			j.warn("%s are left out, since the token lacks the scope %s", source.Gives, scopeOf(source.Type))
+		}
+	}
+	return demand(c, j.Types)
+}
+
+// findChanged spares the client the files that are sure to be empty. What is
+// written later is past the watermark, and so is in the next export.
+func (s *service) findChanged(c *rest.Call, j *job) error {
+	for _, name := range j.Types {
+		found, err := c.Repository.History(c.Context, repository.HistoryQuery{Types: s.drawnOn(j, name), Since: j.Since, Limit: 1})
+		if err != nil {
+			return err
+		}
+		if len(found) > 0 {
+			j.Changed = append(j.Changed, name)
+		}
+	}
+	return nil
+}
+
+// drawnOn returns the stored types behind a job's resources of some types.
+func (s *service) drawnOn(j *job, types ...string) []string {
+	return slices.DeleteFunc(s.storedTypes(types...), func(stored string) bool { return !slices.Contains(j.Readable, stored) })
+}
