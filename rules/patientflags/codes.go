@@ -52,8 +52,8 @@ var (
 	otherImpairment, _ = nhs.Impairments.Find("other")
 )
 
-func setCoding(coding *schemas.Element, system, code, display string) *schemas.Element {
-	return coding.Set("system", system).Set("code", code).Set("display", display)
+func setCoding(coding *schemas.Element, system, code, display string) {
+	coding.Set("system", system).Set("code", code).Set("display", display)
 }
 
 func newConcept(r schemas.Release, system, code, display string) *schemas.Element {

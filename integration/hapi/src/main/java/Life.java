@@ -1,12 +1,6 @@
 import ca.uhn.fhir.context.FhirContext;
-import ca.uhn.fhir.parser.StrictErrorHandler;
-import ca.uhn.fhir.rest.api.EncodingEnum;
-import ca.uhn.fhir.rest.client.api.IGenericClient;
-import ca.uhn.fhir.rest.client.interceptor.BearerTokenAuthInterceptor;
 import ca.uhn.fhir.rest.server.exceptions.BaseServerResponseException;
 import java.io.IOException;
-import java.nio.file.Files;
-import java.nio.file.Path;
 import java.util.Objects;
 import org.hl7.fhir.dstu3.model.Bundle;
 import org.hl7.fhir.dstu3.model.Condition;
@@ -16,33 +10,14 @@ import org.hl7.fhir.dstu3.model.ListResource;
 import org.hl7.fhir.dstu3.model.Parameters;
 import org.hl7.fhir.dstu3.model.Resource;
 
-/**
- * Runs a record's whole life through HAPI's client and its strict parser, in each format.
- * Arguments: the API's base URL, a token, and a folder with a JSON file for each type to send.
- */
-public final class Life {
-  private static final FhirContext CONTEXT =
-      FhirContext.forDstu3().setParserErrorHandler(new StrictErrorHandler());
-
-  private final IGenericClient client;
-  private final Path folder;
-
-  private Life(IGenericClient client, Path folder) {
-    this.client = client;
-    this.folder = folder;
-  }
-
+/** A record's whole life in STU3. */
+public final class Life extends Story {
   public static void main(String[] args) throws IOException {
-    for (var encoding : new EncodingEnum[] {EncodingEnum.JSON, EncodingEnum.XML}) {
-      var client = CONTEXT.newRestfulGenericClient(args[0]);
-      client.registerInterceptor(new BearerTokenAuthInterceptor(args[1]));
-      client.setEncoding(encoding);
-      new Life(client, Path.of(args[2])).live();
-      System.out.println("lived in " + encoding);
-    }
+    new Life().tell(FhirContext.forDstu3(), args);
   }
 
-  private void live() throws IOException {
+  @Override
+  void live() throws IOException {
     var consent = create(Consent.class);
     var flag = create(Flag.class);
     var condition = create(Condition.class);
@@ -72,10 +47,6 @@ public final class Life {
 
     client.operation().onServer().named("$removerarecord").withParameters(sample(Parameters.class)).execute();
     expect(0, search("$rarecord" + patient).getTotal());
-  }
-
-  private <T extends Resource> T sample(Class<T> type) throws IOException {
-    return CONTEXT.newJsonParser().parseResource(type, Files.readString(folder.resolve(type.getSimpleName())));
   }
 
   private <T extends Resource> T create(Class<T> type) throws IOException {
