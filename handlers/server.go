@@ -66,7 +66,7 @@ func New(c Config) *Server {
 		Repository: c.Repository, Tokens: c.Tokens, Log: c.Log, Now: c.Now, Version: c.Version,
 		BaseURL: c.BaseURL, ASID: c.ASID, UnsignedTokens: c.UnsignedTokens, AccessLog: c.AuditLog, Metrics: c.Metrics,
 		CORS: len(c.CORSOrigins) > 0,
-	}, withSignIn(c, s.withSubscriptions(apis(c)))...)
+	}, withSignIn(c, s.withSubscriptions(withExport(c, apis(c))))...)
 	s.handler = allowing(c.CORSOrigins, s.rest)
 	return s
 }

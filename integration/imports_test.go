@@ -53,6 +53,7 @@ func TestHandlersKeepToTheirOwn(t *testing.T) {
 		"rest":         {},
 		"spine":        {},
 		"service":      {},
+		"sandbox":      {"adjustments"},
 		"records":      {"diary"},
 		"adjustments":  {"adjustments"},
 		"patientflags": {"patientflags", "adjustments"},
