@@ -29,6 +29,7 @@ type delivery struct {
 	// storing is held while subscriptions are loaded or saved, so that neither
 	// undoes the other. It comes before mu.
 	storing sync.Mutex
+	all     []*Subscription // as last loaded
 	edition int64
 	loaded  time.Time // zero if the register must be read again
 	// saved is the position of all as it is stored. Only save uses it.

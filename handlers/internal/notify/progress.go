@@ -21,11 +21,11 @@ func (d *delivery) refresh(ctx context.Context) error {
 	if err != nil || edition.Revision == d.edition && time.Since(d.loaded) < reloadEvery {
 		return err
 	}
-	all, err := d.Register.All(ctx)
+	all, err := d.Register.reread(ctx, d.all)
 	if err != nil {
 		return err
 	}
-	d.edition, d.loaded = edition.Revision, time.Now()
+	d.all, d.edition, d.loaded = all, edition.Revision, time.Now()
 
 	d.mu.Lock()
 	defer d.mu.Unlock()
