@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -82,10 +81,6 @@ func parseNHSNumber(cell string, exact bool) (nhs.Number, error) {
 	return nhs.ParseNumber(cell)
 }
 
-// publishedRounded are in NHS's value sets with their last digit lost, so
-// systems that follow those hold them so.
-var publishedRounded = []string{"1082551000000100", "1082661000000100"}
-
 // parseSNOMED refuses an id that has been changed, and never mends one.
 func parseSNOMED(cell string, exact bool) (string, error) {
 	// A spreadsheet shows an exponent from the 12th digit, and keeps 15 of them.
@@ -99,7 +94,7 @@ func parseSNOMED(cell string, exact bool) (string, error) {
 		return "", roundedError(cell)
 	case id == "":
 		return "", nhs.CheckSNOMED(cell)
-	case slices.Contains(publishedRounded, id):
+	case nhs.PublishedRounded(id):
 		return id, nil
 	}
 	// One rounded id in ten passes the check digit. But a long concept id has 10

@@ -97,7 +97,7 @@ func (r *rowReader) text(f field) string {
 func (r *rowReader) snomed(cell string) string {
 	id, err := parseSNOMED(cell, r.sheet.Exact)
 	r.check(codeField, err)
-	if slices.Contains(publishedRounded, id) {
+	if nhs.PublishedRounded(id) {
 		r.tally(fmt.Sprintf("warning: rows with the SNOMED id %s, which is rounded, but is so in NHS's own lists", id))
 	}
 	return id
