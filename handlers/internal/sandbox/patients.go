@@ -79,7 +79,7 @@ func newBackdater(store repository.Store) *backdater {
 // add reports whether the patient now has the seed's record.
 func (b *backdater) add(ctx context.Context, seed int64, patient nhs.Number) (bool, error) {
 	record, mark := adjustments.RecordKey(patient), fmt.Sprint("synthetic-", seed)
-	if stored, err := b.Store.Part(ctx, record, nil); err != nil {
+	if stored, err := b.Part(ctx, record, nil); err != nil {
 		return false, err
 	} else if len(stored) > 0 {
 		first, err := b.Answer(ctx, record, mark)
