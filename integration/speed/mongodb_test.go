@@ -6,11 +6,13 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"strconv"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
+	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 	"golang.org/x/sync/errgroup"
 
 	"raflag/cmd/raflag/server"
@@ -166,26 +168,20 @@ func newDocumentModel(tb testing.TB, uri string) documentModel {
 
 func (m documentModel) load(tb testing.TB, db *mongo.Database, size int) {
 	tb.Helper()
-	const atOnce = 200
+	const atOnce = 100
 	group, ctx := errgroup.WithContext(tb.Context())
 	group.SetLimit(3)
 	for first := 0; first < size; first += atOnce {
 		group.Go(func() error {
-			batches := map[string][]any{}
-			for p := patient(first); int(p) < min(first+atOnce, size); p++ {
-				marks := append(p.marks(), m.commit(p)[0].Hash)
-				for collection, stencils := range m.documents {
-					for place, s := range stencils {
-						document := bson.Raw(s.with(marks))
-						if id := document.Lookup("_id"); id.Type == bson.TypeObjectID {
-							binary.BigEndian.PutUint64(id.Value, uint64(int(p)*perRecord+place))
-						}
-						batches[collection] = append(batches[collection], document)
-					}
-				}
+			marks := make([][]string, min(atOnce, size-first))
+			for i := range marks {
+				p := patient(first + i)
+				marks[i] = append(p.marks(), m.commit(p)[0].Hash)
 			}
-			for collection, documents := range batches {
-				if _, err := db.Collection(collection).InsertMany(ctx, documents); err != nil {
+			for _, collection := range collections {
+				// InsertMany would take each document apart, at as much cost as MongoDB's.
+				command := bson.D{{Key: "insert", Value: collection}, {Key: "documents", Value: m.array(collection, first, marks)}}
+				if err := db.RunCommand(ctx, command).Err(); err != nil {
 					return err
 				}
 			}
@@ -193,6 +189,21 @@ func (m documentModel) load(tb testing.TB, db *mongo.Database, size int) {
 		})
 	}
 	require.NoError(tb, group.Wait())
+}
+
+// array returns a collection's documents for the patients from first on.
+func (m documentModel) array(collection string, first int, marks [][]string) bson.RawValue {
+	start, array := bsoncore.AppendArrayStart(make([]byte, 0, len(marks)*perRecord*2500))
+	for n := range len(marks) * perRecord {
+		array = bsoncore.AppendHeader(array, bsoncore.TypeEmbeddedDocument, strconv.Itoa(n))
+		at := len(array)
+		array = m.documents[collection][n%perRecord].append(array, marks[n/perRecord])
+		if id := bson.Raw(array[at:]).Lookup("_id"); id.Type == bson.TypeObjectID {
+			binary.BigEndian.PutUint64(id.Value, uint64(first*perRecord+n))
+		}
+	}
+	array, _ = bsoncore.AppendArrayEnd(array, start) // fails only for another start
+	return bson.RawValue{Type: bson.TypeArray, Value: array}
 }
 
 func printMongoDBSizes(s *site) {

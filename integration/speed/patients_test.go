@@ -86,14 +86,15 @@ func newStencil(original []byte, marks []string) stencil {
 	return s
 }
 
-func (s stencil) with(marks []string) []byte {
-	filled := slices.Clone(s.bytes)
+// append writes the bytes after dst, with other marks in them.
+func (s stencil) append(dst []byte, marks []string) []byte {
+	start, dst := len(dst), append(dst, s.bytes...)
 	for i, places := range s.places {
 		for _, at := range places {
-			copy(filled[at:], marks[i])
+			copy(dst[start+at:], marks[i])
 		}
 	}
-	return filled
+	return dst
 }
 
 // A model is one record as the rules write it: a Consent, two Flags, and a
@@ -128,7 +129,7 @@ func (m *model) commit(p patient) repository.Commit {
 	commit, marks, record, requestID := slices.Clone(m.original), p.marks(), p.record(), p.id(0)
 	for i := range commit {
 		v := &commit[i]
-		v.ID, v.Resource = string(m.ids[i].with(marks)), m.resources[i].with(marks)
+		v.ID, v.Resource = string(m.ids[i].append(nil, marks)), m.resources[i].append(nil, marks)
 		v.Record, v.Time, v.Index.Patient, v.Request.ID = record, p.time(), string(p.number()), requestID
 	}
 	hash := commit.Hash("")
@@ -140,7 +141,7 @@ func (m *model) commit(p patient) repository.Commit {
 
 // flag returns one of the Flags that the patient starts with.
 func (m *model) flag(p patient) schemas.Ref {
-	return schemas.Ref{Type: "Flag", ID: string(m.ids[m.flagPlace()].with(p.marks()))}
+	return schemas.Ref{Type: "Flag", ID: string(m.ids[m.flagPlace()].append(nil, p.marks()))}
 }
 
 func (m *model) flagPlace() int {
