@@ -91,10 +91,17 @@ func (s *Store) Times(ctx context.Context, ids ...repository.VersionID) (map[rep
 	return times, err
 }
 
+// anyVersion has a clause for each type and number, not for each version: MongoDB
+// plans every clause by itself, which costs more than reading it.
 func anyVersion(ids []repository.VersionID) bson.D {
-	each := make([]bson.D, len(ids))
-	for i, id := range ids {
-		each[i] = bson.D{{Key: "id", Value: id.ID}, {Key: "type", Value: id.Type}, {Key: "version", Value: id.Number}}
+	alike := map[repository.VersionID][]string{}
+	for _, id := range ids {
+		kind := repository.VersionID{Ref: schemas.Ref{Type: id.Type}, Number: id.Number}
+		alike[kind] = append(alike[kind], id.ID)
+	}
+	each := make([]bson.D, 0, len(alike))
+	for kind, members := range alike {
+		each = append(each, bson.D{anyOf("id", members), {Key: "type", Value: kind.Type}, {Key: "version", Value: kind.Number}})
 	}
 	return bson.D{{Key: "$or", Value: each}}
 }
