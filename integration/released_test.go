@@ -27,6 +27,7 @@ func TestFormat1StillOpens(t *testing.T) {
 		require.Equal(t, []string{"2", "6"}, fhir.Texts(c.Search(byPatient("/Condition", patient)+"&status=active"), "code.coding.code"))
 		require.Len(t, c.Search(byPatient("/UnderlyingConditions", patient)), 1)
 		require.Len(t, s.client(t, twiinBase, allScopes).Search(taskQuery("a")), 1)
+		require.Len(t, bothViews(t, s.client(t, ""), patient), 4)
 		c.Post("/$removerarecord", synthetic.RecordRemoval(patient, "Why.")).Is(200)
 
 		k := (&clinic{Practice: "old"}).use(s.client(t, "", allScopes))
