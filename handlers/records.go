@@ -6,11 +6,22 @@ import (
 	"raflag/handlers/internal/records"
 	"raflag/repository"
 	"raflag/rules"
+	"raflag/rules/diary"
 )
 
 // A Writer joins the rules to the repository, for a program that writes without
-// HTTP. Its Commit runs a [rules.Plan], and its Load writes a diary.
-type Writer = records.Writer
+// HTTP.
+type Writer records.Writer
+
+// Commit runs a plan, and returns the resource that answers it.
+func (w Writer) Commit(ctx context.Context, plan rules.Plan) (*rules.Item, error) {
+	return records.Writer(w).Commit(ctx, plan)
+}
+
+// Load writes a diary.
+func (w Writer) Load(ctx context.Context, loading *diary.Loading) error {
+	return records.Writer(w).Load(ctx, loading)
+}
 
 // Items returns versions as the rules see them.
 func Items(versions []repository.Version) []*rules.Item { return records.Items(versions) }

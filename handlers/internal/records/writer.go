@@ -15,8 +15,8 @@ import (
 
 // A Writer says where to write, and for whom.
 //
-// Package handlers exports this type, so each of its methods is promised for
-// good. What only the APIs need is a function instead.
+// Package handlers exports a type with the same fields, so they are promised for
+// good.
 type Writer struct {
 	Repository *repository.Repository
 	Actor      rules.Actor
