@@ -77,7 +77,7 @@ func createRecord(c *rest.Call) (rest.Reply, error) {
 	case err != nil:
 		return rest.Reply{}, err
 	case record.Flag == nil: // the Bundle only removed
-		return rest.OK(information(removed)), nil
+		return rest.OK(c.Information(removed)), nil
 	}
 	reply := created(c, record.Flag)
 	if mayLearn(c, record.Flag) {
@@ -117,7 +117,7 @@ func mayLearn(c *rest.Call, res *patientflags.Resource) bool {
 func created(c *rest.Call, res *patientflags.Resource) rest.Reply {
 	return rest.Reply{
 		Status: http.StatusCreated, Item: versionOf(res), Location: c.URL(res.String()),
-		Resource: information("the record holds what was sent"),
+		Resource: c.Written(),
 	}
 }
 
@@ -160,12 +160,7 @@ func remove(c *rest.Call, ref schemas.Ref) (rest.Reply, error) {
 	if err == nil {
 		_, err = commit(c, w)
 	}
-	return rest.OK(information(removed)), err
-}
-
-func information(text string) *schemas.Element {
-	return schemas.R4.New("OperationOutcome").Set("id", uuid.NewString()).
-		Set("issue.severity", "information").Set("issue.code", "informational").Set("issue.diagnostics", text)
+	return rest.OK(c.Information(removed)), err
 }
 
 // validateRoute is $validate for what a path's POST takes.

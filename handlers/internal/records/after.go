@@ -29,7 +29,7 @@ func CommitAndRead(ctx context.Context, w Writer, plan rules.Plan) (written, rec
 		}
 		return decided, err
 	})
-	if err == nil && len(commit) > 0 && (commit[0].Commit != repository.Last(before).Commit+1 || len(commit) != len(decided)) {
+	if err == nil && isEarlier(commit, repository.Last(before).Commit, decided) {
 		before, commit, err = replay(ctx, w.Repository, commit[0].Position)
 	}
 	if err != nil {
@@ -40,6 +40,12 @@ func CommitAndRead(ctx context.Context, w Writer, plan rules.Plan) (written, rec
 		return slices.ContainsFunc(written, func(it *rules.Item) bool { return it.Ref == old.Ref })
 	})
 	return written, append(record, written...), nil
+}
+
+// isEarlier reports whether an update has given back the start of a commit that
+// the same request made before, and not the changes decided after a commit.
+func isEarlier(commit repository.Commit, after int64, decided []repository.Change) bool {
+	return len(commit) > 0 && (commit[0].Commit != after+1 || len(commit) != len(decided))
 }
 
 // replay returns a past commit, and the record as it was before that.

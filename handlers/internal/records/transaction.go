@@ -43,7 +43,7 @@ func Transact(ctx context.Context, w Writer, steps []Step) ([]Result, error) {
 		return t.results, err
 	}
 	commit, err := w.Repository.Update(ctx, w.update(rules.Plan{Record: t.results[0].Record}), t.decide)
-	if err == nil && len(commit) > 0 && (commit[0].Commit != t.after+1 || len(commit) != len(t.changes)) {
+	if err == nil && isEarlier(commit, t.after, t.changes) {
 		commit, err = t.recall(ctx, commit[0].Position)
 	}
 	if err != nil {

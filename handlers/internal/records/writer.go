@@ -14,9 +14,7 @@ import (
 )
 
 // A Writer says where to write, and for whom.
-//
-// Package handlers exports a type with the same fields, so they are promised for
-// good.
+// Package handlers exports a type with the same fields.
 type Writer struct {
 	Repository *repository.Repository
 	Actor      rules.Actor

@@ -120,7 +120,8 @@ func (c *Call) bareOutcome() *schemas.Element {
 	return c.API.Release.New("OperationOutcome").Set("id", uuid.NewString())
 }
 
-func (c *Call) information(text string) *schemas.Element {
+// Information returns an OperationOutcome with good news.
+func (c *Call) Information(text string) *schemas.Element {
 	return c.bareOutcome().Set("issue.severity", "information").Set("issue.code", "informational").Set("issue.diagnostics", text)
 }
 

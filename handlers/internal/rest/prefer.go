@@ -46,6 +46,6 @@ func (c *Call) shape(reply *Reply) {
 	case c.Honours(PreferMinimal):
 		reply.Resource = nil
 	case c.Honours(PreferOutcome) && reply.Resource.Type() != "OperationOutcome":
-		reply.Resource = c.information(written)
+		reply.Resource = c.Written()
 	}
 }

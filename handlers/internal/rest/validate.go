@@ -80,7 +80,7 @@ var inParameter = regexp.MustCompile(`^Parameters\.parameter\[\d+\]\.resource`)
 
 func (c *Call) findings(resourceType string, faults []*schemas.Error, problems []error, warnings []*schemas.Error) *schemas.Element {
 	if len(faults)+len(problems)+len(warnings) == 0 {
-		return c.information("no problem was found")
+		return c.Information("no problem was found")
 	}
 	outcome := c.bareOutcome()
 	add := func(severity, code string, finding *rules.Refusal) {

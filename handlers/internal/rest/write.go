@@ -91,9 +91,10 @@ func (c *Call) showWritten(path string, result records.Result, show View) (reply
 		reply.Resource = c.sent.Clone().Set("id", it.ID).
 			Set("meta.versionId", strconv.Itoa(it.Version)).Set("meta.lastUpdated", schemas.FormatInstant(it.Time))
 	default:
-		reply.Resource = c.information(written)
+		reply.Resource = c.Written()
 	}
 	return reply, err
 }
 
-const written = "the record holds what was sent"
+// Written is the reply to a write that does not show its resource.
+func (c *Call) Written() *schemas.Element { return c.Information("the record holds what was sent") }
