@@ -11,44 +11,46 @@ import (
 // largeBytes is some twenty times a usual record.
 const largeBytes = 256 << 10
 
-// largeRecords remembers which records were large when last read. Their readers
-// go one at a time, and share no trip with others, so that they cannot hold up
-// other patients' searches. It is only a hint: every read goes to the store.
+// largeRecords is a [Reader] that remembers which records were large when last
+// read. Their readers go one at a time, and share no trip with others, so that
+// they cannot hold up other patients' searches. It is only a hint: every read
+// goes to the store.
 type largeRecords struct {
+	Reader
 	known   *lru.Cache[string, struct{}]
 	reading chan struct{}
 }
 
-func newLargeRecords() largeRecords {
+func newLargeRecords(store Reader) *largeRecords {
 	known, _ := lru.New[string, struct{}](1024) // fails only for a size below 1
-	return largeRecords{known, make(chan struct{}, 1)}
+	return &largeRecords{store, known, make(chan struct{}, 1)}
 }
 
 // Members implements [Reader].
-func (r *Repository) Members(ctx context.Context, record, resourceType string) ([]Version, error) {
-	if r.large.known.Contains(record) {
+func (l *largeRecords) Members(ctx context.Context, record, resourceType string) ([]Version, error) {
+	if l.known.Contains(record) {
 		waiting, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
 		select {
-		case r.large.reading <- struct{}{}:
-			defer func() { <-r.large.reading }()
+		case l.reading <- struct{}{}:
+			defer func() { <-l.reading }()
 		case <-waiting.Done():
 			return nil, errors.Join(ErrUnavailable, waiting.Err())
 		}
 	}
-	return r.members(ctx, record, resourceType)
+	return l.members(ctx, record, resourceType)
 }
 
 // members does not wait for other readers. Writers use it, so that no crowd of
 // readers can keep a removal out.
-func (r *Repository) members(ctx context.Context, record, resourceType string) (found []Version, err error) {
-	if r.large.known.Contains(record) {
-		found, err = r.many().MembersOf(ctx, []string{record}, resourceType, math.MaxInt)
+func (l *largeRecords) members(ctx context.Context, record, resourceType string) (found []Version, err error) {
+	if l.known.Contains(record) {
+		found, err = manyOf(l.Reader).MembersOf(ctx, []string{record}, resourceType, math.MaxInt)
 	} else {
-		found, err = r.Reader.Members(ctx, record, resourceType)
+		found, err = l.Reader.Members(ctx, record, resourceType)
 	}
 	if size(found) >= largeBytes {
-		r.large.known.Add(record, struct{}{})
+		l.known.Add(record, struct{}{})
 	}
 	return found, err
 }

@@ -27,7 +27,7 @@ type ManyReader interface {
 // They come from one snapshot if the store is a [ManyReader], as both of ours
 // are. Any other store is asked for one record at a time.
 func (r *Repository) MembersOf(ctx context.Context, records []string, resourceType string) ([]Version, error) {
-	found, err := r.many().MembersOf(ctx, slices.Compact(slices.Sorted(slices.Values(records))), resourceType, ManyBytes+1)
+	found, err := manyOf(r.store).MembersOf(ctx, slices.Compact(slices.Sorted(slices.Values(records))), resourceType, ManyBytes+1)
 	switch {
 	case err != nil:
 		return nil, err
@@ -37,11 +37,11 @@ func (r *Repository) MembersOf(ctx context.Context, records []string, resourceTy
 	return found, nil
 }
 
-func (r *Repository) many() ManyReader {
-	if many, ok := r.store.(ManyReader); ok {
+func manyOf(store Reader) ManyReader {
+	if many, ok := store.(ManyReader); ok {
 		return many
 	}
-	return oneAtATime{r.store}
+	return oneAtATime{store}
 }
 
 type oneAtATime struct{ Reader }

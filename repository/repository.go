@@ -36,14 +36,15 @@ type Repository struct {
 	store   Store
 	now     func() time.Time
 	locks   recordLocks
-	large   largeRecords
+	large   *largeRecords
 	commits *group.Queue[Commit]
 }
 
 // New returns a Repository that takes its times from now. Closing it closes
 // the store.
 func New(store Store, now func() time.Time) *Repository {
-	return &Repository{Reader: store, store: store, now: now, large: newLargeRecords(), commits: groupCommits(store, now)}
+	large := newLargeRecords(store)
+	return &Repository{Reader: large, store: store, now: now, large: large, commits: groupCommits(store, now)}
 }
 
 // Ping reports whether the database can be reached.
@@ -162,7 +163,7 @@ func (r *Repository) load(ctx context.Context, u Update) ([]Version, error) {
 	if len(u.Only) > 0 {
 		return r.Part(ctx, u.Record, u.Only)
 	}
-	return r.members(ctx, u.Record, "")
+	return r.large.members(ctx, u.Record, "")
 }
 
 func nextVersion(change Change, at Position, u Update, current map[schemas.Ref]*Version) (Version, error) {
