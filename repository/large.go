@@ -4,17 +4,23 @@ import (
 	"context"
 	"errors"
 	"math"
+	"time"
 
 	lru "github.com/hashicorp/golang-lru/v2"
 )
 
-// largeBytes is some twenty times a usual record.
-const largeBytes = 256 << 10
+const (
+	// largeBytes is some twenty times a usual record.
+	largeBytes = 256 << 10
+	// restPerByte comes to 10 ms for each MB of a large read: time enough to send
+	// it before the next begins.
+	restPerByte = 10 * time.Nanosecond
+)
 
 // largeRecords is a [Reader] that remembers which records were large when last
-// read. Their readers go one at a time, and share no trip with others, so that
-// they cannot hold up other patients' searches. It is only a hint: every read
-// goes to the store.
+// read. Their readers go one at a time, with a rest between, and share no trip
+// with others, so that they cannot hold up other patients' searches. It is only
+// a hint: every read goes to the store.
 type largeRecords struct {
 	Reader
 	known   *lru.Cache[string, struct{}]
@@ -27,13 +33,13 @@ func newLargeRecords(store Reader) *largeRecords {
 }
 
 // Members implements [Reader].
-func (l *largeRecords) Members(ctx context.Context, record, resourceType string) ([]Version, error) {
+func (l *largeRecords) Members(ctx context.Context, record, resourceType string) (found []Version, err error) {
 	if l.known.Contains(record) {
 		waiting, cancel := context.WithTimeout(ctx, patience)
 		defer cancel()
 		select {
 		case l.reading <- struct{}{}:
-			defer func() { <-l.reading }()
+			defer func() { time.AfterFunc(time.Duration(size(found))*restPerByte, func() { <-l.reading }) }()
 		case <-waiting.Done():
 			return nil, errors.Join(ErrUnavailable, waiting.Err())
 		}

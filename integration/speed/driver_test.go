@@ -80,25 +80,25 @@ func (s *site) driverWrite(commits ...repository.Commit) task {
 	}
 
 	d, read := s.driver, s.driver.find(bson.D{inRecords(records...)}, byRecord, 0)
-	write := func(ctx context.Context) (_ any, err error) {
+	write := func(ctx context.Context) (err error) {
 		if _, err = d.history.InsertMany(ctx, history); err == nil && len(inserts) > 0 {
 			_, err = d.resources.InsertMany(ctx, inserts)
 		}
 		if err != nil || len(swaps) == 0 {
-			return nil, err
+			return err
 		}
 		result, err := d.resources.BulkWrite(ctx, swaps)
 		if err == nil && int(result.MatchedCount+result.UpsertedCount) != len(swaps) {
 			err = repository.ErrConflict
 		}
-		return nil, err
+		return err
 	}
 	return func(client int) error {
 		if err := read(client); err != nil {
 			return err
 		}
 		return d.history.Database().Client().UseSession(context.Background(), func(ctx context.Context) error {
-			_, err := mongo.SessionFromContext(ctx).WithTransaction(ctx, write, durable)
+			_, err := mongo.SessionFromContext(ctx).WithTransaction(ctx, func(ctx context.Context) (any, error) { return nil, write(ctx) }, durable)
 			return err
 		})
 	}

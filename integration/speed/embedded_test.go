@@ -21,7 +21,7 @@ func openEmbedded(b bench, size int) *site {
 		s := b.newSite(size, server.Storage{Data: b.TempDir()})
 		s.load = func() { loadSQLite(b, s.storage.Data, s.model, size, "WAL") }
 		s.load()
-		return s.start()
+		return s
 	}
 	dir := b.largeStore("sqlite", size, func(dir string) {
 		store, err := sqlite.Open(b.Context(), dir, sqlite.Options{})
@@ -35,7 +35,7 @@ func openEmbedded(b bench, size int) *site {
 	require.NoError(b, err)
 	_, err = io.Copy(io.Discard, file)
 	require.NoError(b, errors.Join(err, file.Close()))
-	return b.newSite(size, server.Storage{Data: dir}).start()
+	return b.newSite(size, server.Storage{Data: dir})
 }
 
 // loadSQLite replaces a store's rows. The indexes grow with them, so that their

@@ -36,13 +36,13 @@ func (b bench) replicaSet(members int) *mongotest.ReplicaSet {
 
 func openMongoDB(b bench, size int) *site {
 	if size == smallSize {
-		return b.smallMongoDB(b.replicaSet(1).URI).start()
+		return b.smallMongoDB(b.replicaSet(1).URI)
 	}
-	return b.largeMongoDB(size).start()
+	return b.largeMongoDB(size)
 }
 
 func openThreeMembers(b bench, _ int) *site {
-	return b.smallMongoDB(b.replicaSet(3).URI).start()
+	return b.smallMongoDB(b.replicaSet(3).URI)
 }
 
 func openDistant(b bench, _ int) *site {
@@ -50,7 +50,7 @@ func openDistant(b bench, _ int) *site {
 	s := b.smallMongoDB(uri)
 	s.storage.MongoURI = delayed(b, uri)
 	s.driver = newDriver(mongotest.Database(b, s.storage.MongoURI))
-	return s.start()
+	return s
 }
 
 func (b bench) mongoSite(size int, uri string) *site {

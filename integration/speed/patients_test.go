@@ -105,10 +105,11 @@ type model struct {
 	ids, resources []stencil
 }
 
-const (
-	modelPatient patient = 909_000
-	perRecord            = 5
-)
+// modelPatient is beyond every store's patients, known or unknown.
+const modelPatient patient = 909_000
+
+// perRecord is how many resources each record starts with.
+const perRecord = 5
 
 func newModel(tb testing.TB, store repository.Store) *model {
 	tb.Helper()

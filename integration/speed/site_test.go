@@ -70,8 +70,9 @@ func (b bench) newSite(size int, storage server.Storage) *site {
 	return &site{tb: b, size: size, storage: storage, store: store, model: newModel(b, store), binary: b.binary}
 }
 
-// start runs the site's server.
-func (s *site) start() *site {
+// start runs a server on the site. Each row has its own, and so its own peak of
+// memory.
+func (s *site) start() {
 	key, err := token.OpenKey(s.storage.Data)
 	require.NoError(s.tb, err)
 	tokens := make([]string, users)
@@ -87,7 +88,6 @@ func (s *site) start() *site {
 	s.serverPID, s.target = command.Process.Pid, connect(s.tb, s.server.URL, tokens)
 	// The server checks a token's signature when it first sees it.
 	load{clients: clients}.run(s, new(result), mapped(s.known(5*users), s.search))
-	return s
 }
 
 func (s *site) arguments(command ...string) []string {

@@ -99,8 +99,10 @@ func (b bench) measure(setting *setting, rows []row) {
 // changes of speed fall on all of them.
 func (r row) measure(sites []*site) {
 	results := make([][]result, len(sites))
-	for i := range results {
+	for i, s := range sites {
 		results[i] = make([]result, len(r.sides))
+		s.start()
+		defer s.server.Kill()
 	}
 	for range min(*rounds, cmp.Or(r.maxRounds, *rounds)) {
 		sites[0].restore()
