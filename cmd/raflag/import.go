@@ -8,7 +8,6 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"strings"
 	"time"
 
@@ -60,11 +59,7 @@ func (c *importCommand) Validate() error {
 }
 
 func (c *importCommand) Run(ctx context.Context) (err error) {
-	// The collector may take its ease, but not past what the manual promises.
-	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetGCPercent(400)
-		debug.SetMemoryLimit(180 << 20)
-	}
+	easeCollector(400, 180<<20) // well within what the manual promises
 	options := importer.Options{Columns: c.Column, Sheet: c.Sheet, Encoding: c.Encoding, Policy: c.Policy, Now: time.Now()}
 	if c.CodeLists != "" {
 		if options.CodeLists, err = importer.ReadCodeLists(c.CodeLists); err != nil {
