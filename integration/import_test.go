@@ -60,6 +60,7 @@ func TestImportExample(t *testing.T) {
 func TestImportBesideAServer(t *testing.T) {
 	onBothStores(t, func(t *testing.T, s *service) {
 		t.Run("what the record holds", func(t *testing.T) { testImportMeetsTheRecord(t, s) })
+		t.Run("what R4 shows and recorded", func(t *testing.T) { testImportMeetsR4(t, s) })
 		t.Run("two at once, while the server writes", func(t *testing.T) { testImportRaces(t, s) })
 	})
 }
@@ -92,7 +93,7 @@ func testImportMeetsTheRecord(t *testing.T, s *service) {
 	require.Empty(t, api.Search("/Consent?status=active&patient="+string(withdrawn)))
 	require.Equal(t, []string{"6"}, fhir.Texts(api.Search("/Condition?patient="+string(known)), "code.coding.code"))
 	underlying := api.Read("/" + api.Search("/UnderlyingConditions?patient=" + string(known))[0].Text("entry.item.reference"))
-	require.Equal(t, "2021-04-03T00:00:00Z", underlying.All("contained")[1].Text("recorded"))
+	require.Equal(t, "2021-04-03T00:00:00Z", underlying.Text("contained.recorded"))
 	require.Contains(t, underlying.Text("contained.agent.whoReference.reference"), "/migrator")
 	api.Update(synthetic.Removal(underlying, "An error.")).Is(http.StatusOK)
 
@@ -105,6 +106,49 @@ func testImportMeetsTheRecord(t *testing.T, s *service) {
 	output, _ := copied.CombinedOutput()
 	require.Contains(t, string(output), "added 2 items for 1 patient")
 	require.Contains(t, string(output), "withdrawn consent")
+}
+
+func testImportMeetsR4(t *testing.T, s *service) {
+	b, root, patient := binary(t), s.client(t, "", allScopes), newPatient()
+	r4 := inR4(root)
+	r4.Post("/PatientFlag", r4Bundle(patient)).Is(http.StatusCreated)
+	r4.Delete("/Condition/" + s.client(t, "/STU3").Search("/Condition?patient=" + string(patient))[0].ID()).Is(http.StatusOK)
+
+	rows := importFile(t, fmt.Sprintf("nhs_number,type,code,category,note,display,recorded\n%[1]s,,%[2]s,4,Large type too.\n%[1]s,impairment,2\n"+
+		"%[1]s,consent\n%[1]s,,%[3]s,2,Ask for Sam.,,2/4/21\n%[1]s,impairment,6,,,,3/4/21\n%[1]s,underlying,73211009,,,Diabetes,4/4/21\n",
+		patient, synthetic.EasyRead.Concept.Code, synthetic.Interpreter.Concept.Code))
+	require.Contains(t, b.Run(t, s.flags("import", rows, "--policy", "urn:policy")...), "added 4 items for 1 patient; 1 there already; 1 removed before")
+
+	shown := func(r4 fhir.Client) (lines []string) {
+		for _, resource := range r4.Search(r4Record(patient))[1:] { // after the patient Flag
+			lines = append(lines, fmt.Sprint(resource.Text("code.coding.code"), " ", resource.Text("contained.recorded"), r4Notes(resource)))
+		}
+		return lines
+	}
+	here := shown(r4)
+	require.Len(t, here, 4)
+	require.Subset(t, here, []string{
+		synthetic.Interpreter.Concept.Code + " 2021-04-02T00:00:00Z[Ask for Sam.]",
+		"memory 2021-04-03T00:00:00Z[]", "73211009 2021-04-04T00:00:00Z[]",
+	})
+	fresh := newPatient()
+	b.Run(t, s.flags("import", importFile(t, "nhs_number,type,code,recorded\n"+string(fresh)+",consent,,1/4/21"), "--policy", "urn:policy")...)
+	require.Equal(t, "2021-04-01T00:00:00Z", r4.Search(r4Record(fresh))[0].Text("contained.recorded"))
+	b.Run(t, s.flags("verify")...)
+
+	// The Consent that stood for the patient Flag has ended, but is no withdrawal.
+	var export strings.Builder
+	for line := range strings.Lines(b.Run(t, s.flags("export")...)) {
+		if strings.Contains(line, string(patient)) {
+			export.WriteString(line)
+		}
+	}
+	other := start(t)
+	b.Run(t, other.flags("import", importFile(t, export.String()))...)
+	there := inR4(other.client(t, "", allScopes))
+	require.ElementsMatch(t, here, shown(there))
+	require.Equal(t, []string{"On the record."}, r4Notes(there.Search(r4Record(patient))[0]))
+	b.Run(t, other.flags("verify")...)
 }
 
 // A crowd is many patients, whose impairments lie far apart in a file.

@@ -26,10 +26,8 @@ type Arrival struct {
 func NewArrival(resource *schemas.Element, kind Kind, recorded time.Time) (Arrival, error) {
 	// A create drops the Provenance that the extension points at. This is the
 	// other system's, and the only word of who first recorded the need.
-	for _, contained := range resource.RemoveExtension(nhs.ProvenanceLinks).All("contained") {
-		if contained.Type() == "Provenance" {
-			contained.Remove("target").Set("target.reference", "#")
-		}
+	for _, provenance := range provenancesIn(resource.RemoveExtension(nhs.ProvenanceLinks).RemoveExtension(nhs.SentProvenance)) {
+		provenance.Remove("target").Set("target.reference", "#")
 	}
 	if resource.Type() != "Condition" {
 		kind = Impairments
@@ -98,17 +96,36 @@ func (r record) fateOf(a Arrival, held, removed []need) Fate {
 }
 
 // receive creates an arrival. The server's own Provenance says when it came
-// here, so the original date gets a second one.
+// here, so the original date gets another. That is stored as an R4 client's is:
+// ahead of the server's, which makes it the one that R4 shows.
 func (r record) receive(a Arrival) error {
 	it, err := a.create.Rule(r.Draft)
-	if err != nil || a.recorded.IsZero() {
+	if err != nil {
 		return err
 	}
 	resource, err := it.Resource()
-	if err == nil {
-		resource.Put("contained", r.provenance("#", created).Set("recorded", a.recorded.Format(time.RFC3339)))
+	if err != nil {
+		return err
 	}
-	return err
+	if !a.recorded.IsZero() {
+		rest := resource.All("contained")
+		resource.Remove("contained").Put("contained", r.provenance("#", created).Set("recorded", a.recorded.Format(time.RFC3339)))
+		for _, contained := range rest {
+			resource.Put("contained", contained)
+		}
+	}
+	// STU3 has no reference "#", and something must refer to what is contained (dom-3).
+	for _, provenance := range provenancesIn(resource) {
+		if provenance.Text("target.reference") == "#" {
+			provenance.Set("target.reference", it.String())
+			resource.AddExtension(nhs.SentProvenance).Set("valueReference.reference", "#"+provenance.ID())
+		}
+	}
+	return nil
+}
+
+func provenancesIn(resource *schemas.Element) []*schemas.Element {
+	return slices.DeleteFunc(slices.Clone(resource.All("contained")), func(e *schemas.Element) bool { return e.Type() != "Provenance" })
 }
 
 // A need is what an import compares of two items. All Consents are alike.
@@ -117,6 +134,9 @@ type need struct {
 	kind         Kind
 	codes        []string
 	note         string
+	// The 2018 guide coded an adjustment by its display, in lower case with no
+	// spaces. Nothing else pairs those codes with SNOMED CT's.
+	early, displays []string
 }
 
 func (r record) needs(status string) ([]need, error) {
@@ -137,9 +157,13 @@ func needIn(resource *schemas.Element, kind Kind) need {
 	n := need{resourceType: resource.Type(), kind: kind}
 	for _, coding := range resource.All("code.coding") {
 		if code := coding.Text("code"); code != "" {
-			// The 2018 guide had the same codes in systems with a longer name.
-			system := strings.Replace(nhs.CanonicalSystem(coding.Text("system")), "/CodeSystem-RARecord-", "/RARecord-", 1)
-			n.codes = append(n.codes, system+"|"+code)
+			n.codes = append(n.codes, systemToday(coding.Text("system"), code)+"|"+code)
+		}
+		if nhs.Is2018System(coding.Text("system")) {
+			n.early = append(n.early, coding.Text("code"))
+		}
+		if display := coding.Text("display"); display != "" {
+			n.displays = append(n.displays, strings.ToLower(strings.Join(strings.Fields(display), "")))
 		}
 	}
 	if len(n.codes) == 0 {
@@ -149,6 +173,15 @@ func needIn(resource *schemas.Element, kind Kind) need {
 	return n
 }
 
+// systemToday sees through the 2018 guide's systems, which had longer names, and
+// held SNOMED CT's ids for conditions.
+func systemToday(system, code string) string {
+	if nhs.Is2018System(system) && nhs.CheckSNOMED(code) == nil {
+		return nhs.SNOMED
+	}
+	return strings.Replace(nhs.CanonicalSystem(system), "/CodeSystem-RARecord-", "/RARecord-", 1)
+}
+
 // wording evens out what saving a file again can change in a text.
 func wording(text string) string { return norm.NFC.String(strings.Join(strings.Fields(text), " ")) }
 
@@ -156,5 +189,9 @@ func (n need) same(other need) bool { return n.sameCode(other) && n.note == othe
 
 func (n need) sameCode(other need) bool {
 	return n.resourceType == other.resourceType && n.kind == other.kind &&
-		slices.ContainsFunc(n.codes, func(code string) bool { return slices.Contains(other.codes, code) })
+		(overlap(n.codes, other.codes) || overlap(n.early, other.displays) || overlap(n.displays, other.early))
+}
+
+func overlap(a, b []string) bool {
+	return slices.ContainsFunc(a, func(s string) bool { return slices.Contains(b, s) })
 }

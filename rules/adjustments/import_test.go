@@ -63,6 +63,20 @@ func TestImport(t *testing.T) {
 		require.NoError(t, err)
 		require.Equal(t, fates{added, present}, got)
 	})
+	t.Run("the codes of 2018 are today's needs", func(t *testing.T) {
+		const early = "https://fhir.nhs.uk/STU3/CodeSystem/CodeSystem-RARecord-"
+		coded := func(resource *schemas.Element, system, code string) *schemas.Element {
+			return resource.Set("code.coding.system", system).Set("code.coding.code", code)
+		}
+		w := newWorld()
+		expect(t, w, fates{added, added}, coded(condition(""), early+"ConditionCode-1", "1855002"),
+			coded(adjustment(""), early+"AccessibleInformationAdjustments-1", "requiresinformationineasyread"))
+		expect(t, w, fates{present, present}, coded(condition(""), nhs.SNOMED, "1855002"), adjustment(""))
+		removeLast(t, w, "Flag")
+		removeLast(t, w, "Condition")
+		expect(t, w, fates{removed, removed, added}, coded(condition(""), nhs.SNOMED, "1855002"), adjustment(""),
+			synthetic.Flag(patient, synthetic.Interpreter, ""))
+	})
 	t.Run("what was removed stays so, whatever its note", func(t *testing.T) {
 		w := newWorld()
 		expect(t, w, fates{added, added}, adjustment("a"), condition("a"))
@@ -97,13 +111,19 @@ func TestImport(t *testing.T) {
 		plan, _ := adjustments.Import([]adjustments.Arrival{arrival})
 		require.NoError(t, elsewhere.commit(plan))
 		_, exported := elsewhere.last(t, "Flag")
-		require.Equal(t, "1969-04-03T00:00:00Z", exported.All("contained")[1].Text("recorded"))
+		require.Equal(t, "1969-04-03T00:00:00Z", exported.Text("contained.recorded"))
 
 		expect(t, w, fates{added}, exported)
 		_, stored := w.last(t, "Flag")
 		provenances := stored.All("contained")
 		require.Len(t, provenances, 3)
-		require.Equal(t, "#", provenances[0].Text("target.reference"))
+		require.Equal(t, "1969-04-03T00:00:00Z", provenances[0].Text("recorded"))
+		links := stored.Extensions(nhs.SentProvenance)
+		require.Len(t, links, 2)
+		for i, link := range links {
+			require.Same(t, provenances[i], stored.Contained(link.Text("valueReference.reference")))
+			require.Equal(t, stored.Ref().String(), provenances[i].Text("target.reference"))
+		}
 		require.Contains(t, provenances[0].Text("agent.whoReference.reference"), "/first")
 		require.Equal(t, stored.Ref().String(), provenances[2].Text("target.reference"))
 		require.NoError(t, nhs.Flag.Check(stored))

@@ -29,18 +29,13 @@ func (im *Import) resourceItems(entries []*entry) []item {
 	}
 	items = append(items, im.applyLists(lists, items)...)
 
-	var consented time.Time
-	for _, it := range items {
-		if it.resource.Type() == "Consent" && status(it.resource) == "active" && it.updated().After(consented) {
-			consented = it.updated()
-		}
-	}
+	consents := slices.DeleteFunc(slices.Clone(items), func(it item) bool {
+		return it.resource.Type() != "Consent" || status(it.resource) != "active"
+	})
 	kept := items[:0]
 	for _, it := range items {
 		resourceType, status := it.resource.Type(), status(it.resource)
-		// An export may hold a Consent that was withdrawn, and the one given since.
-		overtaken := !it.updated().IsZero() && it.updated().Before(consented)
-		it.withdrawal = resourceType == "Consent" && (status == "inactive" || status == "rejected") && !overtaken
+		it.withdrawal = resourceType == "Consent" && (status == "inactive" || status == "rejected") && !slices.ContainsFunc(consents, it.gaveWayTo)
 		switch {
 		case slices.Contains(notInForce, status) && !it.withdrawal:
 			im.tally("passed over: " + resourceType + "s that are not active")
@@ -52,6 +47,12 @@ func (im *Import) resourceItems(entries []*entry) []item {
 		}
 	}
 	return kept
+}
+
+// gaveWayTo reports whether a Consent that has ended is no withdrawal, since an
+// active one was given later, or took its place in the same commit.
+func (it item) gaveWayTo(active item) bool {
+	return !it.updated().IsZero() && it.updated().Before(active.updated()) || adjustments.Replaced(it.resource, active.resource)
 }
 
 // notInForce are the statuses to pass over. Any other but active, such as a

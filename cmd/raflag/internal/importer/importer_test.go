@@ -124,10 +124,8 @@ func describe(change rules.Change) string {
 		resource.Extension(nhs.AdjustmentCategory).Text("valueCodeableConcept.coding.code"),
 		resource.Text("note.text"), resource.Extension(nhs.AdjustmentNotes).Text("valueAnnotation.text"),
 	}
-	for _, provenance := range resource.All("contained") {
-		if provenance.Text("target.reference") == "#" {
-			words = append(words, provenance.Text("recorded"))
-		}
+	for _, link := range resource.Extensions(nhs.SentProvenance) {
+		words = append(words, resource.Contained(link.Text("valueReference.reference")).Text("recorded"))
 	}
 	return strings.Join(strings.Fields(strings.Join(words, " ")), " ")
 }
