@@ -2,6 +2,7 @@ package importer
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"unicode"
@@ -56,6 +57,14 @@ func plain(name string) string {
 type layout struct {
 	header  table.Row
 	columns map[field]int
+	spare   []spareColumn
+}
+
+// A spareColumn has a header, and holds no field.
+type spareColumn struct {
+	index  int
+	header string
+	marker marker
 }
 
 // candidates returns the columns of a header that could hold a field. Only the
@@ -98,7 +107,7 @@ func (r reading) headerScore(row table.Row) int {
 }
 
 func (o *Options) layoutOf(header table.Row) (layout, error) {
-	l := layout{header, map[field]int{}}
+	l := layout{header: header, columns: map[field]int{}}
 	for _, f := range fields {
 		columns := o.candidates(header, f)
 		switch given := o.Columns[string(f)]; {
@@ -109,6 +118,12 @@ func (o *Options) layoutOf(header table.Row) (layout, error) {
 			l.columns[f] = columns[0]
 		case given != "":
 			return l, fmt.Errorf("row %d has no header %q, which --column gives for %s", header.Number, given, f)
+		}
+	}
+	used := slices.Collect(maps.Values(l.columns))
+	for i, cell := range header.Cells {
+		if cell != "" && !slices.Contains(used, i) {
+			l.spare = append(l.spare, spareColumn{i, cell, markerOf(cell)})
 		}
 	}
 	return l, nil
@@ -129,23 +144,20 @@ func (l layout) name(f field) string {
 	return string(f)
 }
 
-// unused returns the headers of the columns that hold no field. One with no
-// header counts only if it is filled, and goes by its place.
-func (l layout) unused(filled map[int]bool) (names []string) {
-	used, width := map[int]bool{}, len(l.header.Cells)
-	for _, column := range l.columns {
-		used[column] = true
+// unused returns the headers of the columns that count for nothing. One with no
+// header is named only if it is filled, and goes by its place.
+func (l layout) unused(filled map[int]bool) []string {
+	names := l.spareHeaders(func(m marker) bool { return m == noMarker })
+	for _, column := range slices.Sorted(maps.Keys(filled)) {
+		names = append(names, fmt.Sprintf("column %d (no header)", column+1))
 	}
-	for column := range filled {
-		width = max(width, column+1)
-	}
-	for column := range width {
-		switch header := l.header.Cell(column); {
-		case used[column]:
-		case header != "":
-			names = append(names, schemas.Quote(header))
-		case filled[column]:
-			names = append(names, fmt.Sprintf("column %d (no header)", column+1))
+	return names
+}
+
+func (l layout) spareHeaders(wanted func(marker) bool) (names []string) {
+	for _, column := range l.spare {
+		if wanted(column.marker) {
+			names = append(names, schemas.Quote(column.header))
 		}
 	}
 	return names

@@ -31,6 +31,11 @@ func (im *Import) runPatient(ctx context.Context, entries []*entry, commit Commi
 		switch {
 		case len(e.Problems) > 0:
 			findings, bad = append(findings, e.refusals()...), bad+1
+		case e.Row != nil && e.Row.Type == ended:
+			im.tally("passed over: rows that have ended")
+			if err := im.record(Counts{}, e.finding(leftEnded, e.because("the item has ended, and is left out"))); err != nil {
+				return err
+			}
 		case e.Row != nil:
 			items = append(items, e.rowItem(im.options.Policy))
 		}
@@ -39,7 +44,7 @@ func (im *Import) runPatient(ctx context.Context, entries []*entry, commit Commi
 	var arrivals []adjustments.Arrival
 	for _, it := range items {
 		if it.withdrawal {
-			findings = append(findings, it.finding(withdrawn, problem{Cause: "the file says that the patient has refused or withdrawn consent"}))
+			findings = append(findings, it.finding(withdrawn, it.because("the file says that the patient has refused or withdrawn consent")))
 		} else if arrival, err := adjustments.NewArrival(it.resource, it.kind, it.recorded); err != nil {
 			findings = append(findings, it.finding(refused, problemIn(err)))
 		} else {
@@ -70,6 +75,14 @@ func (im *Import) runPatient(ctx context.Context, entries []*entry, commit Commi
 		return err
 	}
 	return im.recordFates(items, fates)
+}
+
+// because gives a cause its evidence, if the entry has any.
+func (e *entry) because(cause string) problem {
+	if e.Row == nil || e.Row.Evidence.Cause == "" {
+		return problem{Cause: cause}
+	}
+	return problem{e.Row.Evidence.Column, cause + ": " + e.Row.Evidence.Cause}
 }
 
 func (im *Import) recordFates(items []item, fates []adjustments.Fate) error {

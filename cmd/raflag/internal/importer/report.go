@@ -57,6 +57,7 @@ const (
 	refused     outcome = "refused"
 	withdrawn   outcome = "consent withdrawn"
 	leftRemoved outcome = "removed before"
+	leftEnded   outcome = "ended"
 )
 
 // A finding is a line of the report.

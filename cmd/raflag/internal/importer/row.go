@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"raflag/cmd/raflag/internal/table"
-	"raflag/rules/adjustments"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
@@ -24,6 +23,8 @@ const (
 	underlying rowType = "underlying"
 	consent    rowType = "consent"
 	withdrawal rowType = "withdrawal"
+	// No cell gives this one: it is any item that its [standing] leaves out.
+	ended rowType = "ended"
 )
 
 // rowTypes are by their names as [plain] spells them.
@@ -43,6 +44,7 @@ type rowItem struct {
 	Display  string    `json:",omitzero"`
 	Note     string    `json:",omitzero"`
 	Recorded time.Time `json:",omitzero"`
+	Evidence problem   `json:",omitzero"` // what shows that it has ended, or is a withdrawal
 }
 
 // A rowReader reads the cells of one row, and notes each problem.
@@ -59,8 +61,43 @@ func (s *sheetReader) entryOf(row table.Row) *entry {
 	e.Patient, err = parseNHSNumber(r.text(numberField), s.sheet.Exact)
 	r.check(numberField, err)
 
-	it := &rowItem{Type: rowTypes[plain(r.text(typeField))], Display: r.text(displayField), Note: r.text(noteField)}
-	it.Recorded, err = parseDate(r.text(recordedField), s.sheet.Epoch, s.options.Now)
+	it := r.item()
+	if e.Problems = r.problems; len(e.Problems) == 0 {
+		e.Row = it
+	}
+	return e
+}
+
+// item reads no more of a row that has ended, whose faults then cost nothing.
+func (r *rowReader) item() *rowItem {
+	kind, known := rowTypes[plain(r.text(typeField))]
+	if !known {
+		r.check(typeField, fmt.Errorf("%s is not adjustment, impairment, underlying or consent", schemas.Quote(r.text(typeField))))
+	}
+	code, _ := digitsIn(r.cell(r.row, codeField), r.sheet.Exact)
+	switch standing, evidence := r.standing(); {
+	case code == consentDeclined:
+		return &rowItem{Type: withdrawal, Evidence: problem{r.name(codeField), "the code means that consent was declined"}}
+	case standing == dissented || standing == hasEnded && (kind == consent || kind == withdrawal || code == consentGiven):
+		return &rowItem{Type: withdrawal, Evidence: evidence}
+	case standing == hasEnded:
+		return &rowItem{Type: ended, Evidence: evidence}
+	case standing == unclear:
+		evidence.Cause += ", which does not tell whether the row still applies: mend it, or rename the column if that is about something else"
+		r.problems = append(r.problems, evidence)
+	case code == consentGiven && kind != consent && kind != withdrawal:
+		r.check(codeField, errors.New("the code means that consent was given: give the row the type consent"))
+	}
+	return r.read(kind)
+}
+
+func (r *rowReader) read(kind rowType) *rowItem {
+	it := &rowItem{Type: kind, Display: r.text(displayField), Note: r.text(noteField)}
+	if r.sheet.Exact && serialDate.MatchString(it.Note) {
+		r.tally("warning: notes that are a number such as 44289, which may show as a date: if so, format the cell as text")
+	}
+	var err error
+	it.Recorded, err = parseDate(r.text(recordedField), r.sheet.Epoch, r.options.Now)
 	if r.check(recordedField, err); err != nil && monthFirst.MatchString(r.text(recordedField)) {
 		r.tally("warning: dates with the month first, which were refused; any that could be either way were read day first")
 	}
@@ -71,14 +108,8 @@ func (s *sheetReader) entryOf(row table.Row) *entry {
 		r.readCondition(it, code)
 	case consent:
 		r.readConsent(it, code)
-	case withdrawal:
-	default:
-		r.check(typeField, fmt.Errorf("%s is not adjustment, impairment, underlying or consent", schemas.Quote(r.text(typeField))))
 	}
-	if e.Problems = r.problems; len(e.Problems) == 0 {
-		e.Row = it
-	}
-	return e
+	return it
 }
 
 // check notes a column's first problem.
@@ -149,10 +180,13 @@ func (r *rowReader) readCondition(it *rowItem, code string) {
 	}
 }
 
+// GP systems record the patient's answer with these SNOMED CT codes, in the same
+// list as the adjustments.
+const consentGiven, consentDeclined = "1853771000000105", "1853781000000107"
+
 var (
-	// consenting is what the code of a consent may say, as [plain] spells it. The
-	// number is SNOMED CT's for consent given to a reasonable adjustments flag.
-	consenting = []string{"", "raconsent", "consent", "consented", "consentgiven", "given", "active", "yes", "y", "true", "1853771000000105"}
+	// consenting is what the code of a consent may say, as [plain] spells it.
+	consenting = []string{"", "raconsent", "consent", "consented", "consentgiven", "given", "active", "yes", "y", "true", consentGiven}
 	dissenting = regexp.MustCompile(`(?i)withdr[ae]w|withheld|dissent|declin|refus|revok|opt(ed)?.?out|inactive|not? (given|consent)|^(no|n|false)$`)
 )
 
@@ -172,56 +206,4 @@ func (r *rowReader) readConsent(it *rowItem, code string) {
 	case it.Note != "":
 		r.tally("warning: notes on consents, which were left out since a Consent has no place for one")
 	}
-}
-
-// rowItem makes the resource that a client of the API would send.
-func (e *entry) rowItem(policy string) item {
-	row := e.Row
-	it := item{entry: e, recorded: row.Recorded, withdrawal: row.Type == withdrawal}
-	switch row.Type {
-	case adjustment:
-		it.resource = schemas.New("Flag").Set("status", "active").Set("subject.reference", e.Patient.Reference())
-		setRecordCategory(it.resource)
-		setCoding(it.resource.Ensure("code.coding"), nhs.SNOMED, row.Code, row.Display)
-		category, _ := nhs.AdjustmentCategories.Find(row.Concept)
-		setCoding(it.resource.AddExtension(nhs.AdjustmentCategory).Ensure("valueCodeableConcept.coding"),
-			nhs.AdjustmentCategorySystem, category.STU3, category.Display)
-		if row.Note != "" {
-			it.resource.AddExtension(nhs.AdjustmentNotes).Set("valueAnnotation.text", row.Note)
-		}
-	case impairment, underlying:
-		it.resource = row.condition().Set("subject.reference", e.Patient.Reference())
-		if row.Type == underlying {
-			it.kind = adjustments.Underlying
-		}
-	case consent:
-		it.resource = schemas.New("Consent").Set("status", "active").Set("patient.reference", e.Patient.Reference()).Set("policy.uri", policy)
-		setRecordCategory(it.resource)
-		setCoding(it.resource.Add("purpose"), nhs.ConsentPurposeSystem, "RACONSENT", "Reasonable Adjustments - Consent to record Reasonable Adjustments")
-	}
-	return it
-}
-
-func (row *rowItem) condition() *schemas.Element {
-	condition := schemas.New("Condition").Set("clinicalStatus", "active").Set("note.text", row.Note)
-	setCoding(condition.Ensure("category.coding"), nhs.ConditionCategorySystem, "issue", "Issue")
-	concept, isConcept := nhs.Impairments.Find(row.Concept)
-	if !isConcept {
-		setCoding(condition.Ensure("code.coding"), nhs.SNOMED, row.Code, row.Display)
-		return condition
-	}
-	setCoding(condition.Ensure("code.coding"), nhs.ConditionCodeSystem, concept.STU3, concept.Display)
-	// The code system fixes the display, so the row's own words go beside it.
-	if named, _ := findConcept(nhs.Impairments, row.Display); named != concept {
-		condition.Set("code.text", row.Display)
-	}
-	return condition
-}
-
-func setRecordCategory(resource *schemas.Element) {
-	setCoding(resource.Ensure("category.coding"), nhs.FlagCategorySystem, nhs.FlagCategory, "National Reasonable Adjustments Flag")
-}
-
-func setCoding(coding *schemas.Element, system, code, display string) {
-	coding.Set("system", system).Set("code", code).Set("display", display)
 }

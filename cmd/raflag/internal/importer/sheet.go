@@ -22,7 +22,7 @@ func (r reading) readWorkbook() error {
 		noHeader error
 		before   = len(r.sources)
 	)
-	err := table.ReadWorkbook(r.path, func(sheet table.Sheet) error {
+	uncalculated, err := table.ReadWorkbook(r.path, func(sheet table.Sheet) error {
 		s := source{file: r.path, sheet: sheet.Name}
 		names = append(names, sheet.Name)
 		switch chosen := r.options.Sheet; {
@@ -42,6 +42,10 @@ func (r reading) readWorkbook() error {
 		}
 		return err
 	})
+	if uncalculated > 0 {
+		r.remark(source{file: r.path}, "warning: formulas with no saved result, which were read as empty (save the file in a spreadsheet first): %d",
+			uncalculated)
+	}
 	switch {
 	case err != nil || len(r.sources) > before:
 		return err
@@ -105,6 +109,8 @@ type sheetReader struct {
 	source int
 	filled map[int]bool // the columns with no header that hold something
 	hidden int
+
+	sheetStanding standing
 }
 
 func (r reading) startSheet(sheet table.Sheet, header table.Row, above int) (*sheetReader, error) {
@@ -113,7 +119,9 @@ func (r reading) startSheet(sheet table.Sheet, header table.Row, above int) (*sh
 	if above > 0 {
 		r.remark(s, "the header is row %d, and what is above it was passed over", header.Number)
 	}
-	return &sheetReader{Import: r.Import, layout: l, sheet: sheet, source: r.addSource(s), filled: map[int]bool{}}, err
+	return &sheetReader{
+		Import: r.Import, layout: l, sheet: sheet, source: r.addSource(s), filled: map[int]bool{}, sheetStanding: sheetStanding(sheet.Name),
+	}, err
 }
 
 func (s *sheetReader) add(row table.Row) error {
@@ -141,6 +149,9 @@ func (s *sheetReader) add(row table.Row) error {
 func (s *sheetReader) finish() {
 	if unused := s.unused(s.filled); len(unused) > 0 {
 		s.remark(s.sources[s.source], "columns not used: %s", strings.Join(unused, ", "))
+	}
+	if markers := s.spareHeaders(func(m marker) bool { return m != noMarker }); len(markers) > 0 {
+		s.remark(s.sources[s.source], "columns used only to tell what has ended or been withdrawn: %s", strings.Join(markers, ", "))
 	}
 	if s.hidden > 0 {
 		s.remark(s.sources[s.source], "hidden rows, which were read like the rest: %d", s.hidden)

@@ -262,6 +262,13 @@ func TestWorkbooks(t *testing.T) {
 		_, err := try(t, importer.Options{Sheet: "New"}, file(t, excel))
 		require.ErrorContains(t, err, `"Conditions"`)
 	})
+	t.Run("what a cell may have lost is said", func(t *testing.T) {
+		r := run(t, withPolicy, file(t, rewritten(t, excel, `<c r="D5"><v>1</v></c>`, `<c r="D5"><f>0+1</f><v>1</v></c>`+
+			`<c r="E5"><v>44289</v></c><c r="F5"><f>TODAY()</f><v/></c><c r="G5" t="str"><f>""</f><v></v></c>`)))
+		require.Contains(t, r.remarks, "(save the file in a spreadsheet first): 1\n")
+		require.Contains(t, r.remarks, "notes that are a number")
+		require.NotContains(t, run(t, withPolicy, file(t, excel)).remarks, "warning")
+	})
 	t.Run("broken XML does not pass for the end of a sheet", func(t *testing.T) {
 		_, err := try(t, withPolicy, file(t, rewritten(t, excel, `<row r="5"`, `&<row r="5"`)))
 		require.ErrorContains(t, err, "the workbook is damaged")

@@ -8,6 +8,7 @@ import (
 	"io"
 	"iter"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/xuri/excelize/v2"
@@ -16,43 +17,51 @@ import (
 )
 
 // ReadWorkbook gives each sheet of an .xlsx file to read. An error can come
-// after the last of them, and then none can be trusted to be whole.
-func ReadWorkbook(path string, read func(Sheet) error) (err error) {
+// after the last of them, and then none can be trusted to be whole. It returns
+// how many cells read as empty because no result was saved with their formula.
+func ReadWorkbook(path string, read func(Sheet) error) (uncalculated int, err error) {
 	// Large parts are unpacked into this folder, which only its owner can open.
 	dir, err := os.MkdirTemp("", "raflag-workbook-")
 	if err != nil {
-		return err
+		return 0, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
 	book, err := excelize.OpenFile(path, excelize.Options{RawCellValue: true, TmpDir: dir, UnzipXMLSizeLimit: 4 << 20})
 	if err != nil {
-		return fmt.Errorf("not a readable .xlsx workbook: %w", err)
+		return 0, fmt.Errorf("not a readable .xlsx workbook (if it is another kind, such as .ods, save it as .xlsx): %w", err)
 	}
 	defer func() { err = errors.Join(err, book.Close()) }()
 	if book.SheetCount == 0 {
-		return errors.New("a zip file, but no .xlsx workbook: save it as one, or unpack it")
+		return 0, errors.New("a zip file, but no .xlsx workbook: save it as one, or unpack it")
 	}
 
 	properties, err := book.GetWorkbookProps()
 	if err != nil {
-		return err
+		return 0, err
 	}
 	epoch := epoch1900
 	if properties.Date1904 != nil && *properties.Date1904 {
 		epoch = epoch1904
 	}
-	var check errgroup.Group
-	check.Go(func() error { return checkSyntax(path) })
+	var (
+		check    errgroup.Group
+		formulas int
+	)
+	check.Go(func() (err error) {
+		formulas, err = inspect(path)
+		return err
+	})
 	for _, name := range book.GetSheetList() {
 		visible, err := book.GetSheetVisible(name)
 		if err == nil {
 			err = read(Sheet{Name: name, Hidden: !visible, Exact: true, Epoch: epoch, Rows: rowsOf(book, name)})
 		}
 		if err != nil {
-			return err
+			return 0, err
 		}
 	}
-	return check.Wait()
+	err = check.Wait()
+	return formulas, err
 }
 
 func rowsOf(book *excelize.File, sheet string) iter.Seq2[Row, error] {
@@ -79,12 +88,13 @@ func rowsOf(book *excelize.File, sheet string) iter.Seq2[Row, error] {
 	}
 }
 
-// checkSyntax reads the parts that hold cells. Excelize takes broken XML in one
-// for the end of the sheet, which would lose the later rows without a word.
-func checkSyntax(path string) (err error) {
+// inspect reads the parts that hold cells, for two losses of which Excelize says
+// nothing. It takes broken XML for the end of a sheet, and a formula with no
+// saved result for an empty cell. Those formulas are counted.
+func inspect(path string) (uncalculated int, err error) {
 	archive, err := zip.OpenReader(path)
 	if err != nil {
-		return err
+		return 0, err
 	}
 	defer func() { err = errors.Join(err, archive.Close()) }()
 	for _, file := range archive.File {
@@ -94,16 +104,44 @@ func checkSyntax(path string) (err error) {
 		}
 		part, err := file.Open()
 		if err != nil {
-			return err
+			return 0, err
 		}
-		decoder := xml.NewDecoder(part)
-		decoder.CharsetReader = charset.NewReaderLabel
-		for err == nil {
-			_, err = decoder.Token()
+		n, err := countUncalculated(part)
+		if err != nil {
+			return 0, fmt.Errorf("the workbook is damaged in %q: %w", file.Name, err)
 		}
-		if !errors.Is(err, io.EOF) {
-			return fmt.Errorf("the workbook is damaged in %q: %w", file.Name, err)
+		uncalculated += n
+	}
+	return uncalculated, nil
+}
+
+func countUncalculated(part io.Reader) (n int, err error) {
+	decoder := xml.NewDecoder(part)
+	decoder.CharsetReader = charset.NewReaderLabel
+	textResult := xml.Attr{Name: xml.Name{Local: "t"}, Value: "str"} // which may rightly be empty
+	var (
+		element       string
+		isText, waits bool
+	)
+	for {
+		token, err := decoder.Token()
+		if errors.Is(err, io.EOF) {
+			return n, nil
+		} else if err != nil {
+			return 0, err
+		}
+		switch token := token.(type) {
+		case xml.StartElement:
+			if element = token.Name.Local; element == "c" {
+				isText, waits = slices.Contains(token.Attr, textResult), false
+			}
+			waits = waits || element == "f" && !isText
+		case xml.CharData:
+			waits = waits && element != "v"
+		case xml.EndElement:
+			if token.Name.Local == "c" && waits {
+				n++
+			}
 		}
 	}
-	return nil
 }
