@@ -1,0 +1,294 @@
+package integration_test
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/json"
+	"io"
+	"net/http"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"raflag/integration/internal/fhir"
+	"raflag/integration/internal/need"
+	"raflag/integration/internal/systems"
+	"raflag/integration/raflagtest"
+	"raflag/repository"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+	"raflag/schemas/synthetic"
+)
+
+// A bulkJob is an export and its manifest.
+type bulkJob struct {
+	fhir.Client
+	url string
+
+	TransactionTime        time.Time
+	Request                string
+	RequiresAccessToken    bool
+	Output, Deleted, Error []bulkFile
+}
+
+type bulkFile struct{ Type, URL string }
+
+func kickOff(c fhir.Client, query string) *bulkJob {
+	c.TB.Helper()
+	j := &bulkJob{Client: c, url: c.Get("/$export" + query).Is(202).Header.Get("Content-Location")}
+	status := c.With("Accept", "application/json").Get(j.url).Is(200)
+	require.Equal(c.TB, "application/json", status.Header.Get("Content-Type"))
+	require.Contains(c.TB, string(status.Body), `"error":[`)
+	require.NoError(c.TB, json.Unmarshal(status.Body, j))
+	return j
+}
+
+// fetch returns the resources in some files, each of which must be valid.
+func (j *bulkJob) fetch(files []bulkFile) (resources []element) {
+	j.TB.Helper()
+	for _, file := range files {
+		reply := j.With("Accept", "application/fhir+ndjson").Get(file.URL).Is(200)
+		require.Equal(j.TB, "application/fhir+ndjson", reply.Header.Get("Content-Type"))
+		for line := range bytes.Lines(reply.Body) {
+			resource, err := j.Release.Parse(line, schemas.JSON, "")
+			require.NoError(j.TB, err)
+			require.NoError(j.TB, schemas.Validate(resource))
+			require.Equal(j.TB, file.Type, resource.Type())
+			resources = append(resources, resource)
+		}
+	}
+	return resources
+}
+
+func (j *bulkJob) removed() (paths []string) {
+	j.TB.Helper()
+	for _, bundle := range j.fetch(j.Deleted) {
+		require.Equal(j.TB, "transaction", bundle.Text("type"))
+		for _, request := range bundle.All("entry.request") {
+			require.Equal(j.TB, http.MethodDelete, request.Text("method"))
+			paths = append(paths, "/"+request.Text("url"))
+		}
+	}
+	return paths
+}
+
+func sameResources(t *testing.T, want, got []element) {
+	t.Helper()
+	texts := func(resources []element) (all []string) {
+		for _, resource := range resources {
+			all = append(all, asJSON(resource))
+		}
+		return all
+	}
+	require.ElementsMatch(t, texts(want), texts(got))
+}
+
+// sinceNow returns a query that leaves out all that has been written so far.
+func sinceNow() string {
+	tick()
+	defer tick()
+	return "?_since=" + url.QueryEscape(schemas.FormatInstant(time.Now()))
+}
+
+func TestBulkExport(t *testing.T) {
+	warehouse, rival := systems.New(t, "warehouse", "system/*.read"), systems.New(t, "rival", "system/*.read")
+	onBothStores(t, func(t *testing.T, s *service) {
+		t.Run("STU3", func(t *testing.T) { bulkInSTU3(t, s) })
+		t.Run("R4", func(t *testing.T) { bulkInR4(t, s) })
+		t.Run("access", func(t *testing.T) { bulkAccess(t, s, warehouse, rival) })
+		t.Run("parameters", func(t *testing.T) { bulkParameters(t, s) })
+		if s.MongoURI != "" {
+			t.Run("smart-fetch", func(t *testing.T) { bulkBySmartFetch(t, s, warehouse) })
+		}
+		t.Run("many patients", func(t *testing.T) { bulkOfMany(t, s) })
+	}, registering(t, warehouse, rival))
+}
+
+func bulkInSTU3(t *testing.T, s *service) {
+	c, first, second := s.client(t, "/STU3", allScopes), newPatient(), newPatient()
+	require.Empty(t, kickOff(c, "").Output)
+	newClinic(s.client(t, "", allScopes), 3)
+	s.client(t, twiinBase).Post("/Task", synthetic.Notification(taskSystem, "a")).Is(201)
+	consent, flag, condition := c.Create(synthetic.Consent(first)), c.Create(newFlag(first)), c.Create(newCondition(second))
+	list := c.Search("/List?patient=" + string(second))[0]
+
+	for _, base := range []string{"/STU3", gatewayBase} {
+		j := kickOff(s.client(t, base, "system/*.read").With("Prefer", "respond-async"), "")
+		sameResources(t, []element{consent, flag, condition, list}, j.fetch(j.Output))
+		require.Equal(t, s.URL+base+"/$export", j.Request)
+		require.True(t, j.RequiresAccessToken)
+		require.WithinDuration(t, time.Now().Add(-repository.WatermarkLag), j.TransactionTime, time.Minute)
+		require.Empty(t, append(j.Deleted, j.Error...))
+	}
+
+	since := sinceNow()
+	added := c.Create(newFlag(second))
+	j := kickOff(c, since)
+	require.Len(t, j.Output, 1)
+	sameResources(t, []element{added}, j.fetch(j.Output))
+	removed := c.Update(synthetic.Removal(flag, "Why.")).Is(200).Resource // after the kick-off
+	lines := s.logged(t, func() { sameResources(t, []element{added, removed}, j.fetch(j.Output)) })
+	require.Equal(t, numbers(first, second), lines[1].Patients)
+	require.ElementsMatch(t, []string{added.Ref().String(), flag.Ref().String()}, lines[1].Resources)
+
+	zipped := c.With("Accept-Encoding", "gzip").Get(j.Output[0].URL).Is(200)
+	require.Equal(t, "gzip", zipped.Header.Get("Content-Encoding"))
+	unzipped, err := gzip.NewReader(bytes.NewReader(zipped.Body))
+	require.NoError(t, err)
+	text, err := io.ReadAll(unzipped)
+	require.NoError(t, err)
+	require.Equal(t, c.With("Accept-Encoding", "identity").Get(j.Output[0].URL).Body, text)
+	for range 10 { // more than can be sent at once, so none may keep its turn
+		require.Len(t, s.logged(t, func() { c.Send(http.MethodHead, j.Output[0].URL, nil).Is(200) }), 1)
+	}
+
+	c.Get(j.url + "/Consent.ndjson").Is(404)
+	c.Delete(j.url).Is(202)
+	c.Get(j.url).Is(404)
+	c.Get(j.Output[0].URL).Is(404)
+	c.Delete(j.url).Is(404)
+}
+
+func bulkInR4(t *testing.T, s *service) {
+	c, kept, gone := inR4(s.client(t, "", allScopes)), newPatient(), newPatient()
+	since := sinceNow()
+	c.Post("/PatientFlag", r4Bundle(kept)).Is(201)
+	c.Post("/PatientFlag", r4Bundle(gone)).Is(201)
+	j, removed := kickOff(c, since), c.Search(r4Record(gone))
+	sameResources(t, append(c.Search(r4Record(kept)), removed...), j.fetch(j.Output))
+	require.Empty(t, j.removed())
+
+	// With one scope, there is no patient Flag, and the export says so.
+	narrow := kickOff(inR4(s.client(t, "", "system/Flag.read")), since+"&_type=Flag")
+	require.Equal(t, []string{nhs.R4Adjustment, nhs.R4Adjustment}, fhir.Texts(narrow.fetch(narrow.Output), "meta.profile"))
+	require.Contains(t, narrow.fetch(narrow.Error)[0].Text("issue.diagnostics"), "system/Consent.read")
+	unlinked := kickOff(inR4(s.client(t, "", "system/Flag.read system/Consent.read")), since+"&_type=Flag")
+	require.NotContains(t, string(unlinked.Get(unlinked.Output[0].URL).Body), "Condition/")
+	require.Len(t, unlinked.fetch(unlinked.Output), 4)
+
+	since = sinceNow()
+	c.Delete(r4Removal(gone, "Error")).Is(200)
+	tick()
+	c.Create(synthetic.R4Condition(kept, synthetic.Memory))
+	j, now := kickOff(c, since), c.Search(r4Record(kept))
+	sameResources(t, []element{now[0], now[3]}, j.fetch(j.Output)) // the patient Flag has a new link
+	lines := s.logged(t, func() {
+		require.ElementsMatch(t, []string{fhir.Path(removed[0]), fhir.Path(removed[1]), fhir.Path(removed[2])}, j.removed())
+	})
+	require.Equal(t, numbers(gone), lines[1].Patients)
+	require.Len(t, narrow.removed(), 1)
+
+	since = sinceNow()
+	c.Create(synthetic.R4Condition(kept, synthetic.Vision))
+	require.Empty(t, kickOff(c, since).removed())
+}
+
+func bulkAccess(t *testing.T, s *service, warehouse, rival systems.System) {
+	for _, scope := range []string{"user/*.read", "system/Condition.read", "system/*.write", "system/Flag.r"} {
+		s.client(t, "/STU3", scope).Get("/$export?_type=Flag").Is(403)
+	}
+	s.client(t, "/STU3", "system/Flag.read").Get("/$export").Is(403)
+	inR4(s.client(t, "", "patient/PatientFlag.read")).Get("/$export").Is(403)
+	inR4(s.client(t, "")).With("Authorization", "").Get("/$export").Is(401)
+
+	own := s.signedIn(t, warehouse, "/STU3")
+	j, local := kickOff(own, "?_type=Flag,Condition"), kickOff(s.client(t, "/STU3", "system/*.read"), "?_type=Flag")
+	s.signedIn(t, warehouse, "/STU3", "system/Flag.rs").With("NHSD-Session-URID", "999000000123").Get(j.Output[0].URL).Is(200)
+	s.signedIn(t, warehouse, "/STU3", "system/Flag.rs").Get(j.Output[1].URL).Is(403)
+	own.Get(strings.Replace(j.url, "/STU3", gatewayBase, 1)).Is(404)
+
+	// These have the same organisation and system as the job's own client.
+	twin := raflagtest.Caller{User: warehouse.ID, Organisation: warehouse.Organisation, System: warehouse.System}
+	for _, other := range []fhir.Client{s.signedIn(t, rival, "/STU3"), own.WithToken(s.TokenFor(twin, "system/*.read"))} {
+		for _, job := range []*bulkJob{j, local} {
+			for _, line := range s.logged(t, func() {
+				other.Get(job.url).Is(404)
+				other.Get(job.Output[0].URL).Is(404)
+				other.Delete(job.url).Is(404)
+			}) {
+				require.Empty(t, line.Patients)
+			}
+		}
+	}
+	own.With("Authorization", "").Get(j.Output[0].URL).Is(403)
+	own.Get(j.url).Is(200)
+}
+
+func bulkParameters(t *testing.T, s *service) {
+	c := s.client(t, "/STU3", "system/*.read")
+	for query, cause := range map[string]string{
+		"_type=Flag,Slot": "Slot", "_type=": "_type", "_since=soon": "_since", "_since=2020&_since=2021": "_since",
+		"_outputFormat=csv": "_outputFormat", "_typeFilter=Flag%3Fstatus%3Dactive": "_typeFilter", "patient=9990000018": "patient",
+	} {
+		require.Contains(t, c.Get("/$export?"+query).Is(400).Resource.Text("issue.diagnostics"), cause)
+	}
+	require.Len(t, kickOff(c, "?_type=Flag,%20List&_type=Flag&_outputFormat=application/fhir+ndjson&_since=2020-01-01T00:00:00+01:00").Output, 2)
+
+	lenient := c.With("Prefer", "respond-async, handling=lenient")
+	j := kickOff(lenient, "?_type=Flag,Observation&_elements=id")
+	require.Len(t, j.Output, 1)
+	require.Regexp(t, "_elements.*Observation", fhir.Texts(j.fetch(j.Error), "issue.diagnostics"))
+	lenient.Get("/$export?_type=Observation").Is(400)
+}
+
+func bulkBySmartFetch(t *testing.T, s *service, system systems.System) {
+	out := filepath.Join(t.TempDir(), "out")
+	output, err := exec.Command(need.Program(t, "smart-fetch", "RAFLAG_TEST_SMART_FETCH"), "bulk", out, "--no-compression",
+		"--fhir-url", s.URL+r4Base, "--smart-client-id", system.ID, "--smart-key", system.KeyFile()).CombinedOutput()
+	require.NoError(t, err, string(output))
+
+	j := kickOff(inR4(s.client(t, "", allScopes)), "?_type=Condition")
+	for name, file := range map[string]bulkFile{"Condition.001.ndjson": j.Output[0], "deleted/Bundle.001.ndjson": j.Deleted[0]} {
+		fetched, err := os.ReadFile(filepath.Join(out, name))
+		require.NoError(t, err, string(output))
+		require.NotEmpty(t, fetched)
+		require.Equal(t, string(j.Get(file.URL).Body), string(fetched))
+	}
+}
+
+// bulkOfMany crosses the bounds of a part, by count and by size.
+func bulkOfMany(t *testing.T, s *service) {
+	c, since := s.client(t, "/STU3", allScopes), sinceNow()
+	before := kickOff(c, "?_type=Flag")
+	earlier := len(before.fetch(before.Output))
+	var all []nhs.Number
+	bundle := schemas.New("Bundle").Set("type", "batch")
+	for range 250 {
+		all = append(all, newPatient())
+		bundle.Add("entry").Put("resource", newFlag(all[len(all)-1])).Set("request.method", "POST").Set("request.url", "Flag")
+	}
+	c.Post("", bundle).Is(200)
+	const large = 20
+	for _, patient := range all[:large] {
+		c.Create(synthetic.Flag(patient, synthetic.EasyRead, strings.Repeat("x", 900_000)))
+	}
+
+	for query, want := range map[string]int{since: len(all) + large, "?_type=Flag": earlier + len(all) + large} {
+		var disclosed, resources []string
+		for _, line := range s.logged(t, func() {
+			require.Equal(t, want, bytes.Count(c.Get(kickOff(c, query).Output[0].URL).Is(200).Body, []byte("\n")))
+		}) {
+			disclosed, resources = append(disclosed, line.Patients...), append(resources, line.Resources...)
+		}
+		require.Subset(t, disclosed, numbers(all...))
+		require.Len(t, resources, want)
+	}
+}
+
+func TestAnyServerAnswersForAnExport(t *testing.T) {
+	p := startPair(t)
+	one, other := p.client(t, 0, "/STU3"), p.client(t, 1, "/STU3")
+	flag := one.Create(newFlag(newPatient()))
+	address := one.Get("/$export").Is(202).Header.Get("Content-Location")
+	elsewhere := strings.Replace(address, one.Base, other.Base, 1)
+	require.Contains(t, string(other.Get(elsewhere).Is(200).Body), elsewhere+"/Flag.ndjson")
+	require.Equal(t, asJSON(flag)+"\n", string(other.Get(elsewhere+"/Flag.ndjson").Is(200).Body))
+	other.Delete(elsewhere).Is(202)
+	one.Get(address).Is(404)
+}
