@@ -19,6 +19,7 @@ type verifyCommand struct {
 }
 
 func (c *verifyCommand) Run(ctx context.Context) (err error) {
+	tuneCollector()
 	var options verify.Options
 	if c.Checkpoint != "" {
 		f, err := os.Open(c.Checkpoint)

@@ -1,9 +1,11 @@
 package verify
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"iter"
+	"maps"
 	"slices"
 
 	"raflag/repository"
@@ -11,61 +13,38 @@ import (
 )
 
 const (
-	// batchRecords is how many records are read in one trip, at most.
-	batchRecords = 128
+	// batchVersions is roughly how many versions are read in one trip.
+	batchVersions = 750
 	// batchBytes bounds a batch's history, and again its current versions.
 	batchBytes = repository.PageBytes
-	// keysAtOnce is the limit on a listing of records. MongoDB counts each version
-	// against it.
-	keysAtOnce = 16 * batchRecords
 )
 
-// A record is a key, and what has been read of it in advance.
+// A record is a key, and what has been read of it in advance. With no commits,
+// it must be read by itself, a page at a time.
 type record struct {
-	key string
-	// With no commits, the record must be read by itself, a page at a time.
+	key     string
 	commits []repository.Commit
 	current []repository.Version // read after the commits
 }
 
+// A batch is a range of records. It holds them only if it is loaded: it is not
+// if they are too large to hold, or if one is damaged.
+type batch struct {
+	repository.Range
+	loaded  bool
+	records []*record
+}
+
 // records yields every record, in order.
 func records(ctx context.Context, store repository.Reader) iter.Seq2[*record, error] {
-	many, ok := store.(repository.ChainReader)
-	if !ok {
-		return oneByOne(ctx, store)
-	}
-	read := func(ctx context.Context, keys []string) (batch, error) { return load(ctx, many, keys) }
 	return func(yield func(*record, error) bool) {
-		for b, err := range ahead.Map(ctx, batchesOfKeys(ctx, store), read) {
+		for b, err := range batches(ctx, store) {
 			if err != nil {
 				yield(nil, err)
 				return
 			}
-			if !b.each(ctx, many, yield) {
-				return
-			}
-		}
-	}
-}
-
-func oneByOne(ctx context.Context, store repository.Reader) iter.Seq2[*record, error] {
-	return func(yield func(*record, error) bool) {
-		for key, err := range repository.AllRecords(ctx, store) {
-			if !yield(&record{key: key}, err) {
-				return
-			}
-		}
-	}
-}
-
-func batchesOfKeys(ctx context.Context, store repository.Reader) iter.Seq2[[]string, error] {
-	return func(yield func([]string, error) bool) {
-		for listed, err := range repository.RecordBatches(ctx, store, "", keysAtOnce) {
-			if err != nil {
-				yield(nil, err)
-			}
-			for keys := range slices.Chunk(listed, batchRecords) {
-				if !yield(keys, nil) {
+			for r, err := range b.each(ctx, store) {
+				if !yield(r, err) || err != nil {
 					return
 				}
 			}
@@ -73,45 +52,32 @@ func batchesOfKeys(ctx context.Context, store repository.Reader) iter.Seq2[[]str
 	}
 }
 
-// A batch is some records' keys. It has the records too, unless they are too
-// large to hold or one is damaged.
-type batch struct {
-	keys    []string
-	records map[string]*record
-}
-
-func load(ctx context.Context, store repository.ChainReader, keys []string) (batch, error) {
-	b := batch{keys: keys}
-	history, err := store.ChainsOf(ctx, keys, batchBytes)
-	if err != nil || cutShort(history) {
-		return b, outage(err)
+func batches(ctx context.Context, reader repository.Reader) iter.Seq2[batch, error] {
+	store, ok := reader.(repository.RangeReader)
+	if !ok {
+		return func(yield func(batch, error) bool) { yield(batch{}, nil) }
 	}
-	current, err := store.MembersOf(ctx, keys, "", batchBytes)
-	if err != nil || cutShort(current) {
-		return b, outage(err)
-	}
-
-	b.records = make(map[string]*record, len(keys))
-	for len(history) > 0 {
-		first, n := &history[0], 1
-		for n < len(history) && history[n].Commit == first.Commit && history[n].Record == first.Record {
-			n++
+	ranges := func(yield func(repository.Range, error) bool) {
+		for after := ""; ; {
+			r, err := store.RangeAfter(ctx, after, batchVersions)
+			if after = r.Last; !yield(r, err) || after == "" {
+				return
+			}
 		}
-		r := b.record(first.Record)
-		r.commits, history = append(r.commits, history[:n:n]), history[n:]
 	}
-	for i := range current {
-		r := b.record(current[i].Record)
-		r.current = append(r.current, current[i])
-	}
-	return b, nil
+	return ahead.Map(ctx, ranges, func(ctx context.Context, r repository.Range) (batch, error) { return load(ctx, store, r) })
 }
 
-func (b batch) record(key string) *record {
-	if b.records[key] == nil {
-		b.records[key] = &record{key: key}
+func load(ctx context.Context, store repository.RangeReader, r repository.Range) (batch, error) {
+	history, err := store.ChainsIn(ctx, r, batchBytes)
+	if err != nil || cutShort(history) {
+		return batch{Range: r}, outage(err)
 	}
-	return b.records[key]
+	current, err := store.MembersIn(ctx, r, batchBytes)
+	if err != nil || cutShort(current) {
+		return batch{Range: r}, outage(err)
+	}
+	return batch{r, true, byRecord(history, current)}, nil
 }
 
 func cutShort(versions []repository.Version) bool {
@@ -131,23 +97,50 @@ func outage(err error) error {
 	return nil
 }
 
-// each yields the batch's records, and reports whether to go on. One that could
-// not be loaded is halved, until the record at fault is alone.
-func (b batch) each(ctx context.Context, store repository.ChainReader, yield func(*record, error) bool) bool {
-	switch {
-	case b.records != nil:
-		return !slices.ContainsFunc(b.keys, func(key string) bool { return !yield(b.record(key), nil) })
-	case len(b.keys) == 1:
-		return yield(&record{key: b.keys[0]}, nil)
-	}
-	for keys := range slices.Chunk(b.keys, (len(b.keys)+1)/2) {
-		half, err := load(ctx, store, keys)
-		if err != nil {
-			yield(nil, err)
+// byRecord includes a record that has lost its history or its current versions.
+func byRecord(history, current []repository.Version) []*record {
+	all := map[string]*record{}
+	of := func(v *repository.Version) *record {
+		if all[v.Record] == nil {
+			all[v.Record] = &record{key: v.Record}
 		}
-		if err != nil || !half.each(ctx, store, yield) {
-			return false
+		return all[v.Record]
+	}
+	for len(history) > 0 {
+		first, n := &history[0], 1
+		for n < len(history) && history[n].Commit == first.Commit && history[n].Record == first.Record {
+			n++
+		}
+		r := of(first)
+		r.commits, history = append(r.commits, history[:n:n]), history[n:]
+	}
+	for i := range current {
+		r := of(&current[i])
+		r.current = append(r.current, current[i])
+	}
+	return slices.SortedFunc(maps.Values(all), func(a, b *record) int { return cmp.Compare(a.key, b.key) })
+}
+
+// each yields the batch's records, or just their keys if it is not loaded.
+func (b batch) each(ctx context.Context, store repository.Reader) iter.Seq2[*record, error] {
+	return func(yield func(*record, error) bool) {
+		if b.loaded {
+			for _, r := range b.records {
+				if !yield(r, nil) {
+					return
+				}
+			}
+			return
+		}
+		for keys, err := range repository.RecordBatches(ctx, store, b.After, batchVersions) {
+			if err != nil {
+				yield(nil, err)
+			}
+			for _, key := range keys {
+				if b.Last != "" && key > b.Last || !yield(&record{key: key}, nil) {
+					return
+				}
+			}
 		}
 	}
-	return true
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -20,18 +21,29 @@ type chain struct {
 	report   func(Problem)
 
 	last     repository.Version
-	latest   map[schemas.Ref]fingerprint
+	latest   map[schemas.Ref]memory
 	versions int
 }
 
-// A fingerprint stands for a version, so that a large record need not be held.
-type fingerprint struct {
+// A memory stands for a version. It is the version itself if a batch holds that
+// anyway, and otherwise a hash, so that a large record need not be held.
+type memory struct {
 	number int
+	held   *repository.Version
 	hash   string
 }
 
-func fingerprintOf(v repository.Version) fingerprint {
-	return fingerprint{v.Number, repository.Commit{v}.Hash(v.Hash)}
+func holding(v *repository.Version) memory { return memory{number: v.Number, held: v} }
+
+func hashing(v *repository.Version) memory {
+	return memory{number: v.Number, hash: repository.Commit{*v}.Hash(v.Hash)}
+}
+
+func (m memory) is(v *repository.Version) bool {
+	if m.held != nil {
+		return reflect.DeepEqual(m.held, v)
+	}
+	return m == hashing(v)
 }
 
 func (c *chain) problem(format string, args ...any) {
@@ -39,7 +51,7 @@ func (c *chain) problem(format string, args ...any) {
 }
 
 func (c *chain) check(ctx context.Context, r *record, audit func(string, []repository.Version) []string) error {
-	c.latest = map[schemas.Ref]fingerprint{}
+	c.latest = map[schemas.Ref]memory{}
 	current, err := c.checkHistory(ctx, r)
 	if err != nil {
 		return err
@@ -68,7 +80,7 @@ func (c *chain) check(ctx context.Context, r *record, audit func(string, []repos
 func (c *chain) checkHistory(ctx context.Context, r *record) ([]repository.Version, error) {
 	if len(r.commits) > 0 {
 		for _, commit := range r.commits {
-			c.checkCommit(commit)
+			c.checkCommit(commit, holding)
 		}
 		return r.current, nil
 	}
@@ -88,12 +100,12 @@ func (c *chain) follow(ctx context.Context, upTo int64) error {
 		if err != nil || commit[0].Commit > upTo {
 			return err
 		}
-		c.checkCommit(commit)
+		c.checkCommit(commit, hashing)
 	}
 	return nil
 }
 
-func (c *chain) checkCommit(commit repository.Commit) {
+func (c *chain) checkCommit(commit repository.Commit, remember func(*repository.Version) memory) {
 	first := commit[0]
 	hash := commit.Hash(c.last.Hash)
 	switch {
@@ -108,11 +120,12 @@ func (c *chain) checkCommit(commit repository.Commit) {
 	if first.Time.Before(c.last.Time) {
 		c.problem("commit %d is dated before commit %d", first.Commit, c.last.Commit)
 	}
-	for _, v := range commit {
+	for i := range commit {
+		v := &commit[i]
 		if before := c.latest[v.Ref].number; v.Number != before+1 {
 			c.problem("%s goes from version %d to version %d", v.Ref, before, v.Number)
 		}
-		c.latest[v.Ref] = fingerprintOf(v)
+		c.latest[v.Ref] = remember(v)
 	}
 	c.last, c.versions = first, c.versions+len(commit)
 }
@@ -131,11 +144,12 @@ func names(commit repository.Commit) string {
 
 // compare checks that each current resource is its last version.
 func (c *chain) compare(current []repository.Version) {
-	for _, v := range current {
+	for i := range current {
+		v := &current[i]
 		switch last, known := c.latest[v.Ref]; {
 		case !known:
 			c.problem("the current %s has no history", v.Ref)
-		case last != fingerprintOf(v):
+		case !last.is(v):
 			c.problem("the current %s (version %d) differs from its last version in the history (%d)", v.Ref, v.Number, last.number)
 		}
 		delete(c.latest, v.Ref)

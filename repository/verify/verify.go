@@ -37,7 +37,7 @@ type Summary struct {
 }
 
 // Run checks every record. An error means that it could not finish. It is much
-// faster if the store is a [repository.ChainReader]. The options' functions are
+// faster if the store is a [repository.RangeReader]. The options' functions are
 // called one at a time.
 func Run(ctx context.Context, store repository.Reader, o Options) (summary Summary, err error) {
 	report := func(p Problem) {

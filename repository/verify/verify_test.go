@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
 
 	"raflag/repository"
 	"raflag/repository/sqlite"
@@ -18,9 +19,9 @@ import (
 	"raflag/schemas"
 )
 
-const records = 300 // more than two batches
+const records = 2500 // four batches
 
-func key(n int) string { return fmt.Sprintf("record/%03d", n) }
+func key(n int) string { return fmt.Sprintf("record/%04d", n) }
 
 // nextVersion writes one of the nth record's only resource.
 func nextVersion(ctx context.Context, r *repository.Repository, n int, text string) error {
@@ -44,8 +45,8 @@ func (m meddler) Chain(ctx context.Context, after repository.Position, limit int
 	return m.pass(m.Store.Chain(ctx, after, limit))
 }
 
-func (m meddler) ChainsOf(ctx context.Context, keys []string, maxBytes int) ([]repository.Version, error) {
-	return m.pass(m.Store.ChainsOf(ctx, keys, maxBytes))
+func (m meddler) ChainsIn(ctx context.Context, r repository.Range, maxBytes int) ([]repository.Version, error) {
+	return m.pass(m.Store.ChainsIn(ctx, r, maxBytes))
 }
 
 type findings struct {
@@ -70,11 +71,14 @@ func TestBatches(t *testing.T) {
 	require.NoError(t, err)
 	r := repository.New(store, time.Now)
 	defer func() { require.NoError(t, r.Close()) }()
+	var writers errgroup.Group
+	writers.SetLimit(64)
 	for n := range records {
-		require.NoError(t, nextVersion(t.Context(), r, n, "first"))
+		writers.Go(func() error { return nextVersion(t.Context(), r, n, "first") })
 	}
+	require.NoError(t, writers.Wait())
 	for range 5 { // this history is too large for any batch
-		require.NoError(t, nextVersion(t.Context(), r, 130, strings.Repeat("x", 1<<20)))
+		require.NoError(t, nextVersion(t.Context(), r, 1000, strings.Repeat("x", 1<<20)))
 	}
 	holds := func(versions []repository.Version, n int) bool {
 		return slices.ContainsFunc(versions, func(v repository.Version) bool { return v.Record == key(n) })
@@ -83,11 +87,11 @@ func TestBatches(t *testing.T) {
 	t.Run("they find what reading each record by itself finds", func(t *testing.T) {
 		damaged := meddler{store, func(versions []repository.Version) error {
 			for i, v := range versions {
-				if v.Record == key(127) || v.Record == key(130) && v.Number == 6 || v.Record == key(records-1) {
+				if v.Record == key(749) || v.Record == key(1000) && v.Number == 6 || v.Record == key(records-1) {
 					versions[i].Action = "altered"
 				}
 			}
-			if holds(versions, 200) {
+			if holds(versions, 1600) {
 				return errors.New("damaged")
 			}
 			return nil
@@ -97,13 +101,13 @@ func TestBatches(t *testing.T) {
 		singly, err := run(t.Context(), struct{ repository.Reader }{damaged})
 		require.NoError(t, err)
 		require.Equal(t, singly, batched)
-		require.Equal(t, []string{key(127), key(130), key(200), key(records - 1)}, slices.Compact(batched.problems))
+		require.Equal(t, []string{key(749), key(1000), key(1600), key(records - 1)}, slices.Compact(batched.problems))
 		require.Equal(t, records, batched.Records)
 	})
 
 	t.Run("an outage is no finding", func(t *testing.T) {
 		f, err := run(t.Context(), meddler{store, func(versions []repository.Version) error {
-			if holds(versions, 280) {
+			if holds(versions, 800) {
 				return repository.ErrUnavailable
 			}
 			return nil
