@@ -14,6 +14,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/golang-jwt/jwt/v5"
 	"github.com/stretchr/testify/require"
 
 	"raflag/integration/internal/fhir"
@@ -107,7 +108,7 @@ func TestBulkExport(t *testing.T) {
 			t.Run("smart-fetch", func(t *testing.T) { bulkBySmartFetch(t, s, warehouse) })
 		}
 		t.Run("many patients", func(t *testing.T) { bulkOfMany(t, s) })
-	}, registering(t, warehouse, rival))
+	}, registering(t, warehouse, rival), raflagtest.WithUnsignedTokens())
 }
 
 func bulkInSTU3(t *testing.T, s *service) {
@@ -196,6 +197,11 @@ func bulkAccess(t *testing.T, s *service, warehouse, rival systems.System) {
 	s.client(t, "/STU3", "system/Flag.read").Get("/$export").Is(403)
 	inR4(s.client(t, "", "patient/PatientFlag.read")).Get("/$export").Is(403)
 	inR4(s.client(t, "")).With("Authorization", "").Get("/$export").Is(401)
+	unsigned, err := jwt.NewWithClaims(jwt.SigningMethodNone, jwt.MapClaims{
+		"iss": "warehouse", "sub": "warehouse", "aud": s.URL + r4Base, "scope": "system/*.read", "iat": time.Now().Unix(), "exp": time.Now().Unix() + 300,
+	}).SignedString(jwt.UnsafeAllowNoneSignatureType)
+	require.NoError(t, err)
+	inR4(s.client(t, "")).WithToken(unsigned).Get("/$export").Refuses(401, "ACCESS_DENIED", "needs a signed token")
 
 	own := s.signedIn(t, warehouse, "/STU3")
 	j, local := kickOff(own, "?_type=Flag,Condition"), kickOff(s.client(t, "/STU3", "system/*.read"), "?_type=Flag")
@@ -279,6 +285,20 @@ func bulkOfMany(t *testing.T, s *service) {
 		require.Subset(t, disclosed, numbers(all...))
 		require.Len(t, resources, want)
 	}
+
+	// The first part is more than a connection buffers, so the server is still in it.
+	j := kickOff(c, since)
+	request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, j.Output[0].URL, nil)
+	require.NoError(t, err)
+	request.Header = http.Header{"Authorization": {"Bearer " + s.Token(allScopes)}, "Accept-Encoding": {"identity"}}
+	var download *http.Response
+	lines := s.logged(t, func() { download, err = http.DefaultClient.Do(request) }) //nolint:bodyclose // closed below
+	require.NoError(t, err)
+	defer download.Body.Close() //nolint:errcheck // only read
+	require.Contains(t, lines[1].Patients, string(all[0]))
+	c.Delete(j.url).Is(202)
+	_, err = io.Copy(io.Discard, download.Body)
+	require.ErrorIs(t, err, io.ErrUnexpectedEOF)
 }
 
 func TestAnyServerAnswersForAnExport(t *testing.T) {
