@@ -77,7 +77,7 @@ func reloadOn(signals <-chan os.Signal, s *server.Server, log *slog.Logger) {
 // The live heap is a few megabytes, so by default the collector hardly stops.
 func tuneCollector() {
 	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetGCPercent(600)
+		debug.SetGCPercent(400)
 		debug.SetMemoryLimit(80 << 20)
 	}
 }
