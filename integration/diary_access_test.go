@@ -149,6 +149,31 @@ func TestAWriteOnlyTokenLearnsNothingOfTheDiary(t *testing.T) {
 	require.Equal(t, "Routine consultation", k.gpAs("read:appointment").Read(fhir.Path(booked.Resource)).Text("serviceType.text"))
 }
 
+func TestARefusedCancellationTellsAWriterNothing(t *testing.T) {
+	s := start(t)
+	k := newClinic(s.client(t, "", allScopes), 3)
+	writer := new(*k).use(s.client(t, "", "patient/*.write patient/appointment.write"))
+	booked := k.gpBook(k.slots[0])
+	path, wrongGuess := fhir.Path(booked), booked.Clone().Set("description", "A guess")
+	told := func(reply *fhir.Reply) string { return asJSON(reply.Resource.Remove("id")) }
+
+	k.gpCancel(wrongGuess).Refuses(422, "INVALID_RESOURCE", "Appointment.description")
+	differs := told(writer.gpCancel(wrongGuess).Is(422))
+	require.NotContains(t, differs, "description")
+
+	gp := writer.gpAs("cancel:appointment")
+	right := gp.Update(booked.Clone().Set("status", "cancelled")).Refuses(422, "INVALID_PARAMETER")
+	require.Equal(t, told(right), told(gp.Update(wrongGuess.Clone().Set("status", "cancelled"))), "with no reason")
+	require.NotContains(t, told(gp.At("7").Put(path, cancelling(booked, "Why.")).Is(409)), "version 1")
+
+	other := k.bookingAs("create:appointment").Create(synthetic.BookingAppointment(k.number, k.slots[1]))
+	other.Set("status", "cancelled").Set("description", "A guess")
+	require.NotContains(t, told(writer.bookingAs("update:appointment").Update(other).Is(422)), "description")
+
+	cancelled := writer.gpCancel(booked).Is(200).Resource
+	require.Equal(t, differs, told(gp.Update(cancelled)))
+}
+
 func TestTwiinAccessLog(t *testing.T) {
 	log, option := newPatientLog(t)
 	s := start(t, option)

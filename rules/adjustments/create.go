@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"raflag/rules"
+	"raflag/rules/internal/disclose"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
@@ -64,7 +65,7 @@ func (r record) admit(resourceType string) error {
 	}
 	if consents := r.All("Consent", active); len(consents) > 0 {
 		const duplicate = "the patient has an active Consent already"
-		return revealing("Consent", rules.Refuse(rules.Duplicate, duplicate+": %s", consents[0].Ref), rules.Refuse(rules.Duplicate, duplicate))
+		return disclose.Revealing("Consent", rules.Refuse(rules.Duplicate, duplicate+": %s", consents[0].Ref), rules.Refuse(rules.Duplicate, duplicate))
 	}
 	return nil
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"raflag/rules"
+	"raflag/rules/internal/disclose"
 	"raflag/schemas"
 )
 
@@ -73,7 +74,7 @@ func (r record) createList(kind Kind, sent *schemas.Element) (*rules.Item, error
 			return existing.item, nil
 		}
 		const duplicate = "the patient has a current List already"
-		return nil, revealing("List",
+		return nil, disclose.Revealing("List",
 			rules.Refuse(rules.Duplicate, duplicate+": change %s with a PUT", existing.item.Ref), rules.Refuse(rules.Duplicate, duplicate))
 	}
 
@@ -109,7 +110,7 @@ func UpdateList(kind Kind, id string, match rules.IfMatch, sent *schemas.Element
 	}
 	return planUpdate(ref, sent, func(r record, it *rules.Item) error {
 		if KindOf(it) != kind {
-			return revealing("List", rules.Refuse(rules.NotFound, "%s is the patient's other List: update it on its own route", ref), rules.Missing(ref))
+			return disclose.Revealing("List", rules.Refuse(rules.NotFound, "%s is the patient's other List: update it on its own route", ref), rules.Missing(ref))
 		}
 		l, err := r.openList(it)
 		if err != nil {
@@ -122,7 +123,7 @@ func UpdateList(kind Kind, id string, match rules.IfMatch, sent *schemas.Element
 
 func (l *list) put(match rules.IfMatch, sent *schemas.Element) (*rules.Item, error) {
 	it := l.item
-	stale := checkVersion(match, it)
+	stale := disclose.CheckVersion(match, it)
 	if stale != nil && !match.Within(max(1, it.Version-l.ownSteps()), it.Version) {
 		return nil, stale
 	}

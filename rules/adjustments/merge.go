@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"raflag/rules"
+	"raflag/rules/internal/disclose"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
@@ -96,7 +97,7 @@ func (l *list) mergeKnown(p *proposal, m *mention, e *entry) (removed bool, err 
 
 	if err := checkCopy(p, m, e, it, removed); err != nil {
 		if e.copy == nil { // the List's readers have not seen it
-			err = revealing("Condition", err, notPermitted("Condition"))
+			err = disclose.Revealing("Condition", err, disclose.NotPermitted("Condition"))
 		}
 		return false, err
 	}

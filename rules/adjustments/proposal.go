@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"raflag/rules"
+	"raflag/rules/internal/disclose"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
@@ -45,7 +46,7 @@ func (l *list) readProposal(sent *schemas.Element) (*proposal, error) {
 		case l.contained[id].Type() == "Provenance":
 			continue
 		case l.Get(conditionRef(id)) == nil || !namesCondition(reference):
-			return nil, revealing("Condition", rules.RefuseAt(rules.BrokenReference, sent.PathTo(element.Get("item")),
+			return nil, disclose.Revealing("Condition", rules.RefuseAt(rules.BrokenReference, sent.PathTo(element.Get("item")),
 				"names %s, which is neither in the List nor a Condition of this patient", schemas.Quote(reference)), notListable(sent, element))
 		case l.entryFor(id) == nil && Live(l.Get(conditionRef(id))):
 			// An active Condition is always in a current List, so this is the other's.
@@ -67,7 +68,7 @@ func (l *list) readProposal(sent *schemas.Element) (*proposal, error) {
 }
 
 func ofAnotherList(sent, entry *schemas.Element) error {
-	return revealing("Condition",
+	return disclose.Revealing("Condition",
 		rules.RefuseAt(rules.NotAllowed, sent.PathTo(entry), "names a Condition that belongs to another List"), notListable(sent, entry))
 }
 

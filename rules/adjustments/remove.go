@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"raflag/rules"
+	"raflag/rules/internal/disclose"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
@@ -15,7 +16,7 @@ func Update(ref schemas.Ref, match rules.IfMatch, sent *schemas.Element) (rules.
 		return rules.Plan{}, err
 	}
 	return planUpdate(ref, sent, func(r record, it *rules.Item) error {
-		if err := checkVersion(match, it); err != nil {
+		if err := disclose.CheckVersion(match, it); err != nil {
 			return err
 		}
 		if _, err := check(sent); err != nil {
@@ -25,7 +26,7 @@ func Update(ref schemas.Ref, match rules.IfMatch, sent *schemas.Element) (rules.
 			return err
 		}
 		notRemoval := rules.ExpectStatus(sent, inactive, "in an update, which can only remove")
-		return revealing(it.Type, r.update(it, sent, notRemoval), cmp.Or(notRemoval, notPermitted(it.Type)))
+		return disclose.Revealing(it.Type, r.update(it, sent, notRemoval), cmp.Or(notRemoval, disclose.NotPermitted(it.Type)))
 	}), nil
 }
 
@@ -48,11 +49,11 @@ func (r record) update(it *rules.Item, sent *schemas.Element, notRemoval error) 
 // Delete plans the same removal as [Update], with no reason.
 func Delete(ref schemas.Ref, match rules.IfMatch) rules.Plan {
 	return planUpdate(ref, nil, func(r record, it *rules.Item) error {
-		if err := checkVersion(match, it); err != nil {
+		if err := disclose.CheckVersion(match, it); err != nil {
 			return err
 		}
 		if _, err := stillActive(it); err != nil {
-			return revealing(it.Type, err, notPermitted(it.Type))
+			return disclose.Revealing(it.Type, err, disclose.NotPermitted(it.Type))
 		}
 		return r.remove(it, nil)
 	})

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"raflag/rules"
+	"raflag/rules/internal/disclose"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
@@ -54,10 +55,10 @@ func (r record) checkConsentVersion(match rules.IfMatch) error {
 		return nil
 	}
 	if consents := r.All("Consent", active); len(consents) > 0 {
-		return checkVersion(match, consents[0])
+		return disclose.CheckVersion(match, consents[0])
 	}
 	none := rules.Refuse(rules.Stale, "If-Match is checked against the active Consent, and the patient has none")
-	return cmp.Or(match.Usable(), revealing("Consent", none, staleVersion("Consent")))
+	return cmp.Or(match.Usable(), disclose.Revealing("Consent", none, disclose.Stale("Consent")))
 }
 
 func readRemoval(sent *schemas.Element) (patient nhs.Number, reason *schemas.Element, err error) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"raflag/rules"
+	"raflag/rules/internal/disclose"
 	"raflag/schemas"
 )
 
@@ -26,7 +27,7 @@ func Cancel(source rules.Source, id string, match rules.IfMatch, sent *schemas.E
 	only := append(Refs("Slot", found.Index.Values(BySlot)...), ref, recordOwner(found.Record))
 	return rules.Plan{Record: found.Record, Only: only, Rule: func(d *rules.Draft) (*rules.Item, error) {
 		it := d.Get(ref)
-		if err := match.Check(it); err != nil {
+		if err := disclose.CheckVersion(match, it); err != nil {
 			return nil, err
 		}
 		if err := CheckOpen(it); err != nil {
@@ -69,7 +70,7 @@ func ExpectSame(permitted, sent *schemas.Element) error {
 			permitted.Put(name, member)
 		}
 	}
-	return rules.ExpectSame(schemas.Comparison{}, permitted, sent)
+	return disclose.Revealing("Appointment", rules.ExpectSame(schemas.Comparison{}, permitted, sent), disclose.NotPermitted("Appointment"))
 }
 
 // Get returns a resource, or a refusal if there is none.
@@ -84,7 +85,8 @@ func Get(source rules.Source, ref schemas.Ref) (*rules.Item, error) {
 // CheckOpen refuses to change an Appointment that is cancelled or over.
 func CheckOpen(appointment *rules.Item) error {
 	if !slices.Contains([]string{"proposed", "pending", Booked}, appointment.Status) {
-		return rules.RefuseAt(rules.NotAllowed, "Appointment.status", "is already %s, and cannot be changed", appointment.Status)
+		closed := rules.RefuseAt(rules.NotAllowed, "Appointment.status", "is already %s, and cannot be changed", appointment.Status)
+		return disclose.Revealing("Appointment", closed, disclose.NotPermitted("Appointment"))
 	}
 	return nil
 }

@@ -1,10 +1,12 @@
 package gpconnect
 
 import (
+	"cmp"
 	"strings"
 
 	"raflag/rules"
 	"raflag/rules/diary"
+	"raflag/rules/internal/disclose"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
@@ -41,17 +43,23 @@ func Cancel(source rules.Source, id string, match rules.IfMatch, sent *schemas.E
 			}
 		}
 		shown.Set("status", diary.Cancelled).RemoveExtension(nhs.CancellationReason)
+		badReason := checkReason(sent)
 		if err := diary.ExpectSame(WithoutOmitted(shown, rest), rest); err != nil {
-			return err
+			// Or a caller that cannot read could test guesses by leaving the reason out.
+			return disclose.Revealing("Appointment", err, cmp.Or(badReason, disclose.NotPermitted("Appointment")))
 		}
-
-		reason := sent.Extension(nhs.CancellationReason)
-		if strings.TrimSpace(reason.Text("valueString")) == "" {
-			return rules.Refuse(rules.NoReason, "a cancellation needs the extension %s, with text in valueString", nhs.CancellationReason)
+		if badReason == nil {
+			stored.RemoveExtension(nhs.CancellationReason).Put("extension", sent.Extension(nhs.CancellationReason))
 		}
-		stored.RemoveExtension(nhs.CancellationReason).Put("extension", reason)
-		return nhs.GPAppointment.Check(sent)
+		return badReason
 	})
+}
+
+func checkReason(sent *schemas.Element) error {
+	if strings.TrimSpace(sent.Extension(nhs.CancellationReason).Text("valueString")) == "" {
+		return rules.Refuse(rules.NoReason, "a cancellation needs the extension %s, with text in valueString", nhs.CancellationReason)
+	}
+	return nhs.GPAppointment.Check(sent)
 }
 
 // WithoutOmitted drops from shown, and returns it, those of the four elements
