@@ -2,12 +2,9 @@
 package adjustments
 
 import (
-	"strings"
-
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/spine"
 	"raflag/rules/adjustments"
-	"raflag/schemas/nhs"
 )
 
 // API is the API at its own base path.
@@ -30,16 +27,4 @@ func GatewayAPI() *rest.API {
 	a.Name, a.Title, a.Base = "gateway", "Reasonable Adjustments, at the gateway's address", "/reasonable-adjustment-flag/FHIR/STU3"
 	a.Headers, a.Identify, a.Prefers = spine.GatewayHeaders(), spine.GatewayActor, append(a.Prefers, rest.PreferAsync)
 	return a
-}
-
-// subjects notes the patient of the body, and of each record that was reached.
-func subjects(c *rest.Call, _ bool) {
-	if patient, err := adjustments.PatientOf(c.Sent()); err == nil {
-		c.Touched.Patient(patient)
-	}
-	for _, key := range c.Touched.Records() {
-		if patient, ok := strings.CutPrefix(key, adjustments.RecordPrefix); ok {
-			c.Touched.Patient(nhs.Number(patient))
-		}
-	}
 }

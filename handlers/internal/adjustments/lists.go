@@ -49,13 +49,14 @@ func listID(c *rest.Call) (string, error) {
 	return id, nil
 }
 
+const thresholdPath = "ThresholdCode"
+
 func thresholdRoutes() []rest.Route {
-	const path = "ThresholdCode"
 	find := rest.ByID("Consent").Only(func(_ *rest.Call, consent *rules.Item) bool { return adjustments.Live(consent) })
-	return guarded("List", []string{path, "List"},
-		searchRoute(path, "Consent", adjustments.Search.Thresholds, adjustments.Threshold),
-		rest.ReadRoute(path, "List", find, adjustments.Threshold),
-		rest.VersionRoute(path, "List", func(c *rest.Call) (*rules.Item, error) {
+	return guarded("List", []string{thresholdPath, "List"},
+		searchRoute(thresholdPath, "Consent", adjustments.Search.Thresholds, adjustments.Threshold),
+		rest.ReadRoute(thresholdPath, "List", find, adjustments.Threshold),
+		rest.VersionRoute(thresholdPath, "List", func(c *rest.Call) (*rules.Item, error) {
 			// It exists only while its Consent is active, and so has one version.
 			it, err := find(c)
 			if err != nil {
