@@ -19,8 +19,8 @@ type Feed interface {
 	// and precedes every write begun after it.
 	Now(ctx context.Context) (Mark, error)
 
-	// Follow returns the changes that follow a mark. The mark must come from Now,
-	// or from a stream of the same query, on any server.
+	// Follow returns the changes that follow a mark, which any server may have
+	// given.
 	Follow(ctx context.Context, after Mark, q FeedQuery) (Stream, error)
 }
 

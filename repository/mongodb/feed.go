@@ -29,6 +29,8 @@ const (
 	placePrefix = "m"
 	// shortestWait stands in for none, which would mean MongoDB's own second.
 	shortestWait = 5 * time.Millisecond
+	// How many changes MongoDB sends at a time, with and without their resources.
+	fullBatch, briefBatch = 128, 1000
 )
 
 // MongoDB's codes for a token that it cannot resume from.
@@ -105,23 +107,32 @@ func (f *feed) Follow(ctx context.Context, after repository.Mark, q repository.F
 	}
 	f.keepFresh(ctx)
 
-	history := f.store.history.Name()
-	pipeline := bson.A{bson.M{"$match": bson.M{"$or": bson.A{
-		bson.M{"ns.coll": history, "operationType": "insert", "fullDocument.type": bson.M{"$in": q.Types}},
-		bson.M{"ns.coll": history, "operationType": bson.M{"$in": bson.A{"drop", "rename"}}},
-		bson.M{"to.coll": history, "operationType": "rename"},
-		f.isBeacon(),
-	}}}}
+	s := &stream{feed: f, types: q.Types, batch: fullBatch, mark: after, wait: max(q.Wait, shortestWait), elections: f.store.elections.seen.Load()}
+	shown := q.Types
 	if q.Brief {
-		pipeline = append(pipeline, bson.M{"$unset": "fullDocument.resource"})
+		s.batch, shown = briefBatch, []string{}
 	}
-	s := &stream{feed: f, mark: after, wait: max(q.Wait, shortestWait), elections: f.store.elections.seen.Load()}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	var err error
-	s.changes, err = f.db.Watch(ctx, pipeline, options.ChangeStream().SetResumeAfter(bson.M{"_data": token}).SetMaxAwaitTime(s.wait))
+	// Versions of every type come, if without their resources. MongoDB answers only
+	// when it has filled a batch or reached the oplog's end, so a search for a rare
+	// type could outlast any time limit.
+	history := f.store.history.Name()
+	pipeline := bson.A{
+		bson.M{"$match": bson.M{"$or": bson.A{
+			bson.M{"ns.coll": history, "operationType": bson.M{"$in": bson.A{"insert", "drop", "rename"}}},
+			bson.M{"to.coll": history, "operationType": "rename"},
+			f.isBeacon(),
+		}}},
+		bson.M{"$set": bson.M{"fullDocument.resource": bson.M{
+			"$cond": bson.A{bson.M{"$in": bson.A{"$fullDocument.type", shown}}, "$fullDocument.resource", "$$REMOVE"},
+		}}},
+	}
+	resume := options.ChangeStream().SetResumeAfter(bson.M{"_data": token}).SetMaxAwaitTime(s.wait).SetBatchSize(s.batch)
+	err := s.limited(ctx, func(ctx context.Context) (err error) {
+		s.changes, err = f.db.Watch(ctx, pipeline, resume)
+		return streamError(err)
+	})
 	if err != nil {
-		return nil, streamError(err)
+		return nil, err
 	}
 	return s, nil
 }

@@ -3,12 +3,21 @@ package mongodb
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 
 	"raflag/repository"
+)
+
+const (
+	// searchTime is how long Next goes on passing over other types.
+	searchTime = time.Second
+	// An old mark can lie behind a long stretch of other databases' writes, which
+	// MongoDB must read through before it answers.
+	oldMark, oldMarkTime = 10 * time.Minute, 20 * time.Second
 )
 
 var (
@@ -20,65 +29,95 @@ var (
 type stream struct {
 	feed      *feed
 	changes   *mongo.ChangeStream
+	types     []string
+	batch     int32
 	wait      time.Duration
 	elections int64 // how many had been seen when it was opened
 
 	mark  repository.Mark
-	begun bool // whether the batch that came with the opening has been read
+	taken int32 // from the batch in hand
+	begun bool  // whether the batch that came with the opening has been read
+}
+
+// limited runs a step within the time that it may need. If a database that is well
+// cannot get beyond an old mark in that time, no retry would.
+func (s *stream) limited(ctx context.Context, step func(context.Context) error) error {
+	limit, old := timeout, time.Since(s.mark.Since) > oldMark
+	if old {
+		limit = oldMarkTime
+	}
+	limited, cancel := context.WithTimeout(ctx, limit+s.wait)
+	defer cancel()
+	began := time.Now()
+	err := step(limited)
+	if err != nil && old && time.Since(began) > limit-time.Second && s.feed.store.Ping(ctx) == nil {
+		return repository.ErrGone
+	}
+	return err
 }
 
 func (s *stream) Next(ctx context.Context, limit int) (events []repository.Event, _ repository.Mark, err error) {
 	s.feed.keepFresh(ctx)
-	ctx, cancel := context.WithTimeout(ctx, s.wait+timeout)
-	defer cancel()
-	s.changes.SetBatchSize(int32(min(limit, wholeBatch))) //nolint:gosec // bounded just there
-	for bytes := 0; len(events) < limit && bytes < repository.PageBytes; {
-		switch {
-		case s.changes.TryNext(ctx):
-			event, isVersion, err := s.read(s.changes.Current)
-			if err != nil {
-				return nil, repository.Mark{}, err
-			}
-			if s.mark = event.After; isVersion {
-				events, bytes = append(events, event), bytes+len(event.Resource)
-			}
-		case s.changes.Err() != nil:
-			return nil, repository.Mark{}, streamError(s.changes.Err())
-		case s.changes.ID() == 0: // the database was dropped
-			return nil, repository.Mark{}, repository.ErrGone
-		}
-		if s.changes.RemainingBatchLength() == 0 && s.endOfBatch(len(events)) {
-			break
-		}
-	}
+	err = s.limited(ctx, func(ctx context.Context) (err error) {
+		events, err = s.collect(ctx, limit)
+		return err
+	})
 	// The driver resumes by itself, from a token that MongoDB does not check.
-	if s.feed.store.elections.seen.Load() != s.elections {
-		return nil, repository.Mark{}, unavailable(errNewPrimary)
+	if err == nil && s.feed.store.elections.seen.Load() != s.elections {
+		err = unavailable(errNewPrimary)
+	}
+	if err != nil {
+		return nil, repository.Mark{}, err
 	}
 	return events, s.mark, nil
 }
 
-// endOfBatch reports whether Next should return. The batch that comes with the
-// opening is small, and may be empty though there are changes. So one more is
-// asked for, unless that could keep changes waiting.
-func (s *stream) endOfBatch(inHand int) bool {
-	opening := !s.begun
-	s.begun = true
-	return !opening || inHand > 0 && s.wait > shortestWait
+func (s *stream) collect(ctx context.Context, limit int) (events []repository.Event, err error) {
+	began := time.Now()
+	for bytes := 0; len(events) < limit && bytes < repository.PageBytes; {
+		switch {
+		case s.changes.TryNext(ctx):
+			event, err := s.read(s.changes.Current)
+			if err != nil {
+				return nil, err
+			}
+			if s.mark, s.taken = event.After, s.taken+1; slices.Contains(s.types, event.Type) {
+				events, bytes = append(events, event), bytes+len(event.Resource)
+			}
+		case s.changes.Err() != nil:
+			return nil, streamError(s.changes.Err())
+		case s.changes.ID() == 0: // the database was dropped
+			return nil, repository.ErrGone
+		}
+		if s.changes.RemainingBatchLength() == 0 && (s.endBatch() || time.Since(began) > searchTime) {
+			break
+		}
+	}
+	return events, nil
 }
 
-// read takes a change apart. One that is no version is the beacon's.
-func (s *stream) read(change bson.Raw) (event repository.Event, isVersion bool, err error) {
-	if collection, _ := change.Lookup("ns", "coll").StringValueOK(); collection == s.feed.store.meta.Name() {
-		return repository.Event{After: markAfter(change, time.Now())}, false, nil
-	}
-	inserted, ok := change.Lookup("fullDocument").DocumentOK()
-	if !ok {
-		return event, false, repository.ErrGone // the history was dropped or replaced
+// endBatch reports whether the batch reached the oplog's end, as a short one does.
+// The one that comes with the opening can be empty though there are changes.
+func (s *stream) endBatch() (drained bool) {
+	drained = s.taken < s.batch && (s.begun || s.taken > 0)
+	s.taken, s.begun = 0, true
+	return drained
+}
+
+// read takes a change apart. The beacon's has no version.
+func (s *stream) read(change bson.Raw) (event repository.Event, err error) {
+	collection, _ := change.Lookup("ns", "coll").StringValueOK()
+	operation, _ := change.Lookup("operationType").StringValueOK()
+	inserted, _ := change.Lookup("fullDocument").DocumentOK()
+	switch {
+	case collection == s.feed.store.meta.Name():
+		return repository.Event{After: markAfter(change, time.Now())}, nil
+	case operation != "insert": // the history was dropped or replaced
+		return event, repository.ErrGone
 	}
 	event.Version, err = decode(inserted)
 	event.After = markAfter(change, event.Time)
-	return event, true, err
+	return event, err
 }
 
 // markAfter dates the mark by MongoDB's clock or by t, whichever is behind.

@@ -20,6 +20,7 @@ func RunFeed(t *testing.T, factory Factory) {
 	for name, test := range map[string]func(*testing.T, *fixture, *repository.Repository){
 		"it starts from now, whatever the clocks": testFeedOrder,
 		"racing writers' versions come once":      testFeedRace,
+		"it passes over other types":              testFeedPassesOver,
 		"a waiting stream hears of a write":       testFeedWaits,
 		"a copy does not know its marks":          testFeedCopied(factory),
 	} {
@@ -94,6 +95,24 @@ func testFeedRace(t *testing.T, f *fixture, theirs *repository.Repository) {
 		}
 		seen, mark = seen+len(events), next
 	}
+}
+
+func testFeedPassesOver(t *testing.T, f *fixture, theirs *repository.Repository) {
+	feed := f.Feed()
+	mark := mustMark(t, feed)
+	var tasks []repository.Change
+	for n := range 300 {
+		tasks = append(tasks, change("Task", fmt.Sprint("passed", n)))
+	}
+	require.NoError(t, write(t.Context(), theirs, "passed", append(tasks, change("Flag", "rare"))...))
+	var found []repository.Event
+	for tries := 0; len(found) == 0 && tries < 3; tries++ { // a slow store may stop on the way
+		var err error
+		found, mark, err = ReadFeed(t, feed, mark, 10)
+		require.NoError(t, err)
+	}
+	require.Len(t, found, 1)
+	require.Equal(t, "rare", found[0].ID)
 }
 
 func testFeedWaits(t *testing.T, f *fixture, theirs *repository.Repository) {
