@@ -62,7 +62,7 @@ func TestAStuckReceiverDelaysNobodyAndMissesNothing(t *testing.T) {
 }
 
 func TestAQueueIsBounded(t *testing.T) {
-	s := &subscriber{stored: &Subscription{Criteria: Criteria{Types: []string{"Flag"}, Live: true}}}
+	s := &subscriber{working: true, stored: &Subscription{Criteria: Criteria{Types: []string{"Flag"}, Live: true}}}
 	d := &delivery{byPatient: map[string][]*subscriber{"": {s}}}
 	events := make([]repository.Event, 3*queueSize)
 	for i := range events {

@@ -35,8 +35,10 @@ type Change struct {
 type subscriber struct {
 	stored *Subscription // replaced, never changed
 	stop   context.CancelFunc
-	// wake says that there is work, and revised that the owner changed something.
-	wake, revised chan struct{}
+	// launch starts its goroutine, which runs only while there is work.
+	launch  func()
+	working bool
+	revised chan struct{} // ends a back-off when the owner changes something
 
 	queue    []*Change
 	lastHash string // of the last commit queued
@@ -52,23 +54,27 @@ type subscriber struct {
 func (d *delivery) start(stored *Subscription) *subscriber {
 	ctx, stop := context.WithCancel(d.lifetime)
 	s := &subscriber{
-		stored: stored, stop: stop, wake: make(chan struct{}, 1), revised: make(chan struct{}, 1),
+		stored: stored, stop: stop, revised: make(chan struct{}, 1),
 		failure: stored.Error, behind: stored.From != repository.Mark{}, at: stored.From,
 	}
-	d.workers.Go(func() { d.work(ctx, s) })
+	s.launch = func() { d.workers.Go(func() { d.work(ctx, s) }) }
+	s.wake()
 	return s
 }
 
-func signal(c chan struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
+func (s *subscriber) wake() {
+	if !s.working {
+		s.working = true
+		s.launch()
 	}
 }
 
 func (s *subscriber) update(stored *Subscription) {
 	if stored.Version != s.stored.Version {
-		signal(s.revised)
+		select {
+		case s.revised <- struct{}{}:
+		default:
+		}
 	}
 	s.stored = stored
 }
@@ -84,7 +90,7 @@ func (s *subscriber) enqueue(v *repository.Version, before repository.Mark) bool
 	}
 	s.lastHash = v.Hash
 	s.queue = append(s.queue, &Change{Ref: v.Ref, Record: v.Record, Patient: v.Index.Patient, hash: v.Hash, time: v.Time, before: before})
-	signal(s.wake)
+	s.wake()
 	return true
 }
 
@@ -92,7 +98,7 @@ func (s *subscriber) fallBehind(shared repository.Mark) {
 	if s.behind = true; shared.Place >= s.at.Place {
 		s.at = shared
 	}
-	signal(s.wake)
+	s.wake()
 }
 
 func (s *subscriber) progress() Progress {
@@ -124,7 +130,7 @@ func (d *delivery) work(ctx context.Context, s *subscriber) {
 		d.mu.Lock()
 		stored, wave, behind := s.stored, s.wave(), s.behind
 		if len(wave) == 0 && !behind {
-			s.failure = "" // nothing is owed, so nothing is failing
+			s.working, s.failure = false, "" // nothing is owed, so nothing is failing
 		}
 		d.mu.Unlock()
 
@@ -144,10 +150,7 @@ func (d *delivery) work(ctx context.Context, s *subscriber) {
 				sleep(ctx, d.timing.tick)
 			}
 		default:
-			select {
-			case <-s.wake:
-			case <-ctx.Done():
-			}
+			return
 		}
 	}
 }
