@@ -1,0 +1,114 @@
+package speed
+
+import (
+	"bytes"
+	"net/http"
+	"time"
+
+	"github.com/stretchr/testify/require"
+	"golang.org/x/sync/errgroup"
+
+	"raflag/integration/internal/hooks"
+	"raflag/integration/internal/program"
+	"raflag/integration/mongotest"
+	"raflag/repository"
+)
+
+const (
+	subscriptions = 1000
+	pacedRate     = 100 // writes a second
+)
+
+func init() {
+	writes := kind(furtherConditions).overHTTP()
+	writing := func(s *site, r *result, _ *hooks.Receiver) { writes.round(s, r) }
+	add(row{
+		setting: onMongoDB, name: "Subscriptions: writes with 1,000 over writes with none", target: "0.85×", writes: true,
+		sides: []side{subscribed(singlePatients, writing), subscribed(nil, writing)},
+	}, row{
+		setting: onMongoDB, name: "Subscriptions: commit to receiver, at 100 writes a second", target: "p99 250 ms", writes: true, maxRounds: 3,
+		sides: []side{subscribed(everyPatient, timeNotifications), subscribed(nil, func(s *site, r *result, _ *hooks.Receiver) { pace(s, r) })},
+	})
+}
+
+// singlePatients are one in nine of the smaller store's, so that share of the
+// writes is notified.
+func singlePatients(s *site) []string {
+	return mapped(s.distinct(subscriptions), func(p patient) string { return "Condition?patient=" + string(p.number()) })
+}
+
+func everyPatient(*site) []string { return []string{"Condition"} }
+
+// subscribed runs each round on a server of its own, so that delivery takes
+// nothing from the other rows. With no criteria, that server delivers nothing.
+func subscribed(criteria func(*site) []string, round func(*site, *result, *hooks.Receiver)) side {
+	return side{"raflag", func(shared *site, r *result) {
+		s, receiver := *shared, hooks.Start(shared.tb)
+		defer receiver.Close()
+		arguments := s.arguments("serve", "--listen", "127.0.0.1:0")
+		if criteria != nil {
+			arguments = append(arguments, "--notify-allow", receiver.URL)
+		}
+		require.NoError(s.tb, mongotest.Database(s.tb, s.storage.MongoURI).Collection("state").Drop(s.tb.Context()))
+		command := s.binary.Command(arguments...)
+		s.server = program.Start(s.tb, command)
+		defer s.server.Kill()
+		s.serverPID, s.target = command.Process.Pid, connect(s.tb, s.server.URL, s.tokens)
+
+		if criteria != nil {
+			s.subscribe(receiver, criteria(&s))
+		}
+		load{clients: clients}.run(&s, new(result), mapped(s.known(5*users), s.search)) // as in start
+		round(&s, r, receiver)
+	}}
+}
+
+// subscribe returns once every subscriber is served by the shared reading.
+func (s *site) subscribe(receiver *hooks.Receiver, criteria []string) {
+	bearer := s.binary.Run(s.tb, "token", "--data", s.storage.Data, "--scope", "system/*.read")
+	subscriber := connect(s.tb, s.server.URL, []string{bearer})
+	load{clients: 8}.run(s, new(result), mapped(criteria, func(criteria string) task {
+		return subscriber.request(http.MethodPost, "/STU3/Subscription", receiver.Subscription("/", criteria).AppendJSON(nil),
+			expectation{http.StatusCreated, `"status":"active"`, 1})
+	}))
+	// Until then, each has a place of its own in the feed.
+	state := s.store.(repository.StateStore).State()
+	require.Eventually(s.tb, func() bool {
+		for d, err := range repository.Documents(s.tb.Context(), state, "subscription/") {
+			if err != nil || bytes.Contains(d.Value, []byte(`"from":`)) {
+				return false
+			}
+		}
+		return true
+	}, 2*time.Minute, 250*time.Millisecond)
+}
+
+// pace writes at a steady rate, for twice a round, and returns how many times.
+func pace(s *site, r *result) int {
+	tasks := mapped(furtherConditions(s, int(2*roundLength.Seconds()*pacedRate)), s.send)
+	r.time(s, func() int {
+		var group errgroup.Group
+		began := time.Now()
+		for client := range clients {
+			group.Go(func() error {
+				for i := client; i < len(tasks); i += clients {
+					time.Sleep(time.Until(began.Add(time.Duration(i) * time.Second / pacedRate)))
+					if err := tasks[i](client); err != nil {
+						return err
+					}
+				}
+				return nil
+			})
+		}
+		require.NoError(s.tb, group.Wait())
+		return len(tasks)
+	})
+	return len(tasks)
+}
+
+// timeNotifications counts from each commit's stamp, which is before its
+// transaction begins.
+func timeNotifications(s *site, r *result, receiver *hooks.Receiver) {
+	delays := mapped(receiver.Await(s.tb, "/", pace(s, r)), func(c hooks.Call) float64 { return c.At.Sub(c.Time).Seconds() * 1000 })
+	r.p50s, r.p99s = append(r.p50s, median(delays)), append(r.p99s, quantile(delays, 0.99))
+}
