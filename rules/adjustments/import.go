@@ -70,17 +70,30 @@ func Import(arrivals []Arrival) (rules.Plan, []Fate) {
 		if err != nil {
 			return nil, err
 		}
+		var received []Arrival
 		for i, a := range arrivals {
-			if fates[i] = r.fateOf(a, held, removed); fates[i] != Added {
+			if slices.ContainsFunc(received, a.repeats) && r.standIn(a.resource) == nil {
+				fates[i] = Present
+			} else {
+				fates[i] = r.fateOf(a, held, removed)
+			}
+			if fates[i] != Added {
 				continue
 			}
 			if err := r.receive(a); err != nil {
 				return nil, err
 			}
-			held = append(held, a.need)
+			received = append(received, a)
 		}
 		return nil, nil
 	}}, fates
+}
+
+// repeats reports whether an arrival says nothing that an earlier one did not.
+// The text of a code counts here, since for the impairment "other", and in the
+// 2018 guide, it may be all that tells two needs apart.
+func (a Arrival) repeats(earlier Arrival) bool {
+	return a.need.same(earlier.need) && (a.need.text == "" || a.need.text == earlier.need.text)
 }
 
 func (r record) fateOf(a Arrival, held, removed []need) Fate {
@@ -133,7 +146,7 @@ type need struct {
 	resourceType string
 	kind         Kind
 	codes        []string
-	note         string
+	note, text   string
 	// The 2018 guide coded an adjustment by its display, in lower case with no
 	// spaces. Nothing else pairs those codes with SNOMED CT's.
 	early, displays []string
@@ -169,6 +182,7 @@ func needIn(resource *schemas.Element, kind Kind) need {
 	if len(n.codes) == 0 {
 		n.codes = []string{wording(resource.Text("code.text") + " " + resource.Text("code.coding.display"))}
 	}
+	n.text = wording(resource.Text("code.text"))
 	n.note = wording(resource.Text("note.text") + resource.Extension(nhs.AdjustmentNotes).Text("valueAnnotation.text"))
 	return n
 }

@@ -53,6 +53,12 @@ func TestImport(t *testing.T) {
 		expect(t, w, fates{present, present, present}, synthetic.Consent(patient), adjustment(""), condition("b"))
 		require.Equal(t, before, w.all())
 	})
+	t.Run("needs that only their text tells apart all go in, once", func(t *testing.T) {
+		w := newWorld()
+		worded := func(text string) *schemas.Element { return condition("").Set("code.text", text) }
+		expect(t, w, fates{added, added, present, present}, worded("Stammer"), worded("Epilepsy"), worded("Stammer"), worded(""))
+		expect(t, w, fates{present, present}, worded("Stammer"), worded("Epilepsy"))
+	})
 	t.Run("type, kind and system tell codes apart, and their spelling does not", func(t *testing.T) {
 		w := newWorld()
 		inSystem := func(system string) *schemas.Element { return condition("").Set("code.coding.system", system) }
