@@ -85,6 +85,12 @@ func ParseExisting(criteria url.Values, sent *schemas.Element) (Search, error) {
 		criteria = maps.Clone(criteria)
 		criteria.Set("patient", string(patient))
 	}
+	// In a search such a code matches every item, and the need would go unrecorded.
+	for _, value := range criteria["code"] {
+		if sent.Type() != "List" && slices.ContainsFunc(canonicalTokens(value), namesRecord) {
+			return Search{}, rules.Refuse(rules.BadParameter, "the parameter code must be the %s's own, not the whole record's", sent.Type())
+		}
+	}
 	s, err := ParseSearch(criteria)
 	if s.ended = false; err == nil && s.Patient != patient {
 		err = rules.Refuse(rules.BadParameter, "the parameter patient must be the patient of the %s that is sent", sent.Type())

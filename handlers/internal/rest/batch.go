@@ -3,9 +3,9 @@ package rest
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
-	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
@@ -13,12 +13,8 @@ import (
 	"raflag/schemas"
 )
 
-const (
-	// entriesAtOnce fills a group of commits.
-	entriesAtOnce = 64
-	// batchReplyLimit bounds the resources in a batch's reply, in bytes.
-	batchReplyLimit = 16 << 20
-)
+// entriesAtOnce fills a group of commits.
+const entriesAtOnce = 64
 
 // batch runs a Bundle's entries side by side, each as a request of its own with
 // its own line in the access log.
@@ -27,11 +23,12 @@ func (c *Call) batch(bundle *schemas.Element, faults []*schemas.Error) (Reply, e
 	calls, replies := make([]*Call, len(entries)), make([]Reply, len(entries))
 	var (
 		group errgroup.Group
-		bytes atomic.Int64
+		bytes replyBytes
 	)
 	group.SetLimit(entriesAtOnce)
 	for i, entry := range entries {
-		group.Go(func() error {
+		group.Go(func() (panicked error) {
+			defer recoverAs(&panicked) // net/http recovers only on its own goroutine
 			sub, err := c.entryCall(entry)
 			defer sub.release()
 			// Each entry is retried by itself, so it needs an id of its own. No
@@ -39,7 +36,7 @@ func (c *Call) batch(bundle *schemas.Element, faults []*schemas.Error) (Reply, e
 			if sub.requestID != "" {
 				sub.requestID += "·" + strconv.Itoa(i)
 			}
-			if err = cmp.Or(err, faultIn(faults, i), c.gone()); err == nil {
+			if err = cmp.Or(err, sub.takeFaults(faults, i), c.gone()); err == nil {
 				replies[i], err = sub.serveEntry(&bytes)
 			}
 			var reason rules.Reason
@@ -55,7 +52,10 @@ func (c *Call) batch(bundle *schemas.Element, faults []*schemas.Error) (Reply, e
 			return nil
 		})
 	}
-	_ = group.Wait() // each error is in its entry's reply
+	if err := group.Wait(); err != nil {
+		return Reply{}, err
+	}
+	c.onlyRead = !slices.ContainsFunc(calls, func(sub *Call) bool { return sub.Route.writes() })
 
 	responses := c.newResponses("batch-response")
 	for i, sub := range calls {
@@ -64,14 +64,18 @@ func (c *Call) batch(bundle *schemas.Element, faults []*schemas.Error) (Reply, e
 	return OK(responses), nil
 }
 
-// faultIn returns the first fault in an entry, or nil.
-func faultIn(faults []*schemas.Error, entry int) error {
+// takeFaults refuses an entry for the first fault in it, unless it is a $validate,
+// which is to list them all.
+func (c *Call) takeFaults(faults []*schemas.Error, entry int) error {
 	for _, fault := range faults {
 		if strings.HasPrefix(fault.Path, fmt.Sprintf("Bundle.entry[%d].", entry)) {
-			return fault
+			c.faults = append(c.faults, fault)
 		}
 	}
-	return nil
+	if len(c.faults) == 0 || c.Route.Interaction == Validate {
+		return nil
+	}
+	return c.faults[0]
 }
 
 // gone refuses to go on for a client that has left.
@@ -82,30 +86,20 @@ func (c *Call) gone() error {
 	return nil
 }
 
+var errReplyFull = rules.Refuse(rules.TooLarge, "the batch's reply is over the limit of %d MiB: send this entry in another", bundleReplyLimit>>20)
+
 // serveEntry serves the call, and counts its reply towards the batch's limit.
 // Past that, a write is still made and loses only its body.
-func (c *Call) serveEntry(bytes *atomic.Int64) (reply Reply, err error) {
+func (c *Call) serveEntry(bytes *replyBytes) (reply Reply, err error) {
 	defer recoverAs(&err)
-	full := rules.Refuse(rules.TooLarge, "the batch's reply is over the limit of %d MiB: send this entry in another", batchReplyLimit>>20)
-	if !c.Route.writes() && bytes.Load() > batchReplyLimit {
-		return Reply{}, full
+	if !c.Route.writes() && bytes.full() {
+		return Reply{}, errReplyFull
 	}
 	if reply, err = c.Route.Serve(c); err != nil {
 		return Reply{}, err
 	}
-	c.shape(&reply)
-	if reply.Resource == nil || reply.Resource.Type() == "OperationOutcome" {
-		return reply, nil
-	}
-	// Printed, it takes a fraction of the memory of its tree.
-	printed := reply.Resource.AppendJSON(nil)
-	switch {
-	case bytes.Add(int64(len(printed))) <= batchReplyLimit:
-		reply.Resource = c.API.Release.Stored(printed)
-	case c.Route.writes():
-		reply.Resource = nil
-	default:
-		return Reply{}, full
+	if c.shape(&reply); !bytes.fit(c.API.Release, &reply) && !c.Route.writes() {
+		return Reply{}, errReplyFull
 	}
 	return reply, nil
 }

@@ -37,7 +37,7 @@ func (c *Call) Resource() (*schemas.Element, error) {
 // The resource is nil if it had to stop.
 func (c *Call) resourceWithFaults() (*schemas.Element, []*schemas.Error, error) {
 	if c.sent != nil {
-		return c.sent, nil, nil
+		return c.sent, c.faults, nil
 	}
 	format, charset, err := c.readResource()
 	if err != nil {

@@ -35,9 +35,11 @@ type Call struct {
 	body      []byte            // of the request, once read and decompressed
 	bodyRead  bool
 	sent      *schemas.Element // the body, once parsed
+	faults    []*schemas.Error // in sent, if it was read as a part of a batch
 	buffer    *[]byte          // pooled, for the reply
 	requestID string           // under which a write can be retried, or ""
 	inBundle  bool             // it is an entry of a batch or a transaction
+	onlyRead  bool             // it is a batch with no write
 	matched   bool             // If-None-Exist has found a resource
 	held      []share          // its share of the limits
 }

@@ -129,7 +129,7 @@ func describeParameter(resource *schemas.Element, p Parameter) {
 	case !strings.HasPrefix(p.Name, "_") || slices.Contains([]string{"_id", "_list", "_lastUpdated"}, p.Name):
 		// An alias with a modifier or a chain is no parameter of its own.
 		for _, name := range append([]string{p.Name}, p.Aliases...) {
-			if name == p.Name || name == stem(name) {
+			if name == p.Name || !strings.ContainsAny(name, ":.") {
 				resource.Add("searchParam").Set("name", name).Set("type", p.Kind).Set("documentation", p.About)
 			}
 		}

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/google/uuid"
@@ -22,6 +23,8 @@ import (
 const (
 	maxEntries  = 1000
 	bundleLimit = 4 << 20
+	// bundleReplyLimit bounds the resources in its reply, in bytes.
+	bundleReplyLimit = 16 << 20
 	// bundleTime replaces the server's time limits for one.
 	bundleTime = 2 * time.Minute
 )
@@ -167,6 +170,27 @@ func entryHeader(bundle http.Header, request *schemas.Element) http.Header {
 		}
 	}
 	return header
+}
+
+// replyBytes counts the resources in a Bundle's reply. Each of a thousand small
+// entries can be answered with the same large one.
+type replyBytes struct{ atomic.Int64 }
+
+func (b *replyBytes) full() bool { return b.Load() > bundleReplyLimit }
+
+// fit counts an entry's resource, or drops it and reports that there is no room.
+func (b *replyBytes) fit(release schemas.Release, reply *Reply) bool {
+	if reply.Resource == nil || reply.Resource.Type() == "OperationOutcome" {
+		return true
+	}
+	resource := reply.Resource
+	if reply.Resource = nil; !b.full() {
+		// Printed, it takes a fraction of the memory of its tree.
+		if printed := resource.AppendJSON(nil); b.Add(int64(len(printed))) <= bundleReplyLimit {
+			reply.Resource = release.Stored(printed)
+		}
+	}
+	return reply.Resource != nil
 }
 
 // addResponse adds a call's reply to a Bundle of responses.

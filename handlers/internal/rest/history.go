@@ -19,7 +19,7 @@ const scansPerPage = 5
 var historyParameters = []Parameter{
 	{Name: "_since", Kind: "date", About: "Only versions written at or after this time"},
 	{Name: "_at", Kind: "date", About: "Only versions that were current at this time, or at some time on this date (UTC)"},
-	{Name: "patient", Kind: "reference", About: "Only the versions of the patient with this NHS number"},
+	{Name: "patient", Kind: "reference", About: "Only the versions of the patient with this NHS number", Aliases: PatientParameter.Aliases},
 	CountParameter,
 	CursorParameter,
 }

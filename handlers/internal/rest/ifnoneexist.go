@@ -22,6 +22,9 @@ func (c *Call) plan(sent *schemas.Element) (rules.Plan, error) {
 	if err != nil || c.Route.Existing == nil || len(c.conditions()) == 0 {
 		return plan, err
 	}
+	if err := rules.ExpectType(sent, c.Route.Takes...); err != nil {
+		return plan, err
+	}
 	// Even the status tells what is stored.
 	if err := c.Demand(slices.Concat(c.API.readScopes[c.Route.Resource], c.API.readScopes[sent.Type()])...); err != nil {
 		return plan, err
@@ -70,7 +73,7 @@ func selecting(query url.Values) url.Values {
 	return query
 }
 
-// criteria reads If-None-Exist as a search at the request's own path. It is
+// criteria reads If-None-Exist as a search of the type that was sent. It is
 // never lenient: a criterion that was ignored could match the wrong resource, and
 // the need that was sent would go unrecorded.
 func (c *Call) criteria() (url.Values, error) {
@@ -90,14 +93,18 @@ func (c *Call) criteria() (url.Values, error) {
 	if err != nil {
 		return nil, inCriteria(err)
 	}
+	// With only these, every resource would match.
+	for _, p := range []Parameter{CountParameter, CursorParameter, SortParameter} {
+		criteria.Del(p.Name)
+	}
 	if criteria = selecting(criteria); len(criteria) == 0 {
 		return nil, rules.Refuse(rules.BadHeader, "If-None-Exist must have search parameters, such as code=")
 	}
 	// A patient in the URL of a plain create must not make any Flag count as this one.
-	if len(c.Request.Header[ifNoneExistHeader]) == 0 && c.sent.Get("code") != nil && !criteria.Has("code") {
+	if len(c.Request.Header[ifNoneExistHeader]) == 0 && c.sent.Type() != "Consent" && !criteria.Has("code") {
 		return nil, rules.Refuse(rules.BadParameter, "a query on a create makes it conditional, and then needs the parameter code")
 	}
-	search := c.API.searchAt(c.Route.Path)
+	search := c.API.searchOf(c.sent.Type())
 	for _, name := range slices.Sorted(maps.Keys(criteria)) {
 		if !search.takes(name) {
 			return nil, inCriteria(unknownParameter(search, name))
@@ -106,8 +113,8 @@ func (c *Call) criteria() (url.Values, error) {
 	return criteria, nil
 }
 
-func (a *API) searchAt(path string) *Route {
-	return &a.Routes[slices.IndexFunc(a.Routes, func(r Route) bool { return r.Path == path && r.Interaction == Search })]
+func (a *API) searchOf(resourceType string) *Route {
+	return &a.Routes[slices.IndexFunc(a.Routes, func(r Route) bool { return r.Resource == resourceType && r.Interaction == Search })]
 }
 
 func inCriteria(err error) error {

@@ -92,7 +92,7 @@ func (c *Call) admit() error {
 // hold charges the call for a large reply, so that slow readers cannot pin memory
 // without end. What has been written must be answered all the same.
 func (c *Call) hold(reply *Reply) error {
-	if len(reply.Body) < largeReply || c.Route.Method != http.MethodGet && c.Route.Interaction != Search {
+	if len(reply.Body) < largeReply || c.Route.Method != http.MethodGet && c.Route.Interaction != Search && !c.onlyRead {
 		return nil
 	}
 	return c.take(c.limits.replies, min(int64(len(reply.Body)), maxReplyBytes))

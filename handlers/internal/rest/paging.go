@@ -57,7 +57,8 @@ func (c *Call) Page() (p Page, err error) {
 			return p, err
 		}
 	}
-	if len(found) == 0 {
+	// One of another type would tell which versions exist outside the token's scopes.
+	if len(found) == 0 || c.Route.Resource != "" && id.Type != c.Route.Resource {
 		return p, errCursor
 	}
 	p.After = &found[0]

@@ -51,10 +51,20 @@ func (r *Route) takes(name string) bool {
 // lenient reports whether unknown parameters are to be ignored. A client can
 // ask for that only where nothing is written.
 func (c *Call) lenient() bool {
-	if c.API.LenientSearch && !c.Route.needsSystemScope() {
+	if c.lenientByRule() {
 		return !c.prefers(preferStrict)
 	}
 	return !c.Route.writes() && c.prefers(preferLenient)
+}
+
+func (c *Call) lenientByRule() bool { return c.API.LenientSearch && !c.Route.needsSystemScope() }
+
+// vital reports whether an unknown parameter must be refused, however lenient the
+// client. Without its patient, a reply would pass off everyone's as theirs.
+func (c *Call) vital(name string) bool {
+	namesPatient := slices.Contains(rules.PatientParameters, strings.ToLower(c.Route.stem(name)))
+	return namesPatient && !c.Route.takes(PatientParameter.Name) && !c.lenientByRule() ||
+		c.API.Vital != nil && c.API.Vital(name, c.Query[name])
 }
 
 // checkParameters refuses the parameters that the route lacks, or else drops
@@ -68,7 +78,7 @@ func (c *Call) checkParameters() error {
 	for _, name := range slices.Sorted(maps.Keys(c.Query)) {
 		switch {
 		case c.Route.takes(name), slices.Contains(printParameters, name), slices.Contains(trimParameters, name):
-		case !lenient, c.API.Vital != nil && c.API.Vital(name, c.Query[name]):
+		case !lenient, c.vital(name):
 			return unknownParameter(c.Route, name)
 		case !c.Route.writes():
 			if err := c.overlook(name); err != nil {
@@ -89,7 +99,7 @@ func (c *Call) overlook(name string) error {
 	values, known := c.Query[name], c.Route.names()
 	if i := slices.IndexFunc(known, func(k string) bool { return strings.EqualFold(k, name) }); i >= 0 {
 		c.Query[known[i]] = append(c.Query[known[i]], values...)
-	} else if slices.ContainsFunc(known, func(k string) bool { return strings.EqualFold(stem(k), stem(name)) }) {
+	} else if slices.ContainsFunc(known, func(k string) bool { return strings.EqualFold(c.Route.stem(k), c.Route.stem(name)) }) {
 		return unknownParameter(c.Route, name)
 	}
 	delete(c.Query, name)
@@ -104,12 +114,17 @@ func (c *Call) Ignore(unsupported url.Values) error {
 			return rules.Refuse(rules.BadParameter, "the parameter %s cannot be %s here", name, schemas.Quote(unsupported.Get(name)))
 		}
 		c.Query[name] = slices.DeleteFunc(c.Query[name], func(value string) bool { return slices.Contains(unsupported[name], value) })
+		if len(c.Query[name]) == 0 {
+			delete(c.Query, name)
+		}
 	}
 	return nil
 }
 
-// stem returns a parameter's name without its modifier or chain.
-func stem(name string) string {
+// stem returns a parameter's name without its modifier or chain, and without the
+// type that NHS Booking writes in front.
+func (r *Route) stem(name string) string {
+	name = strings.TrimPrefix(name, r.Resource+".")
 	if i := strings.IndexAny(name, ":."); i > 0 {
 		return name[:i]
 	}

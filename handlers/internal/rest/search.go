@@ -58,7 +58,7 @@ func (c *Call) readForm() error {
 	if contentType := c.Request.Header.Get("Content-Type"); essence(contentType) != formType {
 		return rules.Refuse(rules.UnsupportedMedia, "the Content-Type header of a search must be %s, and is %s", formType, schemas.Quote(contentType))
 	}
-	c.Query, err = parseQuery(c.Request.URL.RawQuery + "&" + strings.Trim(string(form), "\uFEFF\r\n"))
+	c.Query, err = parseQuery(c.Request.URL.RawQuery + "&" + strings.Trim(string(form), "\uFEFF \t\r\n"))
 	return cmp.Or(c.negotiate(), err)
 }
 
@@ -155,8 +155,8 @@ func byRecord(a, b *rules.Item) int {
 // order reads _sort. It returns nil if the route's own order stands.
 func (c *Call) order() (order, error) {
 	switch by, err := rules.One(c.Query, SortParameter.Name); {
-	case by == "":
-		return nil, err
+	case !c.Query.Has(SortParameter.Name):
+		return nil, nil
 	case by == "_lastUpdated":
 		return oldestFirst, nil
 	case by == "-_lastUpdated":
@@ -165,7 +165,7 @@ func (c *Call) order() (order, error) {
 		c.Query.Del(SortParameter.Name)
 		return nil, nil
 	default:
-		return nil, rules.Refuse(rules.BadParameter, "the parameter _sort must be _lastUpdated or -_lastUpdated, not %s", schemas.Quote(by))
+		return nil, cmp.Or(err, rules.Refuse(rules.BadParameter, "the parameter _sort must be _lastUpdated or -_lastUpdated, not %s", schemas.Quote(by)))
 	}
 }
 

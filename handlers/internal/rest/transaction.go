@@ -13,24 +13,28 @@ import (
 // Transact serves a transaction: each entry is planned by its own route, and all
 // the plans are committed together. Entries run in the order of their routes'
 // stages, since FHIR says that the outcome must not depend on the Bundle's order.
-func Transact(c *Call, bundle *schemas.Element) (Reply, error) {
+func Transact(c *Call, bundle *schemas.Element) (_ Reply, err error) {
 	entries := bundle.All("entry")
 	calls := make([]*Call, 0, len(entries))
 	defer func() {
 		for _, sub := range calls {
-			sub.noteSubjects(false)
+			// An entry that never reached its record counts as refused.
+			sub.noteSubjects(err != nil && len(sub.Touched.records) == 0)
 			c.Touched.add(&sub.Touched)
 		}
 	}()
+	// It reads on past a refusal, so that the access log has every entry's patient.
 	for i, entry := range entries {
-		sub, err := c.entryCall(entry)
-		if calls = append(calls, sub); err == nil {
-			err = checkStep(sub, entry, entries[:i])
+		sub, refusal := c.entryCall(entry)
+		if calls = append(calls, sub); refusal == nil {
+			refusal = checkStep(sub, entry, entries[:i])
 		}
-		if err != nil {
-			sub.noteSubjects(true)
-			return Reply{}, entryError{i, err}
+		if refusal != nil && err == nil {
+			err = entryError{i, refusal}
 		}
+	}
+	if err != nil {
+		return Reply{}, err
 	}
 
 	results, err := c.commitEntries(entries, calls)
@@ -38,12 +42,14 @@ func Transact(c *Call, bundle *schemas.Element) (Reply, error) {
 		return Reply{}, err
 	}
 	responses := c.newResponses("transaction-response")
+	var bytes replyBytes
 	for i, sub := range calls {
 		reply, err := sub.Route.respond(sub, results[i])
 		if err != nil {
 			return Reply{}, entryError{i, err}
 		}
 		sub.shape(&reply)
+		bytes.fit(c.API.Release, &reply)
 		sub.addResponse(responses, reply)
 	}
 	return OK(responses), nil
