@@ -8,7 +8,6 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
-	"runtime/debug"
 	"strings"
 	"syscall"
 	"time"
@@ -73,14 +72,8 @@ func reloadOn(signals <-chan os.Signal, s *server.Server, log *slog.Logger) {
 	}
 }
 
-// tuneCollector trades some memory for speed, unless the operator has chosen.
-// The live heap is a few megabytes, so by default the collector hardly stops.
-func tuneCollector() {
-	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetGCPercent(400)
-		debug.SetMemoryLimit(80 << 20)
-	}
-}
+// tuneCollector suits work whose live heap is a few megabytes.
+func tuneCollector() { easeCollector(400, 80<<20) }
 
 func publicAddress(s *server.Server, c server.Config) string {
 	return cmp.Or(strings.TrimRight(c.BaseURL, "/"), s.URL)
