@@ -36,16 +36,12 @@ func Pages(ctx context.Context, r Reader, q HistoryQuery) iter.Seq2[[]Version, e
 // AllRecords yields every record's key, in order.
 func AllRecords(ctx context.Context, r Reader) iter.Seq2[string, error] {
 	return func(yield func(string, error) bool) {
-		for after := ""; ; {
-			keys, err := r.Records(ctx, after, pageSize)
+		for keys, err := range RecordBatches(ctx, r, "", pageSize) {
 			if err != nil {
 				yield("", err)
 			}
-			if err != nil || len(keys) == 0 {
-				return
-			}
-			for _, after = range keys {
-				if !yield(after, nil) {
+			for _, key := range keys {
+				if !yield(key, nil) {
 					return
 				}
 			}
