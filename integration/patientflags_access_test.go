@@ -99,6 +99,9 @@ func TestPatientFlagsScopesAndLog(t *testing.T) {
 	}
 	scoped("user/*.read").Post("/Flag/$validate", record[1]).Is(403)
 	scoped("user/List.read").Get("/Flag/none").Is(403)
+	scoped("user/Consent.read").Get("/Flag/none").Refuses(403, "ACCESS_DENIED", "user/Flag.read")
+	scoped("user/Flag.read").Get("/Flag/none").Refuses(403, "ACCESS_DENIED", "user/Consent.read")
+	scoped("user/Consent.read user/Flag.read").Get("/Flag/none").Is(404)
 	scoped("user/List.write").Delete("/Condition/none").Is(403)
 	require.Len(t, c.Search(r4Record(other)), 3)
 }

@@ -29,8 +29,8 @@ func actor(c *rest.Call) (rules.Actor, error) {
 
 // demand refuses a token that lacks the STU3 scope for an interaction on any of
 // the stored types.
-func demand(c *rest.Call, interaction rest.Interaction, storedTypes ...string) error {
-	for _, storedType := range storedTypes {
+func demand(c *rest.Call, interaction rest.Interaction, types ...string) error {
+	for _, storedType := range types {
 		scope := spine.WriteScope(storedType)
 		if interaction == rest.Read || interaction == rest.Search {
 			if scope = spine.ReadScope(storedType); c.Token.Has(guideScope) {
@@ -44,12 +44,21 @@ func demand(c *rest.Call, interaction rest.Interaction, storedTypes ...string) e
 	return nil
 }
 
-// demandAny is for a request whose stored type is not known. An R4 Flag may be
-// stored as a Consent.
+// storedTypes returns those that an R4 resource may be stored as.
+func storedTypes(resourceType string) []string {
+	if resourceType == "Flag" {
+		return []string{"Consent", "Flag"}
+	}
+	return []string{resourceType}
+}
+
+// demandAny is for a request whose stored type is not known.
 func demandAny(c *rest.Call, interaction rest.Interaction, resourceTypes ...string) (err error) {
 	for _, resourceType := range resourceTypes {
-		if err = demand(c, interaction, resourceType); err == nil || resourceType == "Flag" && demand(c, interaction, "Consent") == nil {
-			return nil
+		for _, storedType := range storedTypes(resourceType) {
+			if err = demand(c, interaction, storedType); err == nil {
+				return nil
+			}
 		}
 	}
 	return err

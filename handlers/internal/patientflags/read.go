@@ -72,7 +72,9 @@ func read(c *rest.Call) (rest.Reply, error) {
 		found, err = locate(c, patientflags.StoredAs(ref))
 	}
 	if err == nil && len(found) == 0 {
-		err = rules.Missing(ref)
+		// "Not found" would tell of a type that the token may not read, since an id
+		// of that type is refused.
+		err = cmp.Or(demand(c, rest.Read, storedTypes(ref.Type)...), rules.Missing(ref))
 	}
 	if err := cmp.Or(demandAny(c, rest.Read, ref.Type), err); err != nil {
 		return rest.Reply{}, err
