@@ -48,7 +48,8 @@ func TestExportExamples(t *testing.T) {
 	b, dir, page := binary(t), t.TempDir(), doc(t, "export.md")
 	run := func(script string) string {
 		shell := exec.Command("sh", "-ec", script)
-		shell.Dir, shell.Env = dir, append(b.Command().Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
+		shell.Dir, shell.Env = dir, b.Command().Env
+		shell.Env = append(shell.Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
 		output, err := shell.CombinedOutput()
 		require.NoError(t, err, string(output))
 		return string(output)

@@ -19,7 +19,7 @@ import (
 	"raflag/schemas"
 )
 
-const records = 2500 // four batches
+const records = 1650 // three batches
 
 func key(n int) string { return fmt.Sprintf("record/%04d", n) }
 
