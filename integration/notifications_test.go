@@ -273,7 +273,8 @@ func TestTheDocumentedReceiver(t *testing.T) {
 	defer func() { giveUp.Reset(0); _ = receiver.Wait() }()
 
 	shell := exec.Command("sh", "-ec", block("sh"))
-	shell.Dir, shell.Env = dir, append(b.Command().Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
+	shell.Dir, shell.Env = dir, b.Command().Env
+	shell.Env = append(shell.Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
 	output, err := shell.CombinedOutput()
 	require.NoError(t, err, string(output))
 	require.Contains(t, string(output), `"status":"active"`)
