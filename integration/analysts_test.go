@@ -46,14 +46,7 @@ func TestExportExamples(t *testing.T) {
 	need.Program(t, "openssl", "")
 	need.Program(t, "curl", "")
 	b, dir, page := binary(t), t.TempDir(), doc(t, "export.md")
-	run := func(script string) string {
-		shell := exec.Command("sh", "-ec", script)
-		shell.Dir, shell.Env = dir, b.Command().Env
-		shell.Env = append(shell.Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
-		output, err := shell.CombinedOutput()
-		require.NoError(t, err, string(output))
-		return string(output)
-	}
+	run := func(script string) string { return b.Shell(t, dir, script) }
 	scripts := regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(page, -1)
 	run(scripts[0][1])
 

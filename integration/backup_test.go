@@ -3,7 +3,6 @@ package integration_test
 import (
 	"io/fs"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -42,11 +41,7 @@ func TestBackupOfTheEmbeddedStore(t *testing.T) {
 	_, kept := writeSomeOfEverything(t, s)
 
 	recipe := regexp.MustCompile("(?s)### The embedded store\n+```sh\n(.*?)```").FindStringSubmatch(doc(t, "operations.md"))[1]
-	shell := exec.Command("sh", "-ec", "umask 022\n"+recipe)
-	shell.Dir, shell.Env = dir, b.Command().Env
-	shell.Env = append(shell.Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
-	output, err := shell.CombinedOutput()
-	require.NoError(t, err, string(output))
+	b.Shell(t, dir, "umask 022\n"+recipe)
 	lost := c.Create(newFlag(newPatient()))
 
 	backup := filepath.Join(dir, "backup")

@@ -3,7 +3,6 @@ package integration_test
 import (
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -36,12 +35,7 @@ func TestShellExamples(t *testing.T) {
 	s := b.Serve(t, "--demo", "--data", filepath.Join(dir, "raflag-data"))
 	for page, want := range map[string]string{"adjustments.md": `"type":"searchset","total":1,`, "appointments.md": `"total":112`, "patient-flags.md": `"type":"searchset","total":2,`} {
 		script := regexp.MustCompile("(?s)```sh\n(.*?)```").FindStringSubmatch(doc(t, page))[1]
-		shell := exec.Command("sh", "-ec", strings.ReplaceAll(script, "http://127.0.0.1:8080", s.URL))
-		shell.Dir, shell.Env = dir, b.Command().Env
-		shell.Env = append(shell.Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
-		output, err := shell.CombinedOutput()
-		require.NoError(t, err, string(output))
-		require.Contains(t, string(output), want)
+		require.Contains(t, b.Shell(t, dir, strings.ReplaceAll(script, "http://127.0.0.1:8080", s.URL)), want)
 	}
 }
 

@@ -6,7 +6,6 @@ import (
 	"maps"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"slices"
@@ -34,13 +33,7 @@ func importFile(t *testing.T, text string) string {
 func TestImportExample(t *testing.T) {
 	b, dir := binary(t), t.TempDir()
 	blocks := regexp.MustCompile("(?s)```sh\n(.*?)```\n\n```text\n(.*?)```").FindStringSubmatch(doc(t, "import.md"))
-	run := func(script string) string {
-		shell := exec.Command("sh", "-ec", script)
-		shell.Dir, shell.Env = dir, append(b.Command().Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
-		output, err := shell.CombinedOutput()
-		require.NoError(t, err, string(output))
-		return string(output)
-	}
+	run := func(script string) string { return b.Shell(t, dir, script) }
 	require.Equal(t, blocks[2], run(blocks[1]))
 	mended := run(strings.Replace(blocks[1], "1.08268E+15", "1082681000000103", 1))
 	require.Contains(t, mended, "added 2 items for 1 patient; 4 there already")

@@ -272,12 +272,7 @@ func TestTheDocumentedReceiver(t *testing.T) {
 	giveUp := time.AfterFunc(time.Minute, func() { _ = receiver.Process.Kill() })
 	defer func() { giveUp.Reset(0); _ = receiver.Wait() }()
 
-	shell := exec.Command("sh", "-ec", block("sh"))
-	shell.Dir, shell.Env = dir, b.Command().Env
-	shell.Env = append(shell.Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
-	output, err := shell.CombinedOutput()
-	require.NoError(t, err, string(output))
-	require.Contains(t, string(output), `"status":"active"`)
+	require.Contains(t, b.Shell(t, dir, block("sh")), `"status":"active"`)
 
 	fhir.Client{TB: t, Base: s.URL + "/STU3"}.WithToken(b.Run(t, "token", "--data", data)).Create(newFlag("9990000018"))
 	line, err := bufio.NewReader(printed).ReadString('\n')

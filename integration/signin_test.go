@@ -10,7 +10,6 @@ import (
 	"net/http/httptest"
 	"net/url"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -340,13 +339,7 @@ func TestSignInRecipe(t *testing.T) {
 	need.Program(t, "openssl", "")
 	const public = "http://127.0.0.1:8080"
 	dir, scripts := t.TempDir(), regexp.MustCompile("(?s)```sh\n(b64.*?)```").FindAllStringSubmatch(doc(t, "tokens.md"), -1)
-	run := func(script string) string {
-		shell := exec.Command("sh", "-ec", script)
-		shell.Dir = dir
-		output, err := shell.CombinedOutput()
-		require.NoError(t, err, string(output))
-		return string(output)
-	}
+	run := func(script string) string { return binary(t).Shell(t, dir, script) }
 	run(scripts[0][1])
 	s := start(t, raflagtest.WithDemo(), func(c *server.Config) { c.Clients, c.BaseURL = filepath.Join(dir, "clients.json"), public })
 	// The script keeps the public address, and curl is sent to the test's port.

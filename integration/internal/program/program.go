@@ -60,6 +60,18 @@ func (b Binary) Run(tb testing.TB, args ...string) string {
 	return strings.TrimSpace(stdout)
 }
 
+// Shell runs a script that must succeed, in a folder and with raflag on its PATH.
+// It returns all that the script printed.
+func (b Binary) Shell(tb testing.TB, dir, script string) string {
+	tb.Helper()
+	shell := exec.Command("sh", "-ec", script)
+	shell.Dir, shell.Env = dir, b.Command().Env
+	shell.Env = append(shell.Env, "PATH="+filepath.Dir(string(b))+":"+os.Getenv("PATH"))
+	output, err := shell.CombinedOutput()
+	require.NoError(tb, err, string(output))
+	return string(output)
+}
+
 // A Server is a running `raflag serve` or `raflag sandbox`.
 type Server struct {
 	URL, MetricsURL string
