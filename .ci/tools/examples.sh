@@ -2,7 +2,7 @@
 
 install_examples() {
   [[ -e $tools/examples/bin/pip ]] || python3 -m venv "$tools/examples"
-  PYTHONPATH='' "$tools/examples/bin/pip" install --quiet --disable-pip-version-check --requirement integration/examples/python/requirements.txt
+  "$tools/examples/bin/pip" install --quiet --disable-pip-version-check --requirement integration/examples/python/requirements.txt
   # They run where there is no network, and Maven fetches its JUnit runner only when it comes to run tests.
   maven --file integration/examples/java/pom.xml test -Dgroups=none
 }
@@ -11,7 +11,7 @@ installers+=(install_examples)
 # run_example needs the engine of .ci/docker, and the image of .ci/packaging. The
 # settings stop testcontainers from pulling images of its own to inspect the host.
 run_example() {
-  isolated env RAFLAG_TEST_IMAGE="$image" TESTCONTAINERS_CHECKS_DISABLE=true TESTCONTAINERS_HOST_OVERRIDE=127.0.0.1 PYTHONPATH= "$@"
+  isolated env RAFLAG_TEST_IMAGE="$image" TESTCONTAINERS_CHECKS_DISABLE=true TESTCONTAINERS_HOST_OVERRIDE=127.0.0.1 "$@"
 }
 
 check_python_example() { run_example "$tools/examples/bin/pytest" --quiet integration/examples/python; }
