@@ -8,14 +8,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"raflag/handlers/internal/adjustments"
-	"raflag/handlers/internal/appointments"
 	"raflag/handlers/internal/notify"
-	"raflag/handlers/internal/patientflags"
 	"raflag/handlers/internal/rest"
-	"raflag/handlers/internal/service"
-	"raflag/handlers/internal/signin"
-	"raflag/handlers/internal/twiin"
 	"raflag/handlers/token"
 	"raflag/repository"
 )
@@ -66,31 +60,9 @@ func New(c Config) *Server {
 		Repository: c.Repository, Tokens: c.Tokens, Log: c.Log, Now: c.Now, Version: c.Version,
 		BaseURL: c.BaseURL, ASID: c.ASID, UnsignedTokens: c.UnsignedTokens, AccessLog: c.AuditLog, Metrics: c.Metrics,
 		CORS: len(c.CORSOrigins) > 0,
-	}, withSignIn(c, s.withSubscriptions(withExport(c, apis(c))))...)
+	}, s.assemble(offers(c))...)
 	s.handler = allowing(c.CORSOrigins, s.rest)
 	return s
-}
-
-// apis lists all that is served. A new API is one more line.
-func apis(c Config) []*rest.API {
-	return []*rest.API{
-		adjustments.API(),
-		adjustments.GatewayAPI(),
-		patientflags.API(),
-		appointments.GPConnectAPI(c.GPConnectBodyVersion),
-		appointments.BookingAPI(),
-		appointments.AdminAPI(),
-		twiin.API(c.TwiinScope),
-		service.API(),
-	}
-}
-
-// withSignIn adds the token endpoint, if there is a register of clients.
-func withSignIn(c Config, all []*rest.API) []*rest.API {
-	if c.Tokens == nil || c.Tokens.Clients() == nil {
-		return all
-	}
-	return append([]*rest.API{signin.API(c.Tokens.Clients(), c.Repository.State(), all)}, all...)
 }
 
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.handler.ServeHTTP(w, r) }

@@ -3,14 +3,9 @@ package handlers
 import (
 	"context"
 	"net/url"
-	"slices"
 
-	"raflag/handlers/internal/adjustments"
 	"raflag/handlers/internal/notify"
-	"raflag/handlers/internal/patientflags"
 	"raflag/handlers/internal/rest"
-	"raflag/handlers/internal/subscriptions"
-	"raflag/handlers/internal/twiin"
 	"raflag/repository"
 )
 
@@ -36,33 +31,17 @@ func CopySubscriptions(ctx context.Context, to, from repository.State) (int, err
 	return notify.Copy(ctx, to, from)
 }
 
-// withSubscriptions adds Subscription to the APIs that have a topic, and readies
-// the server to deliver.
-func (s *Server) withSubscriptions(apis []*rest.API) []*rest.API {
+// delivery is the notifier's configuration, but for the types that it follows.
+func (s *Server) delivery(register *notify.Register) notify.Config {
 	c := notify.Config{
-		History:    s.Repository,
+		History: s.Repository, Register: register,
 		Registered: func(client string) bool { return s.Tokens.Clients().Has(client) },
 		Disclosing: s.logNotification, Log: s.Log, Now: s.Now, Metrics: s.Metrics,
-	}
-	if s.Repository != nil {
-		c.Register = notify.NewRegister(s.Repository.State(), s.Repository.Feed())
 	}
 	if s.NotifyAllow != nil {
 		c.Allow = s.NotifyAllow.allow
 	}
-	for _, topic := range []*subscriptions.Topic{adjustments.Topic(), patientflags.Topic(), twiin.Topic()} {
-		for _, kind := range topic.Kinds {
-			c.Types = append(c.Types, kind.Types...)
-		}
-		for _, api := range apis {
-			if slices.Contains(topic.APIs, api.Name) {
-				api.Routes = append(api.Routes, subscriptions.Service{Topic: topic, Register: c.Register, Allow: c.Allow}.Routes()...)
-			}
-		}
-	}
-	c.Types = slices.Compact(slices.Sorted(slices.Values(c.Types)))
-	s.notifier = notify.New(c)
-	return apis
+	return c
 }
 
 // logNotification has no status, since it comes before the call. It leaves out the

@@ -7,7 +7,7 @@ import (
 
 // Dataset is what $export gives, at either address.
 func Dataset() *bulk.Dataset {
-	d := &bulk.Dataset{APIs: []string{"adjustments", "gateway"}, Prefix: adjustments.RecordPrefix}
+	d := &bulk.Dataset{Prefix: adjustments.RecordPrefix}
 	for _, resourceType := range adjustments.Types {
 		d.Types = append(d.Types, bulk.Type{Name: resourceType})
 	}

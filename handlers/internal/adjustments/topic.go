@@ -11,5 +11,5 @@ func Topic() *subscriptions.Topic {
 	for _, resourceType := range adjustments.Types {
 		kinds[resourceType] = subscriptions.RecordKind(resourceType+"?patient={patient}", resourceType)
 	}
-	return &subscriptions.Topic{APIs: []string{"adjustments", "gateway"}, EventType: subscriptions.RecordEvent, Kinds: kinds}
+	return &subscriptions.Topic{Name: "adjustments", EventType: subscriptions.RecordEvent, Kinds: kinds}
 }

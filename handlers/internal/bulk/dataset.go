@@ -14,9 +14,8 @@ import (
 	"raflag/schemas"
 )
 
-// A Dataset is what some APIs export.
+// A Dataset is what an API exports.
 type Dataset struct {
-	APIs []string // their names
 	// Prefix starts the key of each record.
 	Prefix string
 	Types  []Type

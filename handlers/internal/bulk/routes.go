@@ -4,7 +4,6 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
-	"slices"
 
 	"golang.org/x/sync/semaphore"
 
@@ -13,28 +12,27 @@ import (
 	"raflag/schemas"
 )
 
+// An Exporter is what the exports of one server share.
+type Exporter struct {
+	state     repository.State
+	downloads *semaphore.Weighted
+}
+
+// New returns an Exporter that keeps its jobs in state.
+func New(state repository.State) *Exporter {
+	return &Exporter{state, semaphore.NewWeighted(maxDownloads)}
+}
+
 // A service is $export of one dataset.
 type service struct {
+	*Exporter
 	*Dataset
-	state     repository.State
-	downloads *semaphore.Weighted // shared by all of a server's services
 }
 
-// Offer adds $export to each API that has a dataset.
-func Offer(apis []*rest.API, state repository.State, datasets ...*Dataset) {
-	downloads := semaphore.NewWeighted(maxDownloads)
-	for _, d := range datasets {
-		s := &service{d, state, downloads}
-		for _, api := range apis {
-			if slices.Contains(d.APIs, api.Name) {
-				api.Routes = append(api.Routes, s.routes()...)
-			}
-		}
-	}
-}
-
-// routes lists no scopes, since those depend on the types that are asked for.
-func (s *service) routes() []rest.Route {
+// Routes are those of $export. They list no scopes, since those depend on the
+// types that are asked for.
+func (e *Exporter) Routes(d *Dataset) []rest.Route {
+	s := &service{e, d}
 	accepted := []int{http.StatusAccepted}
 	routes := []rest.Route{
 		{

@@ -11,7 +11,7 @@ import (
 // Dataset is what $export gives.
 func Dataset() *bulk.Dataset {
 	return &bulk.Dataset{
-		APIs: []string{"patientflags"}, Prefix: adjustments.RecordPrefix, View: entries,
+		Prefix: adjustments.RecordPrefix, View: entries,
 		Types: []bulk.Type{
 			{Name: "Flag", Draws: []bulk.Source{
 				{Type: "Consent", Gives: "patient Flags and the notes on them"},

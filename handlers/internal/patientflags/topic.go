@@ -12,7 +12,7 @@ func Topic() *subscriptions.Topic {
 	record := subscriptions.RecordKind(wholeRecord, "Consent", "Flag", "Condition")
 	record.Types, record.Live, record.Ended = adjustments.Types, []string{"active"}, nil
 	return &subscriptions.Topic{
-		APIs: []string{"patientflags"}, EventType: subscriptions.RecordEvent, AnyRead: guideScope,
+		Name: "patientflags", EventType: subscriptions.RecordEvent, AnyRead: guideScope,
 		Kinds: map[string]subscriptions.Kind{
 			"PatientFlag": record,
 			"Flag":        subscriptions.RecordKind(wholeRecord, "Consent", "Flag"), // the patient Flag is stored as a Consent

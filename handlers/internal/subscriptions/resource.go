@@ -43,7 +43,7 @@ func (s Service) accept(c *rest.Call, sent *schemas.Element, old *notify.Subscri
 	}
 	sub := &notify.Subscription{
 		ID: old.ID, Version: old.Version + 1, Updated: c.Now().UTC().Truncate(time.Millisecond), Owner: old.Owner,
-		Topic: s.Topic.name(), Base: c.Origin() + c.API.Base, On: sent.Text("status") != off,
+		Topic: s.Topic.Name, Base: c.Origin() + c.API.Base, On: sent.Text("status") != off,
 	}
 	kind, criteria, err := s.Topic.parseCriteria(sent.Text("criteria"))
 	if err != nil {

@@ -57,7 +57,7 @@ func caller(c *rest.Call) notify.Owner {
 }
 
 func (s Service) visible(c *rest.Call, sub *notify.Subscription) bool {
-	return sub != nil && sub.Topic == s.Topic.name() && (sub.Owner.Is(caller(c)) || c.May(rest.SystemWrite))
+	return sub != nil && sub.Topic == s.Topic.Name && (sub.Owner.Is(caller(c)) || c.May(rest.SystemWrite))
 }
 
 // find returns the subscription that the path names. Another's is as good as

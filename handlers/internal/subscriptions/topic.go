@@ -17,8 +17,7 @@ import (
 // A Topic is what can be subscribed to on an API. Bases that share one share
 // their subscriptions.
 type Topic struct {
-	// APIs are the names of those that serve it. The first is stored as its own.
-	APIs      []string
+	Name      string // stored with each subscription
 	EventType string // of its CloudEvents
 	// AnyRead, if set, is a scope that stands in for those of any search by patient.
 	AnyRead rest.Scope
@@ -51,8 +50,6 @@ func RecordKind(dataRef string, types ...string) Kind {
 		Live: []string{"active", "current"}, Ended: []string{"inactive", "retired"},
 	}
 }
-
-func (t *Topic) name() string { return t.APIs[0] }
 
 // demandSearch refuses a token that could not run criteria as a search.
 func (t *Topic) demandSearch(c *rest.Call, kind Kind, namesPatients bool) error {
