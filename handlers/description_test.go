@@ -116,6 +116,18 @@ func TestCapabilityStatementIsTrueToTheRouter(t *testing.T) {
 	}
 }
 
+func TestR4RoutesSayWhatScopesTheyNeed(t *testing.T) {
+	s := newBareServer()
+	answer := httptest.NewRecorder()
+	s.ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/openapi.json", nil))
+	var document struct {
+		Paths map[string]map[string]struct{ Description string }
+	}
+	require.NoError(t, json.Unmarshal(answer.Body.Bytes(), &document))
+	require.Contains(t, document.Paths["/patient-flags-api/FHIR/R4/PatientFlag"]["get"].Description, "patient/PatientFlag.read")
+	require.Contains(t, document.Paths["/STU3/$export"]["get"].Description, "system/{type}.read")
+}
+
 func TestEverySpineCodeHasADisplay(t *testing.T) {
 	for _, a := range newBareServer().rest.APIs {
 		for reason, row := range a.Outcomes.Codes {

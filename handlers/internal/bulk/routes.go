@@ -36,7 +36,7 @@ func (e *Exporter) Routes(d *Dataset) []rest.Route {
 	accepted := []int{http.StatusAccepted}
 	routes := []rest.Route{
 		{
-			Method: http.MethodGet, Path: "/$export", Summary: "Start a bulk export. It needs the scope system/{type}.read for each type",
+			Method: http.MethodGet, Path: "/$export", Summary: "Start a bulk export", ScopeNote: "`system/{type}.read` for each type",
 			Parameters: parameters, Statuses: accepted, Serve: s.kickOff,
 		},
 		{Method: http.MethodGet, Path: "/$export/{job}", Summary: "Get the manifest of a bulk export", Serve: s.status},

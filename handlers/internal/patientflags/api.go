@@ -40,9 +40,15 @@ var (
 func routes() []rest.Route {
 	metadata := rest.MetadataRoute()
 	metadata.Anonymous = true
-	return slices.Concat(recordRoutes(), itemRoutes("Flag"), itemRoutes("Condition"),
-		[]rest.Route{searchRoute("Flag"), rest.BundleRoute(transact), metadata})
+	routes := slices.Concat(recordRoutes(), itemRoutes("Flag"), itemRoutes("Condition"),
+		[]rest.Route{searchRoute("Flag"), rest.BundleRoute(transact)})
+	for i := range routes {
+		routes[i].ScopeNote = scopeNote
+	}
+	return append(routes, metadata)
 }
+
+const scopeNote = "those of each type that it reads or writes, such as `user/Flag.read`. The patient Flag counts as a Consent. `" + string(guideScope) + "` allows any read"
 
 // recordRoutes are unlisted, since PatientFlag is no resource type of FHIR's.
 func recordRoutes() []rest.Route {

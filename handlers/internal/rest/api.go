@@ -125,6 +125,8 @@ type Route struct {
 
 	// Scopes are all needed.
 	Scopes []Scope
+	// ScopeNote says what a route that checks its own scopes asks for.
+	ScopeNote string
 	// ExactScopes are the operator's own words, for which no wildcard stands in.
 	ExactScopes bool
 	// Identify, if set, replaces the API's.

@@ -69,6 +69,8 @@ func describeRoute(a *API, r *Route) object {
 	operation["security"] = security
 	if len(r.Scopes) > 0 {
 		operation["description"] = "Scopes: `" + strings.Trim(fmt.Sprint(r.Scopes), "[]") + "`"
+	} else if r.ScopeNote != "" {
+		operation["description"] = "Scopes: " + r.ScopeNote
 	}
 	return operation
 }
