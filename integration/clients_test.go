@@ -3,13 +3,17 @@ package integration_test
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
+	"io"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
 
+	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/require"
 
 	"raflag/cmd/raflag/server"
@@ -110,4 +114,23 @@ func TestCORS(t *testing.T) {
 	require.Subset(t, exposed, []string{"etag", "location"})
 	require.Equal(t, origin, c.With("Authorization", "").Get("/Flag/a").Is(403).Header.Get("Access-Control-Allow-Origin"))
 	require.Equal(t, "true", c.Read("/metadata").Text("rest.security.cors"))
+}
+
+func TestAPageOfAnotherOriginInABrowser(t *testing.T) {
+	blank := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "<!doctype html>") })
+	allowed, stranger := httptest.NewServer(blank), httptest.NewServer(blank)
+	t.Cleanup(allowed.Close)
+	t.Cleanup(stranger.Close)
+	s := start(t, func(c *server.Config) { c.CORSOrigins = &server.List{allowed.URL} })
+	patient := newPatient()
+	create := fmt.Sprintf(`fetch(%q, {method: "POST", body: %q, headers: {
+		"Authorization": "Bearer %s", "Content-Type": "application/fhir+json", "X-Request-ID": crypto.randomUUID()},
+	}).then(answer => answer.status + " " + answer.headers.get("ETag"), failure => failure.name)`,
+		s.URL+"/STU3/Flag", newFlag(patient).AppendJSON(nil), s.Token())
+
+	b := openBrowser(t, allowed.URL)
+	require.Equal(t, `201 W/"1"`, b.evaluate(create))
+	b.do(chromedp.Navigate(stranger.URL))
+	require.Equal(t, "TypeError", b.evaluate(create))
+	require.Len(t, s.client(t, "/STU3").Search("/Flag?patient="+string(patient)), 1, "the stranger's request was never sent")
 }
