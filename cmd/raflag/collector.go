@@ -5,11 +5,14 @@ import (
 	"runtime/debug"
 )
 
+// smallHeap is the limit, in bytes, for work whose live heap is a few megabytes.
+const smallHeap = 80 << 20
+
 // easeCollector trades memory for speed, up to a limit in bytes, unless the
 // operator has chosen. With a small live heap, Go's collector hardly stops.
-func easeCollector(percent int, limit int64) {
+func easeCollector(limit int64) {
 	if os.Getenv("GOGC") == "" && os.Getenv("GOMEMLIMIT") == "" {
-		debug.SetGCPercent(percent)
+		debug.SetGCPercent(400)
 		debug.SetMemoryLimit(limit)
 	}
 }

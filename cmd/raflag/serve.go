@@ -45,7 +45,7 @@ type starter func(context.Context, server.Config, *slog.Logger) (*server.Server,
 
 // runServer serves until ctx ends. It greets the user once it is listening.
 func runServer(ctx context.Context, c server.Config, start starter, greet func(*server.Server) error) error {
-	tuneCollector()
+	easeCollector(smallHeap)
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
 	slog.SetDefault(log)
 	// Before the start, since an unheard SIGHUP ends the process.
@@ -71,9 +71,6 @@ func reloadOn(signals <-chan os.Signal, s *server.Server, log *slog.Logger) {
 		}
 	}
 }
-
-// tuneCollector suits work whose live heap is a few megabytes.
-func tuneCollector() { easeCollector(400, 80<<20) }
 
 func publicAddress(s *server.Server, c server.Config) string {
 	return cmp.Or(strings.TrimRight(c.BaseURL, "/"), s.URL)

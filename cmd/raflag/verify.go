@@ -19,7 +19,7 @@ type verifyCommand struct {
 }
 
 func (c *verifyCommand) Run(ctx context.Context) (err error) {
-	tuneCollector()
+	easeCollector(smallHeap)
 	var options verify.Options
 	if c.Checkpoint != "" {
 		f, err := os.Open(c.Checkpoint)
