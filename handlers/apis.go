@@ -2,7 +2,6 @@ package handlers
 
 import (
 	"cmp"
-	"slices"
 
 	"raflag/handlers/internal/adjustments"
 	"raflag/handlers/internal/appointments"
@@ -44,22 +43,20 @@ func (s *Server) assemble(offers []offer) (apis []*rest.API) {
 	// A server that has no repository can still describe itself.
 	repo := cmp.Or(s.Repository, &repository.Repository{})
 	state := repo.State()
-	exporter, delivery := bulk.New(state), s.delivery(notify.NewRegister(state, repo.Feed()))
+	exporter, register := bulk.New(state), notify.NewRegister(state, repo.Feed())
+	topics := map[string]*subscriptions.Topic{}
 	for _, o := range offers {
 		if o.dataset != nil {
 			o.api.Routes = append(o.api.Routes, exporter.Routes(o.dataset)...)
 		}
 		if o.topic != nil {
-			served := subscriptions.Service{Topic: o.topic, Register: delivery.Register, Allow: delivery.Allow}
+			served := subscriptions.Service{Topic: o.topic, Register: register, Allow: s.NotifyAllow.list()}
 			o.api.Routes = append(o.api.Routes, served.Routes()...)
-			for _, kind := range o.topic.Kinds {
-				delivery.Types = append(delivery.Types, kind.Types...)
-			}
+			topics[o.topic.Name] = o.topic
 		}
 		apis = append(apis, o.api)
 	}
-	delivery.Types = slices.Compact(slices.Sorted(slices.Values(delivery.Types)))
-	s.notifier = notify.New(delivery)
+	s.notifier = s.newNotifier(register, topics)
 
 	if s.Tokens == nil || s.Tokens.Clients() == nil {
 		return apis

@@ -3,9 +3,11 @@ package handlers
 import (
 	"context"
 	"net/url"
+	"slices"
 
 	"raflag/handlers/internal/notify"
 	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/subscriptions"
 	"raflag/repository"
 )
 
@@ -21,6 +23,13 @@ func ParseEndpoints(urls []string) (*Endpoints, error) {
 	return &Endpoints{allow}, nil
 }
 
+func (e *Endpoints) list() notify.AllowList {
+	if e == nil {
+		return nil
+	}
+	return e.allow
+}
+
 // Notify delivers notifications until ctx ends, and returns once that work has
 // stopped. Call it on every server of a store: they take turns.
 func (s *Server) Notify(ctx context.Context) { s.notifier.Run(ctx) }
@@ -31,17 +40,25 @@ func CopySubscriptions(ctx context.Context, to, from repository.State) (int, err
 	return notify.Copy(ctx, to, from)
 }
 
-// delivery is the notifier's configuration, but for the types that it follows.
-func (s *Server) delivery(register *notify.Register) notify.Config {
-	c := notify.Config{
-		History: s.Repository, Register: register,
-		Registered: func(client string) bool { return s.Tokens.Clients().Has(client) },
+// newNotifier returns what delivers for the topics, which are given by name.
+func (s *Server) newNotifier(register *notify.Register, topics map[string]*subscriptions.Topic) *notify.Notifier {
+	var types []string
+	for _, topic := range topics {
+		for _, kind := range topic.Kinds {
+			types = append(types, kind.Types...)
+		}
+	}
+	slices.Sort(types)
+	return notify.New(notify.Config{
+		Register: register, History: s.Repository, Types: slices.Compact(types), Allow: s.NotifyAllow.list(),
+		Lapse: func(sub *notify.Subscription) string {
+			if topic := topics[sub.Topic]; topic != nil {
+				return topic.Lapse(s.Tokens.Clients(), sub)
+			}
+			return "the server that delivers does not serve its API"
+		},
 		Disclosing: s.logNotification, Log: s.Log, Now: s.Now, Metrics: s.Metrics,
-	}
-	if s.NotifyAllow != nil {
-		c.Allow = s.NotifyAllow.allow
-	}
-	return c
+	})
 }
 
 // logNotification has no status, since it comes before the call. It leaves out the

@@ -187,13 +187,20 @@ func TestFailuresShowAndMend(t *testing.T) {
 	require.Empty(t, awaitStatus(c, subscription, "active").Text("error"))
 	require.Empty(t, receiver.Calls("/redirected"))
 
-	systems.Rewrite(t, clients, twin)
-	require.NoError(t, s.HangUp())
 	operator := root.WithToken(b.Run(t, "token", "--data", data, "--scope", "system/*.write"))
-	require.Contains(t, awaitStatus(operator, subscription, "error").Text("error"), "--clients")
-	writer.Create(newFlag(patient))
-	require.Eventually(t, func() bool { return strings.Contains(s.Output(), "no longer in --clients") }, time.Minute, 10*time.Millisecond)
-	requireHeard(t, receiver, "/ward", first)
+	requireBarred := func(cause string, registered ...systems.System) {
+		systems.Rewrite(t, clients, registered...)
+		require.NoError(t, s.HangUp())
+		require.Eventually(t, func() bool {
+			return strings.Contains(awaitStatus(operator, subscription, "error").Text("error"), cause)
+		}, time.Minute, 10*time.Millisecond)
+		writer.Create(newFlag(patient))
+		require.Eventually(t, func() bool { return strings.Contains(s.Output(), cause) }, time.Minute, 10*time.Millisecond)
+		requireHeard(t, receiver, "/ward", first)
+	}
+	system.Scope = "system/Flag.read" // enough only for criteria that name patients
+	requireBarred("no longer cover its criteria", system, twin)
+	requireBarred("no longer in --clients", twin)
 
 	logged, err := os.ReadFile(accessLog)
 	require.NoError(t, err)

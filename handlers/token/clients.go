@@ -39,8 +39,15 @@ type client struct {
 	keys *keySet
 }
 
-// Has reports whether a client is registered now. A nil register has none.
-func (c *Clients) Has(id string) bool { return c.find(id) != nil }
+// Entitlement returns a token with all the scopes that a client could be given
+// now, or nil if it is not registered. A nil register has no clients.
+func (c *Clients) Entitlement(id string) *Token {
+	entry := c.find(id)
+	if entry == nil {
+		return nil
+	}
+	return &Token{Origin: Local, Claims: Claims{ClientID: id, Scope: entry.Scope}}
+}
 
 func (c *Clients) find(id string) *client {
 	if c == nil || c.byID.Load() == nil {

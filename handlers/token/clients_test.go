@@ -45,10 +45,10 @@ func TestRegister(t *testing.T) {
 		second(object{"client_id": strings.Repeat("a", 256), "scope": strings.Repeat("a", 8<<10)}),
 		second(object{"scope": " system/Task.c?code=a|b  twiin.notify\tuser/*.cruds "}),
 	} {
-		require.True(t, open(t, Options{Clients: fileOf(t, text)}).Clients().Has("pas"))
+		require.NotNil(t, open(t, Options{Clients: fileOf(t, text)}).Clients().Entitlement("pas"))
 	}
-	require.False(t, open(t, Options{Clients: fileOf(t, "[]")}).Clients().Has("pas"))
-	require.False(t, open(t, Options{}).Clients().Has("pas"))
+	require.Nil(t, open(t, Options{Clients: fileOf(t, "[]")}).Clients().Entitlement("pas"))
+	require.Nil(t, open(t, Options{}).Clients().Entitlement("pas"))
 
 	for _, c := range [][2]string{
 		{"", "line 1"}, {"[\n{},\n]", "line 2"}, {`[{"scope":"a",` + "\n" + `"scope":"b"}]`, "line 2: duplicate"},

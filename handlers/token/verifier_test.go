@@ -70,7 +70,7 @@ func TestReload(t *testing.T) {
 		t.Helper()
 		require.NoError(t, check(v, issued))
 		require.NoError(t, check(v, local))
-		require.True(t, v.Clients().Has("first"))
+		require.NotNil(t, v.Clients().Entitlement("first"))
 	}
 	require.NoError(t, v.Reload())
 	unchanged()
@@ -89,8 +89,8 @@ func TestReload(t *testing.T) {
 	require.Error(t, v.Reload(), "the local key is still missing")
 	require.ErrorContains(t, check(v, issued), untrusted)
 	require.NoError(t, check(v, fresh.token()))
-	require.False(t, v.Clients().Has("first"))
-	require.True(t, v.Clients().Has("second"))
+	require.Nil(t, v.Clients().Entitlement("first"))
+	require.NotNil(t, v.Clients().Entitlement("second"))
 
 	require.NoError(t, check(v, local))
 	replacement := must(OpenKey(filepath.Dir(v.local.path)))

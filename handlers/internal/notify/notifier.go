@@ -18,8 +18,8 @@ type Config struct {
 	// Types are all that any criteria can select.
 	Types []string
 	Allow AllowList
-	// Registered reports whether a client may still sign in.
-	Registered func(client string) bool
+	// Lapse returns why a subscription's owner has lost the right to it, or "".
+	Lapse func(*Subscription) string
 	// Disclosing is told of each notification about a patient, before it is sent.
 	Disclosing func(*Subscription, *Change)
 

@@ -25,9 +25,6 @@ const (
 	// CloudEvents is the media type of a notification that has a body.
 	CloudEvents = "application/cloudevents+json"
 
-	// ClientLeft is the error of a subscription whose owner may not sign in.
-	ClientLeft = "its client is no longer in --clients"
-
 	answerTime = 10 * time.Second
 	// longestAnswer is how much of a receiver's answer is read, only so that its
 	// connection can be used again.
@@ -89,8 +86,8 @@ func (n *Notifier) send(ctx context.Context, s *Subscription, c *Change) (failur
 
 // bars returns why this server would not call a subscriber, or "".
 func (n *Notifier) bars(s *Subscription) string {
-	if client := s.Owner.Client; client != "" && !n.Registered(client) {
-		return ClientLeft
+	if cause := n.Lapse(s); cause != "" {
+		return cause
 	}
 	if err := n.Allow.Check(s.Channel.Endpoint); err != nil {
 		return "the endpoint " + err.Error()

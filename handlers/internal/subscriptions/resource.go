@@ -1,6 +1,7 @@
 package subscriptions
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"time"
@@ -76,7 +77,7 @@ func (s Service) accept(c *rest.Call, sent *schemas.Element, old *notify.Subscri
 }
 
 func (s Service) permit(c *rest.Call, kind Kind, sub *notify.Subscription) error {
-	if err := s.Topic.demandSearch(c, kind, len(sub.Criteria.Patients) > 0); err != nil {
+	if err := s.Topic.demandSearch(c.Token, kind, len(sub.Criteria.Patients) > 0); err != nil {
 		return err
 	}
 	if err := s.Allow.Check(sub.Channel.Endpoint); err != nil {
@@ -126,25 +127,25 @@ func end(sent *schemas.Element, sub *notify.Subscription) (time.Time, error) {
 }
 
 // status returns a subscription's status, and the cause if that is an error.
-func status(c *rest.Call, sub *notify.Subscription) (code, cause string) {
-	clients := c.Tokens.Clients()
-	switch {
-	case !sub.Live(c.Now()):
+func (s Service) status(c *rest.Call, sub *notify.Subscription) (code, cause string) {
+	if !sub.Live(c.Now()) {
 		return off, ""
-	case sub.Owner.Client != "" && clients != nil && !clients.Has(sub.Owner.Client):
-		return failing, notify.ClientLeft
-	case sub.Error != "":
-		return failing, sub.Error
+	}
+	if clients := c.Tokens.Clients(); clients != nil {
+		cause = s.Topic.Lapse(clients, sub)
+	}
+	if cause = cmp.Or(cause, sub.Error); cause != "" {
+		return failing, cause
 	}
 	return active, ""
 }
 
-func show(c *rest.Call, sub *notify.Subscription) (*schemas.Element, error) {
+func (s Service) show(c *rest.Call, sub *notify.Subscription) (*schemas.Element, error) {
 	resource, err := c.API.Release.ParseStored(sub.Resource)
 	if err != nil {
 		return nil, rules.Unfit(item(sub).Ref, err)
 	}
-	code, cause := status(c, sub)
+	code, cause := s.status(c, sub)
 	return resource.Set("id", sub.ID).Set("status", code).Set("error", cause).
 		Set("meta.versionId", strconv.Itoa(sub.Version)).Set("meta.lastUpdated", schemas.FormatInstant(sub.Updated)), nil
 }

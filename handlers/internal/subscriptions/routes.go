@@ -97,10 +97,10 @@ func checkVersion(c *rest.Call, sub *notify.Subscription) error {
 	return nil
 }
 
-func reply(c *rest.Call, status int, sub *notify.Subscription) (rest.Reply, error) {
+func (s Service) reply(c *rest.Call, status int, sub *notify.Subscription) (rest.Reply, error) {
 	touch(c, sub)
 	c.Header.Set("Etag", `W/"`+strconv.Itoa(sub.Version)+`"`)
-	resource, err := show(c, sub)
+	resource, err := s.show(c, sub)
 	return rest.Reply{Status: status, Resource: resource}, err
 }
 
@@ -126,7 +126,7 @@ func (s Service) create(c *rest.Call) (rest.Reply, error) {
 	case err != nil:
 		return rest.Reply{}, err
 	}
-	created, err := reply(c, http.StatusCreated, sub)
+	created, err := s.reply(c, http.StatusCreated, sub)
 	created.Location = c.URL(item(sub).String())
 	return created, err
 }
@@ -136,7 +136,7 @@ func (s Service) read(c *rest.Call) (rest.Reply, error) {
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	return reply(c, http.StatusOK, sub)
+	return s.reply(c, http.StatusOK, sub)
 }
 
 func (s Service) update(c *rest.Call) (rest.Reply, error) {
@@ -147,7 +147,7 @@ func (s Service) update(c *rest.Call) (rest.Reply, error) {
 	for { // again if the deliverer has saved its progress meanwhile
 		next, err := s.replace(c, sent)
 		if err == nil {
-			return reply(c, http.StatusOK, next)
+			return s.reply(c, http.StatusOK, next)
 		} else if !errors.Is(err, repository.ErrConflict) {
 			return rest.Reply{}, err
 		}

@@ -48,9 +48,8 @@ func parseFilter(query url.Values) (f filter, err error) {
 	return f, err
 }
 
-func (f filter) selects(c *rest.Call, sub *notify.Subscription) bool {
-	code, _ := status(c, sub)
-	return f.byID(item(sub)) && slices.Contains(f.statuses, code) && (f.endpoint == "" || f.endpoint == sub.Channel.Endpoint) &&
+func (f filter) selects(sub *notify.Subscription, status string) bool {
+	return f.byID(item(sub)) && slices.Contains(f.statuses, status) && (f.endpoint == "" || f.endpoint == sub.Channel.Endpoint) &&
 		strings.HasPrefix(strings.ToLower(sub.Criteria.Text), strings.ToLower(f.criteria))
 }
 
@@ -68,7 +67,10 @@ func (s Service) search(c *rest.Call) (rest.Reply, error) {
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	matches := slices.DeleteFunc(all, func(sub *notify.Subscription) bool { return !s.visible(c, sub) || !f.selects(c, sub) })
+	matches := slices.DeleteFunc(all, func(sub *notify.Subscription) bool {
+		status, _ := s.status(c, sub)
+		return !s.visible(c, sub) || !f.selects(sub, status)
+	})
 	b := c.NewBundle("searchset", nil)
 	if b.Set("total", strconv.Itoa(len(matches))); c.CountOnly() {
 		return rest.OK(b.Element), nil
@@ -85,7 +87,7 @@ func (s Service) search(c *rest.Call) (rest.Reply, error) {
 			break
 		}
 		touch(c, sub)
-		resource, err := show(c, sub)
+		resource, err := s.show(c, sub)
 		if err != nil {
 			return rest.Reply{}, err
 		}

@@ -10,6 +10,7 @@ import (
 	"raflag/handlers/internal/notify"
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/spine"
+	"raflag/handlers/token"
 	"raflag/rules"
 	"raflag/schemas"
 )
@@ -52,11 +53,11 @@ func RecordKind(dataRef string, types ...string) Kind {
 }
 
 // demandSearch refuses a token that could not run criteria as a search.
-func (t *Topic) demandSearch(c *rest.Call, kind Kind, namesPatients bool) error {
+func (t *Topic) demandSearch(holder *token.Token, kind Kind, namesPatients bool) error {
 	switch {
-	case kind.ByPatient && !namesPatients && !c.May(rest.SystemRead):
+	case kind.ByPatient && !namesPatients && !holder.Allows(string(rest.SystemRead)):
 		return rules.Refuse(rules.BadScope, "the token lacks the scope %s, which criteria need unless they name patients", rest.SystemRead)
-	case namesPatients && t.AnyRead != "" && c.Has(t.AnyRead):
+	case namesPatients && t.AnyRead != "" && holder.Has(string(t.AnyRead)):
 		return nil
 	}
 	for _, storedType := range kind.Reads {
@@ -64,16 +65,38 @@ func (t *Topic) demandSearch(c *rest.Call, kind Kind, namesPatients bool) error 
 		if namesPatients {
 			scope = spine.ReadScope(storedType)
 		}
-		if !c.Token.AllowsInteraction(string(scope), string(rest.Search), storedType) {
+		if !holder.AllowsInteraction(string(scope), string(rest.Search), storedType) {
 			return rules.Refuse(rules.BadScope, "the token lacks the scope %s", scope)
 		}
 	}
 	return nil
 }
 
+// Lapse returns why the client that made a subscription could not make it now,
+// or "". Other owners' rights are not on record, so theirs last until the end.
+func (t *Topic) Lapse(clients *token.Clients, sub *notify.Subscription) string {
+	if sub.Owner.Client == "" {
+		return ""
+	}
+	entitlement := clients.Entitlement(sub.Owner.Client)
+	if entitlement == nil {
+		return "its client is no longer in --clients"
+	}
+	name, _ := splitCriteria(sub.Criteria.Text)
+	if t.demandSearch(entitlement, t.Kinds[name], len(sub.Criteria.Patients) > 0) != nil {
+		return "its client's scopes in --clients no longer cover its criteria"
+	}
+	return ""
+}
+
+func splitCriteria(text string) (typeName, query string) {
+	typeName, query, _ = strings.Cut(strings.TrimPrefix(text, "/"), "?")
+	return typeName, query
+}
+
 // parseCriteria reads a search such as Flag?patient=N&status=active.
 func (t *Topic) parseCriteria(text string) (Kind, notify.Criteria, error) {
-	name, query, _ := strings.Cut(strings.TrimPrefix(text, "/"), "?")
+	name, query := splitCriteria(text)
 	kind, known := t.Kinds[name]
 	if !known {
 		return kind, notify.Criteria{}, refuseCriteria("names the type %s; here it may name %s",
