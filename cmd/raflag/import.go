@@ -59,7 +59,7 @@ func (c *importCommand) Validate() error {
 }
 
 func (c *importCommand) Run(ctx context.Context) (err error) {
-	easeCollector(140<<20) // well within what the manual promises
+	easeCollector(140 << 20) // well within what the manual promises
 	options := importer.Options{Columns: c.Column, Sheet: c.Sheet, Encoding: c.Encoding, Policy: c.Policy, Now: time.Now()}
 	if c.CodeLists != "" {
 		if options.CodeLists, err = importer.ReadCodeLists(c.CodeLists); err != nil {
