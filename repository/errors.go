@@ -9,6 +9,9 @@ import (
 // A write that fails with it may still have been committed.
 var ErrUnavailable = errors.New("the database is unavailable")
 
+// ErrNoStore means that a store was opened for reading where none has been made.
+var ErrNoStore = errors.New("no raflag store")
+
 // Errors of a write. Nothing was committed.
 var (
 	// ErrConflict means that a record changed after it was loaded, or holds the

@@ -58,7 +58,7 @@ func (t *translation) check(sent *schemas.Element) bool {
 	switch {
 	case isPatientFlag(sent):
 		profile = patientFlagProfile
-		if hasCode(sent.Get("code"), nhs.SNOMED, consentDeclined) {
+		if hasCode(sent.Get("code"), nhs.SNOMED, nhs.ConsentDeclined) {
 			t.refuse(Unsupported, sent.Get("code"), "says that consent was declined: delete the patient Flag with the reason PatientDissent")
 		}
 	case sent.Type() == "Flag":

@@ -15,9 +15,6 @@ const (
 	clinicalSystem   = "http://terminology.hl7.org/CodeSystem/condition-clinical"
 	examplesNotesURL = "https://fhir.nhs.uk/England/StructureDefinition/Extension-FlagNotes"
 
-	// GP systems record the patient's answer with these SNOMED CT codes.
-	consentGiven, consentDeclined = "1853771000000105", "1853781000000107"
-
 	// noCode stands in for a STU3 Condition's missing code, which R4 demands.
 	noCode = "No code was recorded"
 )

@@ -105,9 +105,9 @@ func (m *merger) ensureConsent(a *addition) error {
 	if len(m.All("Consent", active)) > 0 {
 		return a.checkNothingNew(m.record.sentFlag())
 	}
-	if code := m.record.dissent(); code != "" && !hasCode(a.sent.Get("code"), nhs.SNOMED, consentGiven) {
+	if code := m.record.dissent(); code != "" && !hasCode(a.sent.Get("code"), nhs.SNOMED, nhs.ConsentGiven) {
 		return rules.Refuse(rules.NoConsent, "the patient's record was removed for the reason %s. If consent has been given since, "+
-			"add the coding %s|%s (consent given) to the patient Flag's code", code, nhs.SNOMED, consentGiven)
+			"add the coding %s|%s (consent given) to the patient Flag's code", code, nhs.SNOMED, nhs.ConsentGiven)
 	}
 	if err := m.create(a, nil); err != nil {
 		return err

@@ -7,6 +7,18 @@ import (
 	"raflag/schemas"
 )
 
+// GP systems record a patient's answer with these SNOMED CT codes, in the same
+// list as the adjustments.
+const (
+	ConsentGiven    = "1853771000000105"
+	ConsentDeclined = "1853781000000107"
+)
+
+// PublishedRounded reports whether a SNOMED CT id is one of the two that NHS's
+// value sets print with their last digit lost. [CheckSNOMED] refuses them, but
+// they are in use.
+func PublishedRounded(id string) bool { return id == "1082551000000100" || id == "1082661000000100" }
+
 // CheckSNOMED refuses what cannot be a SNOMED CT identifier, such as one with a
 // slip of the hand in it, or one that a spreadsheet has rounded. It cannot tell
 // whether an identifier has been issued.

@@ -9,6 +9,9 @@ import (
 
 var removalReasons = []string{"Error", "PatientDissent", "ProxyDissent", "BestInterest", "DoesntApply"}
 
+// IsRemovalReason reports whether a code is one of the guide's reasons to remove.
+func IsRemovalReason(code string) bool { return slices.Contains(removalReasons, code) }
+
 // guideCodes are the whole of each code system of the Reasonable Adjustments
 // guide.
 var guideCodes = map[string][]string{

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"net/http"
 	"slices"
-	"strconv"
 
 	"github.com/google/uuid"
 
@@ -132,7 +131,7 @@ func transact(c *rest.Call, bundle *schemas.Element) (rest.Reply, error) {
 		response := responses.Add("entry").Add("response").Set("status", "200 OK")
 		if res != nil {
 			response.Set("status", "201 Created").Set("location", res.String()).
-				Set("etag", `W/"`+strconv.Itoa(res.Version)+`"`).Set("lastModified", schemas.FormatInstant(res.Time))
+				Set("etag", rest.ETag(res.Version)).Set("lastModified", schemas.FormatInstant(res.Time))
 		}
 	}
 	return rest.OK(responses), nil

@@ -12,7 +12,8 @@ import (
 	"raflag/rules"
 )
 
-func etag(version int) string { return `W/"` + strconv.Itoa(version) + `"` }
+// ETag names a version, as a header or a Bundle entry does.
+func ETag(version int) string { return `W/"` + strconv.Itoa(version) + `"` }
 
 // parseETags reads a list of entity tags, weak or strong, and returns what is
 // between the quotes of each. It returns none if any is malformed.

@@ -199,7 +199,7 @@ func (c *Call) addResponse(bundle *schemas.Element, reply Reply) {
 	response := entry.Add("response").Set("status", strconv.Itoa(reply.Status)+" "+http.StatusText(reply.Status))
 	response.Set("location", reply.Location)
 	if it := reply.Item; it != nil {
-		response.Set("etag", etag(it.Version)).Set("lastModified", schemas.FormatInstant(it.Time))
+		response.Set("etag", ETag(it.Version)).Set("lastModified", schemas.FormatInstant(it.Time))
 		if c.Route.Interaction == Update {
 			response.Set("location", c.VersionURL(&reply))
 		}

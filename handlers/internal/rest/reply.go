@@ -90,7 +90,7 @@ func (c *Call) send(reply *Reply) {
 		}
 	}
 	if v := reply.Item; v != nil {
-		h.Set("Etag", etag(v.Version))
+		h.Set("Etag", ETag(v.Version))
 		h.Set("Last-Modified", v.Time.Format(http.TimeFormat))
 		h.Set("Content-Location", c.VersionURL(reply))
 	}

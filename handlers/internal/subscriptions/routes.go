@@ -5,7 +5,6 @@ package subscriptions
 import (
 	"errors"
 	"net/http"
-	"strconv"
 
 	"raflag/handlers/internal/notify"
 	"raflag/handlers/internal/rest"
@@ -99,7 +98,7 @@ func checkVersion(c *rest.Call, sub *notify.Subscription) error {
 
 func (s Service) reply(c *rest.Call, status int, sub *notify.Subscription) (rest.Reply, error) {
 	touch(c, sub)
-	c.Header.Set("Etag", `W/"`+strconv.Itoa(sub.Version)+`"`)
+	c.Header.Set("Etag", rest.ETag(sub.Version))
 	resource, err := s.show(c, sub)
 	return rest.Reply{Status: status, Resource: resource}, err
 }

@@ -76,16 +76,16 @@ func (r *rowReader) item() *rowItem {
 	}
 	code, _ := digitsIn(r.cell(r.row, codeField), r.sheet.Exact)
 	switch standing, evidence := r.standing(); {
-	case code == consentDeclined:
+	case code == nhs.ConsentDeclined:
 		return &rowItem{Type: withdrawal, Evidence: problem{r.name(codeField), "the code means that consent was declined"}}
-	case standing == dissented || standing == hasEnded && (kind == consent || kind == withdrawal || code == consentGiven):
+	case standing == dissented || standing == hasEnded && (kind == consent || kind == withdrawal || code == nhs.ConsentGiven):
 		return &rowItem{Type: withdrawal, Evidence: evidence}
 	case standing == hasEnded:
 		return &rowItem{Type: ended, Evidence: evidence}
 	case standing == unclear:
 		evidence.Cause += ", which does not tell whether the row still applies: mend it, or rename the column if that is about something else"
 		r.problems = append(r.problems, evidence)
-	case code == consentGiven && kind != consent && kind != withdrawal:
+	case code == nhs.ConsentGiven && kind != consent && kind != withdrawal:
 		r.check(codeField, errors.New("the code means that consent was given: give the row the type consent"))
 	}
 	return r.read(kind)
@@ -180,13 +180,9 @@ func (r *rowReader) readCondition(it *rowItem, code string) {
 	}
 }
 
-// GP systems record the patient's answer with these SNOMED CT codes, in the same
-// list as the adjustments.
-const consentGiven, consentDeclined = "1853771000000105", "1853781000000107"
-
 var (
 	// consenting is what the code of a consent may say, as [plain] spells it.
-	consenting = []string{"", "raconsent", "consent", "consented", "consentgiven", "given", "active", "yes", "y", "true", consentGiven}
+	consenting = []string{"", "raconsent", "consent", "consented", "consentgiven", "given", "active", "yes", "y", "true", nhs.ConsentGiven}
 	dissenting = regexp.MustCompile(`(?i)withdr[ae]w|withheld|dissent|declin|refus|revok|opt(ed)?.?out|inactive|not? (given|consent)|^(no|n|false)$`)
 )
 
