@@ -235,6 +235,8 @@ func bulkParameters(t *testing.T, s *service) {
 		require.Contains(t, c.Get("/$export?"+query).Is(400).Resource.Text("issue.diagnostics"), cause)
 	}
 	require.Len(t, kickOff(c, "?_type=Flag,%20List&_type=Flag&_outputFormat=application/fhir+ndjson&_since=2020-01-01T00:00:00+01:00").Output, 2)
+	require.Empty(t, kickOff(c, "?_since=9999-12-31T23:59:59-14:00").Output)
+	require.Len(t, kickOff(c, "?_type=Flag&_since=0001-01-01T00:00:00%2B14:00").Output, 1)
 
 	lenient := c.With("Prefer", "respond-async, handling=lenient")
 	j := kickOff(lenient, "?_type=Flag,Observation&_elements=id")

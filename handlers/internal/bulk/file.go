@@ -81,7 +81,7 @@ type file struct {
 func (f *file) stream(send func([]byte) error) error {
 	c := f.call
 	var lines []byte
-	for records, err := range f.records() {
+	for records, err := range f.records(maxChanged) {
 		if err != nil {
 			return err
 		}

@@ -25,7 +25,8 @@ var parameters = []rest.Parameter{
 func (s *service) kickOff(c *rest.Call) (rest.Reply, error) {
 	since, sinceErr := c.TimeParameter("_since")
 	j := &job{
-		Owner: ownerOf(c), Request: c.Origin() + c.Request.URL.RequestURI(), Since: since.First.UTC(),
+		Owner: ownerOf(c), Request: c.Origin() + c.Request.URL.RequestURI(),
+		Since:     since.First, // in its own zone: in UTC its year could be 10000, which JSON cannot hold
 		Watermark: c.Now().Add(-repository.WatermarkLag).UTC().Truncate(time.Second),
 	}
 	if err := cmp.Or(sinceErr, checkFormat(c), checkNames(c, j), s.chooseTypes(c, j)); err != nil {

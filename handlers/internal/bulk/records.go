@@ -22,9 +22,9 @@ const (
 
 // records yields the records that may have lines in the file, some at a time.
 // Each comes once, as it stood at one moment, whatever is written meanwhile.
-func (f *file) records() iter.Seq2[[][]*rules.Item, error] {
+func (f *file) records(mostChanged int) iter.Seq2[[][]*rules.Item, error] {
 	return func(yield func([][]*rules.Item, error) bool) {
-		for listed, err := range f.keys() {
+		for listed, err := range f.keys(mostChanged) {
 			if err != nil {
 				yield(nil, err)
 				return
@@ -39,9 +39,9 @@ func (f *file) records() iter.Seq2[[][]*rules.Item, error] {
 }
 
 // keys yields the keys of those records, in order.
-func (f *file) keys() iter.Seq2[[]string, error] {
+func (f *file) keys(mostChanged int) iter.Seq2[[]string, error] {
 	return func(yield func([]string, error) bool) {
-		if changed, few, err := f.changed(); few || err != nil {
+		if changed, few, err := f.changed(mostChanged); few || err != nil {
 			yield(changed, err)
 			return
 		}
@@ -57,8 +57,9 @@ func (f *file) keys() iter.Seq2[[]string, error] {
 	}
 }
 
-// changed returns the keys of the records that have changed, if they are few.
-func (f *file) changed() (keys []string, few bool, err error) {
+// changed returns the keys of the records that have changed, unless there are more
+// than most.
+func (f *file) changed(most int) (keys []string, few bool, err error) {
 	if f.job.Since.IsZero() {
 		return nil, false, nil
 	}
@@ -67,7 +68,7 @@ func (f *file) changed() (keys []string, few bool, err error) {
 		for i := range page {
 			found[page[i].Record] = true
 		}
-		if err != nil || len(found) > maxChanged {
+		if err != nil || len(found) > most {
 			return nil, false, err
 		}
 		f.call.AllowTime(partTime)
