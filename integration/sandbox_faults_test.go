@@ -68,6 +68,7 @@ func TestSandboxNamesMistakes(t *testing.T) {
 	s := raflagtest.StartSandbox(t)
 	for order, field := range map[string]string{
 		`token {"organization": "X"}`: "organization", `token {"scope": ["a"]}`: "scope", `token {"User": "a"}`: "User",
+		`token {"user": "a\nb"}`: "user", `token {"organisation": "\u0000"}`: "organisation", `token {"system": "` + strings.Repeat("9", 257) + `"}`: "system",
 		`reset {"demo": "yes"}`: "demo", `reset?demo=true {}`: "demo",
 		`patients {}`: "count", `patients {"count": -1}`: "count", `patients {"count": 10001}`: "count", `patients {"count": "3"}`: "count",
 		`patients {"count": 1.5}`: "count", `patients {"count": 1, "seed": "a"}`: "seed", `patients {"count": 1, "seed": 1e30}`: "seed",

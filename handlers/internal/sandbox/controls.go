@@ -19,6 +19,7 @@ import (
 	"github.com/go-json-experiment/json"
 	"github.com/go-json-experiment/json/jsontext"
 
+	"raflag/handlers/internal/rest"
 	"raflag/handlers/token"
 	"raflag/repository"
 	"raflag/schemas"
@@ -182,6 +183,10 @@ type tokenAnswer struct {
 
 func (s *Sandbox) mint(_ context.Context, order tokenOrder) (tokenAnswer, error) {
 	const lifetime = 24 * time.Hour
+	err := cmp.Or(checkIdentifier("user", order.User), checkIdentifier("organisation", order.Organisation), checkIdentifier("system", order.System))
+	if err != nil {
+		return tokenAnswer{}, err
+	}
 	bearer, err := s.config.Key.Mint(token.Grant{
 		Scope:        cmp.Or(order.Scope, "user/*.read user/*.write"),
 		User:         cmp.Or(order.User, "tester"),
@@ -190,4 +195,12 @@ func (s *Sandbox) mint(_ context.Context, order tokenOrder) (tokenAnswer, error)
 		Lifetime:     lifetime,
 	}, time.Now())
 	return tokenAnswer{AccessToken: bearer, TokenType: "Bearer", ExpiresIn: int(lifetime.Seconds())}, err
+}
+
+// checkIdentifier refuses a name for which every API would refuse the token.
+func checkIdentifier(field, name string) error {
+	if !rest.IsIdentifier(name) {
+		return mistake(field, "must be one line of plain text, of %d bytes at most", rest.LongestIdentifier)
+	}
+	return nil
 }
