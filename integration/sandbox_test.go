@@ -9,6 +9,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"go.mongodb.org/mongo-driver/v2/bson"
@@ -76,7 +77,7 @@ func TestSandboxLeavesNothingAndTouchesNothing(t *testing.T) {
 		require.Equal(t, 200, control(t, sandbox.URL, "reset", "").Status)
 		require.Empty(t, c.Search("/_history"))
 		require.Len(t, control(t, sandbox.URL, "patients", `{"count": 30}`).Numbers, 30)
-		require.Equal(t, 1, stores(sandbox, temporary))
+		require.Eventually(t, func() bool { return stores(sandbox, temporary) == 1 }, time.Minute, 10*time.Millisecond, "the old store is deleted")
 		verifySandbox(t, sandbox, temporary, s.storage.MongoURI)
 		require.Contains(t, string(c.Get(sandbox.MetricsURL).Body), `route="/_history",status="200"} 1`)
 

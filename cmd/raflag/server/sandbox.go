@@ -11,7 +11,9 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/mongo"
@@ -41,13 +43,18 @@ func StartSandbox(ctx context.Context, c Config, log *slog.Logger) (_ *Server, e
 func (s *Server) openSandbox(ctx context.Context, c Config, h handlers.Config) (http.Handler, error) {
 	h.UnsignedTokens = true
 	sample := !c.Demo
+	var deleting sync.WaitGroup
+	s.closers = append(s.closers, func() error {
+		deleting.Wait()
+		return nil
+	})
 	open := func(ctx context.Context, demo bool, accessLog io.Writer) (handlers.SandboxService, error) {
 		c, h := c, h
 		if c.Demo = demo; h.AuditLog != nil {
 			accessLog = io.MultiWriter(accessLog, h.AuditLog)
 		}
 		h.AuditLog = accessLog
-		service, err := openThrowaway(ctx, c, h)
+		service, err := openThrowaway(ctx, c, h, &deleting)
 		if err != nil {
 			return handlers.SandboxService{}, err
 		}
@@ -68,8 +75,9 @@ func (s *Server) openSandbox(ctx context.Context, c Config, h handlers.Config) (
 	return sandbox, nil
 }
 
-// openThrowaway opens a service on a new store, which closing it deletes.
-func openThrowaway(ctx context.Context, c Config, h handlers.Config) (*service, error) {
+// openThrowaway opens a service on a new store. Closing it only begins to delete
+// the store, since a reset should not wait for a large one to go.
+func openThrowaway(ctx context.Context, c Config, h handlers.Config, deleting *sync.WaitGroup) (*service, error) {
 	store, remove, err := newStore(ctx, c.Storage, h.Log)
 	if err != nil {
 		return nil, err
@@ -78,7 +86,14 @@ func openThrowaway(ctx context.Context, c Config, h handlers.Config) (*service, 
 	if err != nil {
 		return nil, errors.Join(err, remove())
 	}
-	s.closers = append(closers{remove}, s.closers...)
+	s.closers = slices.Insert(s.closers, 0, func() error {
+		deleting.Go(func() {
+			if err := remove(); err != nil {
+				h.Log.Error("a store of the sandbox was not deleted", "error", err)
+			}
+		})
+		return nil
+	})
 	return s, nil
 }
 

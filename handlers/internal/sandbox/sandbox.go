@@ -34,7 +34,7 @@ type Config struct {
 type Service struct {
 	Handler http.Handler
 	Store   repository.Store
-	// Discard stops all of its work, and deletes the store.
+	// Discard stops all of its work, and has the store deleted.
 	Discard func() error
 }
 
