@@ -48,9 +48,8 @@ func (c *Call) authorize() error {
 	if err != nil {
 		return err
 	}
-	// These go into stored resources.
 	for _, name := range []string{actor.User, actor.Organisation, actor.System, c.Token.JobRole} {
-		if len(name) > 256 || !isPlainText(name) {
+		if !IsIdentifier(name) {
 			return BadToken("the token's identifier %s is too long, or is not plain text", schemas.Quote(name))
 		}
 	}
