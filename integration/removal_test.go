@@ -102,7 +102,8 @@ func TestARecordTooLargeForOneCommitIsRemovedInSeveral(t *testing.T) {
 		require.Equal(t, first.Body, withdraw.Update(withdrawal).Is(200).Body)
 		require.Empty(t, c.Search(byPatient("/$rarecord", patient)))
 		at := first.Resource.Text("meta.lastUpdated")
-		require.Less(t, c.Read(fhir.Path(flags[0])).Text("meta.lastUpdated"), at)
+		earlier := c.Read(byPatient("/Flag", patient) + "&_summary=count&_lastUpdated=lt" + at).Text("total")
+		require.NotContains(t, []string{"", "0"}, earlier, "some Flags went in an earlier commit")
 		require.Equal(t, at, c.Read(fhir.Path(condition)).Text("meta.lastUpdated"))
 	})
 }
