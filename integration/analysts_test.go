@@ -43,6 +43,7 @@ func python(t *testing.T, dir, script string, args ...string) string {
 }
 
 func TestExportExamples(t *testing.T) {
+	t.Parallel()
 	need.Program(t, "openssl", "")
 	need.Program(t, "curl", "")
 	b, dir, page := binary(t), t.TempDir(), doc(t, "export.md")
@@ -65,6 +66,7 @@ for row in duckdb.sql(sys.argv[1]).fetchall():
 
 // Each reader must give every cell as the CSV has it.
 func TestThreeReadersOfParquet(t *testing.T) {
+	t.Parallel()
 	b, s, dir := binary(t), start(t), t.TempDir()
 	writeSomeOfEverything(t, s)
 	r4, patient := inR4(s.client(t, "")), newPatient()

@@ -54,6 +54,7 @@ func TestBackupOfTheEmbeddedStore(t *testing.T) {
 }
 
 func TestBackupOfMongoDB(t *testing.T) {
+	t.Parallel()
 	b, set := binary(t), mongotest.StartReplicaSet(t, 3)
 	backup, checkpoint := t.TempDir(), filepath.Join(t.TempDir(), "checkpoint")
 	awaitVersions := func(member *mongotest.Process, n int64) {

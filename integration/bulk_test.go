@@ -98,6 +98,7 @@ func sinceNow() string {
 }
 
 func TestBulkExport(t *testing.T) {
+	t.Parallel()
 	warehouse, rival := systems.New(t, "warehouse", "system/*.read"), systems.New(t, "rival", "system/*.read")
 	onBothStores(t, func(t *testing.T, s *service) {
 		t.Run("STU3", func(t *testing.T) { bulkInSTU3(t, s) })

@@ -70,6 +70,7 @@ func clientTool(t *testing.T, name string) string {
 }
 
 func TestOrdinaryClients(t *testing.T) {
+	t.Parallel()
 	s := startForClients(t)
 	run := func(t *testing.T, program, script string) {
 		command := exec.CommandContext(t.Context(), program, filepath.Join("clients", script))
@@ -117,6 +118,7 @@ func TestCORS(t *testing.T) {
 }
 
 func TestAPageOfAnotherOriginInABrowser(t *testing.T) {
+	t.Parallel()
 	blank := http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, "<!doctype html>") })
 	allowed, stranger := httptest.NewServer(blank), httptest.NewServer(blank)
 	t.Cleanup(allowed.Close)

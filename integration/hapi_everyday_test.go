@@ -14,6 +14,7 @@ import (
 )
 
 func TestHAPIEverydayCalls(t *testing.T) {
+	t.Parallel()
 	s, args := startForClients(t), []string{"Everyday"}
 	for _, name := range []string{"json", "xml"} {
 		args = append(args, filepath.Join(t.TempDir(), name))

@@ -16,6 +16,7 @@ import (
 )
 
 func TestHAPIClientInR4(t *testing.T) {
+	t.Parallel()
 	s, patient, dir := startOnMongo(t), newPatient(), t.TempDir()
 	for _, resource := range []element{r4Bundle(patient), synthetic.R4Flag(patient, synthetic.EasyRead, "On yellow paper.")} {
 		require.NoError(t, os.WriteFile(filepath.Join(dir, resource.Type()), resource.AppendJSON(nil), 0o600))
@@ -24,6 +25,7 @@ func TestHAPIClientInR4(t *testing.T) {
 }
 
 func TestHAPIValidatorInR4(t *testing.T) {
+	t.Parallel()
 	judge{
 		release: "R4", profiles: []string{"patient-flags/profiles"},
 		control: synthetic.R4Condition(newPatient(), synthetic.Memory).Remove("code"), controlFault: "Condition.code",

@@ -36,6 +36,7 @@ func java(t *testing.T, args ...string) string {
 }
 
 func TestHAPIClient(t *testing.T) {
+	t.Parallel()
 	s, patient, dir := startOnMongo(t), newPatient(), t.TempDir()
 	for _, resource := range []element{synthetic.Consent(patient), newFlag(patient), newCondition(patient), synthetic.RecordRemoval(patient, "Why.")} {
 		require.NoError(t, os.WriteFile(filepath.Join(dir, resource.Type()), resource.AppendJSON(nil), 0o600))
@@ -57,6 +58,7 @@ var exceptions = []exception{
 }
 
 func TestHAPIValidator(t *testing.T) {
+	t.Parallel()
 	judge{
 		release: "DSTU3", profiles: []string{"reasonable-adjustments/profiles", "appointments/profiles"}, exceptions: exceptions,
 		control: newFlag(newPatient()).Set("period.start", "2024"), controlFault: "Flag.period",

@@ -51,6 +51,7 @@ func TestImportExample(t *testing.T) {
 }
 
 func TestImportBesideAServer(t *testing.T) {
+	t.Parallel()
 	onBothStores(t, func(t *testing.T, s *service) {
 		t.Run("what the record holds", func(t *testing.T) { testImportMeetsTheRecord(t, s) })
 		t.Run("what R4 shows and recorded", func(t *testing.T) { testImportMeetsR4(t, s) })
@@ -183,6 +184,7 @@ func testImportRaces(t *testing.T, s *service) {
 }
 
 func TestImportAfterAKill(t *testing.T) {
+	t.Parallel()
 	t.Run("embedded", func(t *testing.T) { testImportAfterAKill(t, start(t)) })
 	t.Run("mongodb", func(t *testing.T) {
 		// The kill leaves transactions open, which the next run has to outlast.

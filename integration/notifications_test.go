@@ -160,6 +160,7 @@ func TestOffAndEnded(t *testing.T) {
 }
 
 func TestFailuresShowAndMend(t *testing.T) {
+	t.Parallel()
 	receiver, patient, b, data := hooks.Start(t), newPatient(), binary(t), t.TempDir()
 	system, accessLog := systems.New(t, "ward", "system/*.read"), filepath.Join(data, "access.log")
 	twin := systems.New(t, "same-organisation", "system/*.read")

@@ -115,6 +115,7 @@ func TestWhatR4WroteIsInTheHistory(t *testing.T) {
 }
 
 func TestTheViewerShowsWhatR4Wrote(t *testing.T) {
+	t.Parallel()
 	s, patient := start(t), newPatient()
 	inR4(s.client(t, "")).Post("/PatientFlag", r4Bundle(patient)).Is(201)
 	b := openBrowser(t, s.URL+"/")

@@ -18,6 +18,7 @@ import (
 // Schemathesis makes up requests for every route of /openapi.json. It is slow,
 // so it runs with HAPI's tests and not in the plain ones.
 func TestSchemathesis(t *testing.T) {
+	t.Parallel()
 	s := startForClients(t, raflagtest.WithDemo())
 	command := exec.CommandContext(t.Context(), clientTool(t, "schemathesis"), "run", s.URL+"/openapi.json", "--url", s.URL,
 		"--seed", "1", "--max-examples", "5", "--phases", "fuzzing", "--mode", "all", "--generation-database", "none",

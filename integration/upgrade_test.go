@@ -158,6 +158,7 @@ func endAll(t *testing.T, root fhir.Client, k *clinic) {
 }
 
 func TestUpgradeFromTheRelease(t *testing.T) {
+	t.Parallel()
 	released, today := program.Released(t), binary(t)
 	upgrade := func(t *testing.T, uri string) installation {
 		in := installation{t: t, data: t.TempDir(), uri: uri}

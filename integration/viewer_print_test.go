@@ -61,6 +61,7 @@ func (b browser) print(name string) (text string, pages int) {
 }
 
 func TestViewerInTheFirstMinute(t *testing.T) {
+	t.Parallel()
 	demo, sandbox := binary(t).Serve(t, "--demo", "--data", t.TempDir()), startSandboxProcess(t, t.TempDir())
 	b := openBrowser(t, "about:blank")
 	for _, s := range []*program.Server{sandbox, demo} {
@@ -105,6 +106,7 @@ func TestViewerInTheFirstMinute(t *testing.T) {
 }
 
 func TestViewerPrintsFullRecords(t *testing.T) {
+	t.Parallel()
 	s := raflagtest.StartSandbox(t)
 	c, b := fhir.Client{TB: t, Base: s.URL + "/STU3"}.WithToken(s.Token()), openBrowser(t, s.URL+"/ui")
 

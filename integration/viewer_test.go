@@ -120,6 +120,7 @@ func (b browser) keep(name string, content []byte) {
 
 // The whole of this test is done with the keyboard.
 func TestViewer(t *testing.T) {
+	t.Parallel()
 	const markup = `<img src=x onerror="document.title='run'"><b>&amp;</b>`
 	s, patient := start(t, raflagtest.WithDemo()), newPatient()
 	c := s.client(t, "/STU3").WithToken(s.TokenFor(raflagtest.Caller{User: "<i>nurse</i>"}))
