@@ -126,7 +126,7 @@ func (f *fixture) serve(state repository.State) (stop func()) {
 	require.NoError(f, err)
 	n := New(Config{
 		Register: NewRegister(state, f.feed), History: f.Reader, Types: []string{"Flag"}, Allow: allow,
-		Log: slog.New(slog.DiscardHandler), Now: time.Now,
+		Lapse: func(*Subscription) string { return "" }, Log: slog.New(slog.DiscardHandler), Now: time.Now,
 	})
 	const ms = time.Millisecond
 	n.timing = timing{renew: 100 * ms, standDown: 1500 * ms, takeOver: 1600 * ms, tick: 10 * ms, gather: ms, firstRetry: 4 * ms, worstRetry: 20 * ms}
