@@ -43,10 +43,13 @@ func (b Bundle) Link(relation string, query url.Values) {
 }
 
 // Next links to the page that follows a version.
-func (b Bundle) Next(last *repository.Version) {
+func (b Bundle) Next(last *repository.Version) { b.NextAt(cursorAfter(last)) }
+
+// NextAt links to the page that a cursor names.
+func (b Bundle) NextAt(cursor string) {
 	query := url.Values{}
 	maps.Copy(query, b.c.Query)
-	query.Set(CursorParameter.Name, cursorAfter(last))
+	query.Set(CursorParameter.Name, cursor)
 	b.Link("next", query)
 }
 

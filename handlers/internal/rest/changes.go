@@ -5,9 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
-	"maps"
 	"net/http"
-	"net/url"
 	"strconv"
 	"strings"
 	"time"
@@ -47,10 +45,7 @@ func (c *Call) changes(types []string) (Reply, error) {
 	}
 
 	b := c.NewBundle("history", c.API.Stored)
-	next := url.Values{}
-	maps.Copy(next, c.Query)
-	next.Set(CursorParameter.Name, feedCursor(mark, types))
-	b.Link("next", next)
+	b.NextAt(feedCursor(mark, types))
 	return OK(b.Element), b.versions(records.Items(versions))
 }
 

@@ -1,7 +1,6 @@
 package subscriptions
 
 import (
-	"maps"
 	"net/url"
 	"slices"
 	"strconv"
@@ -68,8 +67,11 @@ func (s Service) search(c *rest.Call) (rest.Reply, error) {
 		return rest.Reply{}, err
 	}
 	matches := slices.DeleteFunc(all, func(sub *notify.Subscription) bool {
+		if !s.visible(c, sub) {
+			return true
+		}
 		status, _ := s.status(c, sub)
-		return !s.visible(c, sub) || !f.selects(sub, status)
+		return !f.selects(sub, status)
 	})
 	b := c.NewBundle("searchset", nil)
 	if b.Set("total", strconv.Itoa(len(matches))); c.CountOnly() {
@@ -80,10 +82,7 @@ func (s Service) search(c *rest.Call) (rest.Reply, error) {
 	bytes := 0
 	for i, sub := range matches {
 		if i == count || bytes >= repository.PageBytes {
-			next := url.Values{}
-			maps.Copy(next, c.Query)
-			next.Set(rest.CursorParameter.Name, matches[i-1].ID)
-			b.Link("next", next)
+			b.NextAt(matches[i-1].ID)
 			break
 		}
 		touch(c, sub)
