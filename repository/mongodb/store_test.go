@@ -29,15 +29,7 @@ func TestMain(m *testing.M) {
 }
 
 func TestContract(t *testing.T) {
-	storetest.Run(t, func(t *testing.T) func() repository.Store {
-		t.Helper()
-		uri := mongotest.URI(t)
-		return func() repository.Store {
-			store, err := mongodb.Open(t.Context(), uri, mongodb.Options{})
-			require.NoError(t, err)
-			return store
-		}
-	})
+	storetest.Run(t, emptyStore)
 }
 
 func mustOpen(t *testing.T, uri string, o mongodb.Options) *mongodb.Store {
