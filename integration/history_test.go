@@ -78,8 +78,10 @@ func TestTheRecordAtATime(t *testing.T) {
 		tick()
 		removed := c.Update(synthetic.Removal(flag, "Why.")).Is(200).Resource
 
+		// The layout keeps its final zeros, since .79 would name ten milliseconds.
 		timeOf := func(resource element, offset time.Duration) string {
-			return resource.Time("meta.lastUpdated").Add(offset).In(time.FixedZone("", 3600)).Format(time.RFC3339Nano) // the + is not escaped
+			const layout = "2006-01-02T15:04:05.000000Z07:00"
+			return resource.Time("meta.lastUpdated").Add(offset).In(time.FixedZone("", 3600)).Format(layout) // the + is not escaped
 		}
 		for at, want := range map[string][]element{
 			"0001-01-01T00:00:00Z":                nil,
