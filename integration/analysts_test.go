@@ -171,6 +171,7 @@ func plantMarkers(t *testing.T, s *service) (secrets []string) {
 	tryMarkers(t, synthetic.Notification(taskSystem, marker), func(task element) bool {
 		return post(under(root, twiinBase), "/Task")(task.Set("identifier.value", fmt.Sprint(marker, requests)))
 	})
+	tick()
 	s.client(t, "/STU3").Create(newCondition(k.number))
 	return []string{marker, "Feeling better", string(k.number), string(patient), string(other), k.id(), removal.ID()}
 }

@@ -26,16 +26,23 @@ import (
 
 const formula = "=HYPERLINK(\"x\"),\n2"
 
-// writeSomeOfEverything makes 20 versions, on every API.
+// writeSomeOfEverything makes 20 versions, on every API. Each step has a
+// millisecond of its own, so that the history has them in this order.
 func writeSomeOfEverything(t *testing.T, s *service) (created, removed element) {
 	t.Helper()
 	k := newClinic(s.client(t, "", allScopes), 3)
 	c := s.client(t, "/STU3").WithToken(s.TokenFor(raflagtest.Caller{User: "@user"}))
+	tick()
 	created = c.Create(newFlag(k.number))
 	tick()
 	removed = c.Update(synthetic.Removal(created, formula)).Is(200).Resource
+	tick()
 	c.Create(newCondition(k.number))
-	k.gpCancel(k.gpBook(k.slots[0])).Is(200)
+	tick()
+	booked := k.gpBook(k.slots[0])
+	tick()
+	k.gpCancel(booked).Is(200)
+	tick()
 	s.client(t, twiinBase).Post("/Task", synthetic.Notification(taskSystem, "a")).Is(201)
 	cancelTask(s.client(t, twiinBase), "a").Is(200)
 	return created, removed

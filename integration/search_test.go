@@ -9,7 +9,6 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -29,7 +28,7 @@ func idsIn(bundle element) []string { return fhir.Texts(bundle.All("entry.resour
 // createInTurn creates resources, each in a millisecond of its own.
 func createInTurn(c fhir.Client, resources ...element) (ids []string) {
 	for _, resource := range resources {
-		time.Sleep(2 * time.Millisecond)
+		tick()
 		ids = append(ids, c.Create(resource).ID())
 	}
 	return ids
