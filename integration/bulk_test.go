@@ -150,6 +150,8 @@ func bulkInSTU3(t *testing.T, s *service) {
 		require.Len(t, s.logged(t, func() { c.Send(http.MethodHead, j.Output[0].URL, nil).Is(200) }), 1)
 	}
 
+	require.Empty(t, c.Send(http.MethodHead, "/$export", nil).Is(202).Header.Get("Content-Location"), "HEAD starts no job")
+
 	c.Get(j.url + "/Consent.ndjson").Is(404)
 	c.Delete(j.url).Is(202)
 	c.Get(j.url).Is(404)

@@ -48,7 +48,7 @@ func TestLayers(t *testing.T) {
 // what docs/architecture.md says.
 func TestHandlersKeepToTheirOwn(t *testing.T) {
 	const internal = "raflag/handlers/internal/"
-	shared := []string{internal + "rest", internal + "records", internal + "spine"}
+	shared := []string{internal + "rest", internal + "records", internal + "spine", internal + "caller"}
 	ownRules := map[string][]string{
 		"rest":         {},
 		"spine":        {},

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"raflag/handlers/internal/caller"
 	"raflag/handlers/internal/rest"
 	"raflag/repository"
 	"raflag/rules"
@@ -20,8 +21,9 @@ const (
 
 // A job is one export, as it is kept in the state.
 type job struct {
-	Owner   owner  `json:"owner"`
-	Request string `json:"request"`
+	API     string    `json:"api"`
+	Owner   caller.ID `json:"owner"`
+	Request string    `json:"request"`
 
 	Types []string  `json:"types"`
 	Since time.Time `json:"since,omitzero"`
@@ -35,22 +37,6 @@ type job struct {
 
 	id     string
 	stored repository.Document
-}
-
-// An owner is a caller of one API.
-type owner struct {
-	API    string `json:"api"`
-	Client string `json:"client,omitempty"`
-	// Caller stands for a token that did not come by signing in.
-	Caller string `json:"caller,omitempty"`
-}
-
-func ownerOf(c *rest.Call) owner {
-	// A client is the same whichever of its users it names.
-	if client := c.Token.Client(); client != "" {
-		return owner{API: c.API.Name, Client: client}
-	}
-	return owner{API: c.API.Name, Caller: fmt.Sprintf("%v %q", c.Token.Origin, c.Actor)}
 }
 
 func (s *service) save(c *rest.Call, j *job) error {
@@ -82,7 +68,7 @@ func (s *service) load(c *rest.Call) (*job, error) {
 	if err := json.Unmarshal(j.stored.Value, j); err != nil {
 		return nil, fmt.Errorf("an export job is damaged: %w", err)
 	}
-	if j.Owner != ownerOf(c) {
+	if j.API != c.API.Name || !j.Owner.Is(c.Caller()) {
 		return nil, errNoJob
 	}
 	return j, nil

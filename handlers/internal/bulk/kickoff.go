@@ -25,7 +25,7 @@ var parameters = []rest.Parameter{
 func (s *service) kickOff(c *rest.Call) (rest.Reply, error) {
 	since, sinceErr := c.TimeParameter("_since")
 	j := &job{
-		Owner: ownerOf(c), Request: c.Origin() + c.Request.URL.RequestURI(),
+		API: c.API.Name, Owner: c.Caller(), Request: c.Origin() + c.Request.URL.RequestURI(),
 		Since:     since.First, // in its own zone: in UTC its year could be 10000, which JSON cannot hold
 		Watermark: c.Now().Add(-repository.WatermarkLag).UTC().Truncate(time.Second),
 	}
@@ -34,6 +34,9 @@ func (s *service) kickOff(c *rest.Call) (rest.Reply, error) {
 	}
 	if err := s.checkScopes(c, j); err != nil {
 		return rest.Reply{}, err
+	}
+	if c.Request.Method == http.MethodHead { // which must leave no job behind
+		return rest.Reply{Status: http.StatusAccepted}, nil
 	}
 	if err := s.findChanged(c, j); err != nil {
 		return rest.Reply{}, err

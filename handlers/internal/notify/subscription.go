@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"raflag/handlers/internal/caller"
 	"raflag/repository"
 )
 
@@ -14,9 +15,9 @@ type Subscription struct {
 	Version int       `json:"version"`
 	Updated time.Time `json:"updated"`
 	// Topic names the API that it belongs to, and Base is that API's address.
-	Topic string `json:"topic"`
-	Base  string `json:"base"`
-	Owner Owner  `json:"owner"`
+	Topic string    `json:"topic"`
+	Base  string    `json:"base"`
+	Owner caller.ID `json:"owner"`
 	// Resource is what the owner sent, less the headers.
 	Resource json.RawMessage `json:"resource"`
 
@@ -36,21 +37,6 @@ type Subscription struct {
 
 // Live reports whether notifications are due at a time.
 func (s *Subscription) Live(now time.Time) bool { return s.On && now.Before(s.End) }
-
-// An Owner is who made a subscription.
-type Owner struct {
-	// Client is the id under which it signed in, if it did.
-	Client       string `json:"client,omitempty"`
-	User         string `json:"user,omitempty"`
-	Organisation string `json:"organisation,omitempty"`
-	System       string `json:"system,omitempty"`
-}
-
-// Is reports whether two owners are one. A client is itself whichever user it
-// names.
-func (o Owner) Is(other Owner) bool {
-	return o == other || o.Client != "" && o.Client == other.Client
-}
 
 // A Channel is where notifications go, and in what form.
 type Channel struct {

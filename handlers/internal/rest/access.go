@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"raflag/handlers/internal/caller"
 	"raflag/handlers/token"
 	"raflag/rules"
 	"raflag/schemas"
@@ -65,6 +66,13 @@ func (c *Call) authorize() error {
 	return nil
 }
 
+// LongestIdentifier is in bytes.
+const LongestIdentifier = 256
+
+// IsIdentifier reports whether a token may give a name for its user, organisation,
+// system or job role. Such names go into stored resources.
+func IsIdentifier(name string) bool { return len(name) <= LongestIdentifier && isPlainText(name) }
+
 // permitsRoute lets a part of a scope do, if it is the part that the route uses.
 func (c *Call) permitsRoute(scope Scope) bool {
 	switch {
@@ -99,6 +107,9 @@ func (c *Call) May(scope Scope) bool { return c.Token.Allows(string(scope)) }
 
 // Has reports whether the token has just that scope.
 func (c *Call) Has(scope Scope) bool { return c.Token.Has(string(scope)) }
+
+// Caller returns who would own what the call makes.
+func (c *Call) Caller() caller.ID { return caller.Of(c.Token, c.Actor) }
 
 // MayLearn reports whether the reply to a write may tell of the stored resources
 // of a type. An unsigned token could have given itself the scope to read them.

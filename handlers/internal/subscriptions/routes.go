@@ -51,12 +51,8 @@ func identify(c *rest.Call) (rules.Actor, error) {
 	return c.API.Identify(c)
 }
 
-func caller(c *rest.Call) notify.Owner {
-	return notify.Owner{Client: c.Token.Client(), User: c.Actor.User, Organisation: c.Actor.Organisation, System: c.Actor.System}
-}
-
 func (s Service) visible(c *rest.Call, sub *notify.Subscription) bool {
-	return sub != nil && sub.Topic == s.Topic.Name && (sub.Owner.Is(caller(c)) || c.May(rest.SystemWrite))
+	return sub != nil && sub.Topic == s.Topic.Name && (sub.Owner.Is(c.Caller()) || c.May(rest.SystemWrite))
 }
 
 // find returns the subscription that the path names. Another's is as good as
@@ -108,7 +104,7 @@ func (s Service) create(c *rest.Call) (rest.Reply, error) {
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	sub, err := s.accept(c, sent, &notify.Subscription{ID: c.NewResourceID(), Owner: caller(c)})
+	sub, err := s.accept(c, sent, &notify.Subscription{ID: c.NewResourceID(), Owner: c.Caller()})
 	if err != nil {
 		return rest.Reply{}, err
 	}
@@ -159,7 +155,7 @@ func (s Service) replace(c *rest.Call, sent *schemas.Element) (*notify.Subscript
 		return nil, err
 	}
 	touch(c, old)
-	if !old.Owner.Is(caller(c)) {
+	if !old.Owner.Is(c.Caller()) {
 		return nil, rules.Refuse(rules.BadScope, "only its owner may change a Subscription; %s may delete it", rest.SystemWrite)
 	}
 	if err := errors.Join(rules.ExpectRef(sent, item(old).Ref), checkVersion(c, old)); err != nil {
