@@ -128,6 +128,19 @@ func TestR4RoutesSayWhatScopesTheyNeed(t *testing.T) {
 	require.Contains(t, document.Paths["/STU3/$export"]["get"].Description, "system/{type}.read")
 }
 
+func TestOpenAPISaysWhereAVersionIsNeeded(t *testing.T) {
+	text, err := newBareServer().rest.OpenAPI()
+	require.NoError(t, err)
+	document, err := openapi3.NewLoader().LoadFromData(text)
+	require.NoError(t, err)
+	for path, versioned := range map[string]bool{"/STU3/Flag/{id}": true, "/STU3/Subscription/{id}": false} {
+		item := document.Paths.Value(path)
+		require.Equal(t, versioned, item.Put.Parameters.GetByInAndName("header", "If-Match").Required, path)
+		require.Equal(t, versioned, item.Delete.Parameters.GetByInAndName("header", "If-Match").Required, path)
+		require.Equal(t, versioned, item.Get.Responses.Status(http.StatusNotModified) != nil, path)
+	}
+}
+
 func TestEverySpineCodeHasADisplay(t *testing.T) {
 	for _, a := range newBareServer().rest.APIs {
 		for reason, row := range a.Outcomes.Codes {

@@ -100,7 +100,7 @@ func describeResponses(a *API, r *Route) object {
 			responses[strconv.Itoa(status)] = object{"description": http.StatusText(status)}
 		}
 	}
-	if r.Interaction == Read && !a.CurrentOnly || r.Interaction == VersionRead {
+	if r.Interaction == Read && !a.CurrentOnly && !r.Unconditional || r.Interaction == VersionRead {
 		responses["304"] = object{"description": "The version that If-None-Match or If-Modified-Since names is this one"}
 	}
 	return responses
@@ -164,7 +164,7 @@ func describeParameters(a *API, r *Route) []object {
 	}
 	if r.Versioned {
 		// It is optional in an operation, in a conditional update and in R4.
-		required := r.Method != http.MethodPost && len(r.Parameters) == 0 && a.Release == schemas.STU3
+		required := r.Method != http.MethodPost && len(r.Parameters) == 0 && a.Release == schemas.STU3 && !r.Unconditional
 		add("header", "If-Match", `The version that the write is based on, such as W/"1"`, required)
 	}
 	if r.Existing != nil {
