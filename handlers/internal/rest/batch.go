@@ -59,9 +59,9 @@ func (c *Call) batch(bundle *schemas.Element, faults []*schemas.Error) (Reply, e
 
 	responses := c.newResponses("batch-response")
 	for i, sub := range calls {
-		sub.addResponse(responses, replies[i])
+		responses.add(sub, replies[i])
 	}
-	return OK(responses), nil
+	return OK(responses.Element), nil
 }
 
 // takeFaults refuses an entry for the first fault in it, unless it is a $validate,

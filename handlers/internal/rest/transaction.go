@@ -24,10 +24,11 @@ func Transact(c *Call, bundle *schemas.Element) (_ Reply, err error) {
 		}
 	}()
 	// It reads on past a refusal, so that the access log has every entry's patient.
+	named := map[string]bool{}
 	for i, entry := range entries {
 		sub, refusal := c.entryCall(entry)
 		if calls = append(calls, sub); refusal == nil {
-			refusal = checkStep(sub, entry, entries[:i])
+			refusal = checkStep(sub, entry.Text("fullUrl"), named)
 		}
 		if refusal != nil && err == nil {
 			err = entryError{i, refusal}
@@ -50,19 +51,20 @@ func Transact(c *Call, bundle *schemas.Element) (_ Reply, err error) {
 		}
 		sub.shape(&reply)
 		bytes.fit(c.API.Release, &reply)
-		sub.addResponse(responses, reply)
+		responses.add(sub, reply)
 	}
-	return OK(responses), nil
+	return OK(responses.Element), nil
 }
 
-func checkStep(sub *Call, entry *schemas.Element, earlier []*schemas.Element) error {
+// checkStep adds the entry's fullUrl to those that have been named.
+func checkStep(sub *Call, fullURL string, named map[string]bool) error {
 	if sub.Route.plan == nil {
 		return rules.Refuse(rules.NotAllowed, "a transaction takes only writes: send this entry in a batch")
 	}
-	name := entry.Text("fullUrl")
-	if name != "" && slices.ContainsFunc(earlier, func(e *schemas.Element) bool { return e.Text("fullUrl") == name }) {
+	if fullURL != "" && named[fullURL] {
 		return rules.Refuse(rules.Invalid, "fullUrl repeats that of an earlier entry (bdl-7)")
 	}
+	named[fullURL] = true
 	return nil
 }
 
