@@ -1,5 +1,6 @@
-// Command raflag serves the NHS Reasonable Adjustments API, appointment
-// cancellation and Twiin notifications, and exports and verifies their history.
+// Command raflag serves the NHS Reasonable Adjustments and Patient Flags APIs,
+// appointment cancellation and Twiin notifications. It also imports records, and
+// exports and verifies their history.
 package main
 
 import (
@@ -33,7 +34,7 @@ func main() {
 
 	command := kong.Parse(&commands{},
 		kong.Name("raflag"),
-		kong.Description("The NHS Reasonable Adjustments API (FHIR STU3), with every version kept."),
+		kong.Description("The NHS Reasonable Adjustments (FHIR STU3) and Patient Flags (R4) APIs, with every version kept."),
 		kong.DefaultEnvars("RAFLAG"),
 		kong.BindTo(ctx, (*context.Context)(nil)))
 	command.FatalIfErrorf(command.Run())

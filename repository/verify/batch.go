@@ -6,6 +6,7 @@ import (
 	"errors"
 	"iter"
 	"maps"
+	"math"
 	"slices"
 
 	"raflag/repository"
@@ -80,13 +81,7 @@ func load(ctx context.Context, store repository.RangeReader, r repository.Range)
 	return batch{r, true, byRecord(history, current)}, nil
 }
 
-func cutShort(versions []repository.Version) bool {
-	size := 0
-	for i := range versions {
-		size += len(versions[i].Resource)
-	}
-	return size >= batchBytes
-}
+func cutShort(versions []repository.Version) bool { return repository.Full(versions, math.MaxInt) }
 
 // outage drops an error that is a record's own. It comes again when that record
 // is read by itself, and is then a finding.

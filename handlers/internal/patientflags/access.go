@@ -2,7 +2,6 @@ package patientflags
 
 import (
 	"cmp"
-	"strings"
 
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/spine"
@@ -20,10 +19,9 @@ func actor(c *rest.Call) (rules.Actor, error) {
 		return spine.GatewayActor(c)
 	}
 	actor, err := rest.ClientActor(c)
-	value := func(identifier string) string { return identifier[strings.LastIndexByte(identifier, '|')+1:] }
-	actor.User = cmp.Or(value(t.User), actor.User)
+	actor.User = cmp.Or(spine.IdentifierValue(t.User), actor.User)
 	// STU3's Provenance must name an organisation.
-	actor.Organisation = cmp.Or(value(t.OrganizationText), "unknown")
+	actor.Organisation = cmp.Or(spine.IdentifierValue(t.OrganizationText), "unknown")
 	return actor, err
 }
 

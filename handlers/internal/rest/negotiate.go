@@ -31,8 +31,8 @@ func essence(item string) string {
 
 // weight returns the q of an item of Accept or Accept-Encoding.
 func weight(item string) float64 {
-	for Parameter := range strings.SplitSeq(item, ";") {
-		if value, ok := strings.CutPrefix(strings.TrimSpace(Parameter), "q="); ok {
+	for parameter := range strings.SplitSeq(item, ";") {
+		if value, ok := strings.CutPrefix(strings.TrimSpace(parameter), "q="); ok {
 			q, _ := strconv.ParseFloat(value, 64)
 			return q
 		}
@@ -49,7 +49,7 @@ func (c *Call) negotiate() (err error) {
 }
 
 // negotiate picks the reply's format: by _format, else Accept, else the
-// Identity's own Content-Type, else JSON. With an error, it gives the format in
+// request's own Content-Type, else JSON. With an error, it gives the format in
 // which to report it.
 func negotiate(query url.Values, header http.Header) (schemas.Format, error) {
 	accepted, acceptErr := acceptedFormat(header)

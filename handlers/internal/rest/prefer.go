@@ -23,6 +23,10 @@ const (
 
 func (c *Call) prefers(p Preference) bool { return lists(c.Request.Header, "Prefer", string(p)) }
 
+// AsksLeniency reports whether the client wants what a raw route does not know
+// to be ignored.
+func (c *Call) AsksLeniency() bool { return c.prefers(preferLenient) }
+
 // Honours reports whether a write's reply is to follow a preference, and if so
 // tells the client.
 func (c *Call) Honours(p Preference) bool {

@@ -120,18 +120,6 @@ func (c *Call) send(reply *Reply) {
 	}
 }
 
-func (c *Call) stream(reply *Reply) {
-	c.Header.Set("Content-Type", reply.ContentType)
-	c.w.WriteHeader(reply.Status)
-	if c.Request.Method == http.MethodHead {
-		return
-	}
-	if err := reply.Stream(c.w); err != nil {
-		c.refuse(err) // for the log
-		panic(http.ErrAbortHandler)
-	}
-}
-
 func compress(body []byte) []byte {
 	var out bytes.Buffer
 	w := compressors.Get().(*gzip.Writer)

@@ -7,10 +7,6 @@ import (
 	"github.com/klauspost/compress/gzip"
 )
 
-// AsksLeniency reports whether the client wants what a raw route does not know
-// to be ignored.
-func (c *Call) AsksLeniency() bool { return c.prefers(preferLenient) }
-
 // Parts is a 200 whose body fill sends a part at a time, gzipped if the client
 // accepts that. Each part goes out at once, even an empty one, so that a slow
 // reply is not taken for a dead one.
@@ -40,4 +36,16 @@ func (c *Call) Parts(contentType string, fill func(send func([]byte) error) erro
 		}
 		return finish()
 	}}
+}
+
+func (c *Call) stream(reply *Reply) {
+	c.Header.Set("Content-Type", reply.ContentType)
+	c.w.WriteHeader(reply.Status)
+	if c.Request.Method == http.MethodHead {
+		return
+	}
+	if err := reply.Stream(c.w); err != nil {
+		c.refuse(err) // for the log
+		panic(http.ErrAbortHandler)
+	}
 }

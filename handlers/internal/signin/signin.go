@@ -18,11 +18,9 @@ import (
 	"raflag/rules"
 )
 
-const (
-	// maxSignIns is apart from the APIs' limit, so that those who have yet to
-	// prove anything cannot crowd out those who have.
-	maxSignIns = 256
-)
+// maxSignIns is apart from the APIs' limit, so that those who have yet to prove
+// anything cannot crowd out those who have.
+const maxSignIns = 256
 
 type endpoint struct {
 	clients *token.Clients

@@ -55,9 +55,9 @@ func actor(c *rest.Call, dated bool) (rules.Actor, error) {
 		return rules.Actor{}, err
 	}
 	actor := rules.Actor{
-		User:         identifierValue(t.User),
-		Organisation: identifierValue(t.OrganizationText),
-		System:       identifierValue(t.System),
+		User:         IdentifierValue(t.User),
+		Organisation: IdentifierValue(t.OrganizationText),
+		System:       IdentifierValue(t.System),
 	}
 	switch "" {
 	case actor.User:
@@ -70,8 +70,8 @@ func actor(c *rest.Call, dated bool) (rules.Actor, error) {
 	return actor, nil
 }
 
-// identifierValue reads "https://fhir.nhs.uk/Id/kind|value", or a bare value.
-func identifierValue(identifier string) string {
+// IdentifierValue reads "https://fhir.nhs.uk/Id/kind|value", or a bare value.
+func IdentifierValue(identifier string) string {
 	return strings.TrimSpace(identifier[strings.LastIndexByte(identifier, '|')+1:])
 }
 
