@@ -5,6 +5,7 @@ package group
 import (
 	"context"
 	"errors"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -17,8 +18,8 @@ var ErrStopped = errors.New("the store is closed")
 type Config[T any] struct {
 	Workers int // groups in flight at once, at most
 	// Pace is the least time from one group's start to the next's, while any is
-	// in flight. A near database answers sooner, so groups go one by one and are
-	// large. With a distant one they overlap, and none waits out another's trip.
+	// in flight. If the database answers sooner, groups go one by one and are large.
+	// Otherwise they overlap, and none waits out another's trip.
 	Pace time.Duration
 	// Full reports whether a group should take no more members.
 	Full func(group []T) bool
@@ -123,6 +124,9 @@ func (q *Queue[T]) next() (group []T, results []chan<- error) {
 }
 
 func (q *Queue[T]) gather(first member[T]) (group []T, results []chan<- error) {
+	// The first to join wakes this goroutine ahead of all others. On a busy server
+	// many of those are about to join too, and on an idle one there are none.
+	runtime.Gosched()
 	for next := first; ; {
 		if group, results = append(group, next.work), append(results, next.result); q.Full(group) {
 			return group, results
