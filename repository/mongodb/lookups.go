@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
@@ -13,9 +12,6 @@ import (
 	"raflag/repository"
 	"raflag/repository/internal/group"
 )
-
-// lookupPace is several times what a find costs before its first document.
-const lookupPace = time.Millisecond
 
 // lookups are the reads that nearly every request makes. A command costs MongoDB
 // far more than a few more keys do, so they are grouped as commits are. A group's
@@ -48,7 +44,7 @@ type lookup struct {
 func (s *Store) startQueue(field, index string) lookupQueue {
 	return lookupQueue{group.Start(group.Config[*lookup]{
 		Workers: 2 * s.grouping.Writers,
-		Pace:    lookupPace,
+		Pace:    s.tuning.lookupPace,
 		Full:    func(all []*lookup) bool { return len(all) >= s.grouping.Members },
 		Shared:  func(error) bool { return true },
 		Run:     func(all []*lookup) error { return s.lookUp(field, index, all) },

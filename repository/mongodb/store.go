@@ -47,6 +47,7 @@ type Store struct {
 	client             *mongo.Client
 	history, resources *mongo.Collection
 	meta               *mongo.Collection
+	tuning             tuning
 	grouping           repository.Grouping
 	sharded, direct    bool
 	elections          elections

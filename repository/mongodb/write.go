@@ -3,21 +3,12 @@ package mongodb
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"raflag/repository"
-)
-
-const (
-	// commitPace is several times what a transaction costs before its first document.
-	commitPace = 4 * time.Millisecond
-	// worthATrip is how many first versions save as much by being inserted, not
-	// upserted, as one more command costs.
-	worthATrip = 8
 )
 
 // A batch is the documents of a group of commits.
@@ -27,17 +18,17 @@ type batch struct {
 	swaps   []mongo.WriteModel // in resources
 }
 
-// Write implements [repository.Store], in three round trips, or four for a large
-// group that has both new resources and changed ones.
+// Write implements [repository.Store], in three round trips. A near database gets
+// a fourth for a large group that has both new resources and changed ones.
 func (s *Store) Write(ctx context.Context, group []repository.Commit) error {
-	b, err := newBatch(group)
+	b, err := newBatch(group, s.tuning.worthATrip)
 	if err != nil {
 		return err
 	}
 	return s.transact(ctx, func(ctx context.Context) error { return s.swap(ctx, b) })
 }
 
-func newBatch(group []repository.Commit) (b batch, err error) {
+func newBatch(group []repository.Commit, worthATrip int) (b batch, err error) {
 	var first, later int
 	for _, commit := range group {
 		for i := range commit {
