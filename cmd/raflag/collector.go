@@ -6,7 +6,7 @@ import (
 )
 
 // smallHeap is the limit, in bytes, for work whose live heap is a few megabytes.
-const smallHeap = 80 << 20
+const smallHeap = 64 << 20
 
 // easeCollector trades memory for speed, up to a limit in bytes, unless the
 // operator has chosen. With a small live heap, Go's collector hardly stops.

@@ -115,7 +115,7 @@ const bareVariable = "RAFLAG_BARE_HANDLER"
 
 // TestMain lets the test binary be the bare handler's process too.
 func TestMain(m *testing.M) {
-	debug.SetGCPercent(600) // as the server does, so that the baselines are not held back
+	debug.SetGCPercent(600) // so that the baselines are not held back
 	if os.Getenv(bareVariable) == "" {
 		m.Run()
 		return

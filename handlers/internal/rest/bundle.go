@@ -53,6 +53,9 @@ func (b Bundle) NextAt(cursor string) {
 	b.Link("next", query)
 }
 
+// entryBytes is roughly what an entry adds to its resource.
+const entryBytes = 256
+
 // Entry adds a resource that is served under a path, or if that is empty,
 // under its type.
 func (b Bundle) Entry(path string, it *rules.Item) (*schemas.Element, error) {
@@ -60,6 +63,7 @@ func (b Bundle) Entry(path string, it *rules.Item) (*schemas.Element, error) {
 		path = it.Type
 	}
 	b.c.Touched.Item(it)
+	b.c.replySize += len(it.JSON) + entryBytes
 	resource, err := b.show(it)
 	return b.Add("entry").Set("fullUrl", b.c.URL(path+"/"+it.ID)).Put("resource", resource), err
 }

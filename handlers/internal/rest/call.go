@@ -37,6 +37,7 @@ type Call struct {
 	sent      *schemas.Element // the body, once parsed
 	faults    []*schemas.Error // in sent, if it was read as a part of a batch
 	buffer    *[]byte          // pooled, for the reply
+	replySize int              // roughly, in bytes, if it is a Bundle of stored resources
 	requestID string           // under which a write can be retried, or ""
 	inBundle  bool             // it is an entry of a batch or a transaction
 	onlyRead  bool             // it is a batch with no write

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"io"
 	"net/http"
+	"slices"
 	"strconv"
 	"sync"
 
@@ -58,7 +59,8 @@ func (c *Call) encode(reply *Reply) (err error) {
 	}
 	reply.ContentType = c.format.MediaType() + "; charset=utf-8"
 	c.buffer = buffers.Get().(*[]byte)
-	*c.buffer, err = c.format.Append((*c.buffer)[:0], reply.Resource)
+	// Growing by steps, a large reply would take five times its size.
+	*c.buffer, err = c.format.Append(slices.Grow((*c.buffer)[:0], c.replySize), reply.Resource)
 	if reply.Body = *c.buffer; err == nil && c.Query.Get("_pretty") == "true" {
 		reply.Body, err = indent(c.format, reply.Body)
 	}
@@ -77,7 +79,7 @@ const (
 	// gzipFrom is the size at which compressing starts to pay.
 	gzipFrom = 32 << 10
 	// largestPooled keeps a rare large reply from pinning its memory.
-	largestPooled = 256 << 10
+	largestPooled = 1 << 20
 )
 
 func (c *Call) send(reply *Reply) {

@@ -74,6 +74,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	var reason rules.Reason
 	if err != nil {
 		reply, reason = c.refuse(err)
+		c.replySize = 0
 		_ = c.encode(&reply) // only a stored resource can fail to print
 	}
 	// Before the reply, so that nothing is disclosed unrecorded.
