@@ -26,13 +26,14 @@ const FileName = "raflag.db"
 //go:embed schema.sql
 var schema string
 
-// A negative cache_size is in KiB. Fewer checkpoints rewrite the busy pages of
-// the indexes less often. The write-ahead log grows for as long as a reader such
-// as a backup holds it, and journal_size_limit cuts it back afterwards.
+// A negative cache_size is in KiB, and costs about twice that. Fewer checkpoints
+// rewrite the busy pages of the indexes less often. The write-ahead log grows for
+// as long as a reader such as a backup holds it, and journal_size_limit cuts it
+// back afterwards.
 var (
 	readerPragmas = []string{"query_only(true)", "cache_size(-4096)"}
 	writerPragmas = []string{
-		"journal_mode(WAL)", "cache_size(-8192)", "wal_autocheckpoint(4000)", "journal_size_limit(20000000)",
+		"journal_mode(WAL)", "cache_size(-4096)", "wal_autocheckpoint(4000)", "journal_size_limit(20000000)",
 	}
 )
 
