@@ -1,8 +1,6 @@
 package handlers
 
 import (
-	"cmp"
-
 	"raflag/handlers/internal/adjustments"
 	"raflag/handlers/internal/appointments"
 	"raflag/handlers/internal/bulk"
@@ -39,11 +37,8 @@ func offers(c Config) []offer {
 
 // assemble gives each API the routes that go with its offer, adds the token
 // endpoint if there is a register of clients, and readies the notifier.
-func (s *Server) assemble(offers []offer) (apis []*rest.API) {
-	// A server that has no repository can still describe itself.
-	repo := cmp.Or(s.Repository, &repository.Repository{})
-	state := repo.State()
-	exporter, register := bulk.New(state), notify.NewRegister(state, repo.Feed())
+func (s *Server) assemble(state repository.State, feed repository.Feed, offers []offer) (apis []*rest.API) {
+	exporter, register := bulk.New(state), notify.NewRegister(state, feed)
 	topics := map[string]*subscriptions.Topic{}
 	for _, o := range offers {
 		if o.dataset != nil {

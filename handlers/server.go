@@ -1,6 +1,7 @@
 package handlers
 
 import (
+	"cmp"
 	"io"
 	"log/slog"
 	"net/http"
@@ -56,11 +57,14 @@ type Server struct {
 // New returns a Server.
 func New(c Config) *Server {
 	s := &Server{Config: c}
+	// A server that has no repository can still describe itself.
+	repo := cmp.Or(c.Repository, &repository.Repository{})
+	feed := repo.Feed()
 	s.rest = rest.New(rest.Config{
-		Repository: c.Repository, Tokens: c.Tokens, Log: c.Log, Now: c.Now, Version: c.Version,
+		Repository: c.Repository, Feed: feed, Tokens: c.Tokens, Log: c.Log, Now: c.Now, Version: c.Version,
 		BaseURL: c.BaseURL, ASID: c.ASID, UnsignedTokens: c.UnsignedTokens, AccessLog: c.AuditLog, Metrics: c.Metrics,
 		CORS: len(c.CORSOrigins) > 0,
-	}, s.assemble(offers(c))...)
+	}, s.assemble(repo.State(), feed, offers(c))...)
 	s.handler = allowing(c.CORSOrigins, s.rest)
 	return s
 }

@@ -38,7 +38,7 @@ func (c *Call) changes(types []string) (Reply, error) {
 	if c.Query.Has(CursorParameter.Name) {
 		versions, mark, err = c.changesAfterCursor(types, count)
 	} else {
-		mark, err = c.feed().Now(c.Context)
+		mark, err = c.Feed.Now(c.Context)
 	}
 	if err != nil {
 		return Reply{}, err
@@ -55,7 +55,7 @@ func (c *Call) changesAfterCursor(types []string, count int) ([]repository.Versi
 	if err != nil || !ours {
 		return nil, after, rules.Refuse(rules.BadParameter, "the parameter _cursor must be given once, just as a next link of this API's $changes had it")
 	}
-	stream, err := c.feed().Follow(c.Context, after, repository.FeedQuery{Types: types})
+	stream, err := c.Feed.Follow(c.Context, after, repository.FeedQuery{Types: types})
 	if err != nil {
 		return nil, after, c.explainGap(err, after)
 	}

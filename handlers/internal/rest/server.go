@@ -21,6 +21,7 @@ import (
 // Config is the part of handlers.Config that every API shares.
 type Config struct {
 	Repository     *repository.Repository
+	Feed           repository.Feed // the repository's
 	Tokens         *token.Verifier
 	Log            *slog.Logger
 	Now            func() time.Time
@@ -40,7 +41,6 @@ type Server struct {
 	// OpenAPI returns the document that describes every route.
 	OpenAPI func() ([]byte, error)
 
-	feed    func() repository.Feed
 	router  *mux.Router
 	started time.Time
 	limits  limits
@@ -51,7 +51,6 @@ type Server struct {
 // New returns a Server.
 func New(c Config, apis ...*API) *Server {
 	s := &Server{Config: c, APIs: apis, started: c.Now(), limits: newLimits(), metrics: newMetrics(c.Metrics)}
-	s.feed = sync.OnceValue(c.Repository.Feed)
 	for _, a := range apis {
 		a.complete()
 	}
