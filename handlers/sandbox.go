@@ -8,7 +8,7 @@ import (
 
 type (
 	// A Sandbox is an [net/http.Handler] that puts the controls of
-	// docs/sandbox.md in front of a [Server], which it replaces at each reset.
+	// docs/guides/sandbox.md in front of a [Server], which it replaces at each reset.
 	Sandbox = sandbox.Sandbox
 	// SandboxConfig is what a [Sandbox] is made from.
 	SandboxConfig = sandbox.Config

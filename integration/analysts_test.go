@@ -46,7 +46,7 @@ func TestExportExamples(t *testing.T) {
 	t.Parallel()
 	need.Program(t, "openssl", "")
 	need.Program(t, "curl", "")
-	b, dir, page := binary(t), t.TempDir(), doc(t, "export.md")
+	b, dir, page := binary(t), t.TempDir(), doc(t, "guides/export.md")
 	run := func(script string) string { return b.Shell(t, dir, script) }
 	scripts := regexp.MustCompile("(?s)```sh\n(.*?)```").FindAllStringSubmatch(page, -1)
 	run(scripts[0][1])

@@ -19,7 +19,7 @@ import (
 	"raflag/schemas"
 )
 
-// These tests take the steps of docs/operations.md beside a live server.
+// These tests take the steps of docs/reference/operations.md beside a live server.
 
 // checkRestored serves a restored store. It must have what was kept, under the
 // old token, and must lack what was written after the backup.
@@ -40,7 +40,7 @@ func TestBackupOfTheEmbeddedStore(t *testing.T) {
 	c := s.client(t, "/STU3")
 	_, kept := writeSomeOfEverything(t, s)
 
-	recipe := regexp.MustCompile("(?s)### The embedded store\n+```sh\n(.*?)```").FindStringSubmatch(doc(t, "operations.md"))[1]
+	recipe := regexp.MustCompile("(?s)### The embedded store\n+```sh\n(.*?)```").FindStringSubmatch(doc(t, "reference/operations.md"))[1]
 	b.Shell(t, dir, "umask 022\n"+recipe)
 	lost := c.Create(newFlag(newPatient()))
 

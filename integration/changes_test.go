@@ -115,7 +115,7 @@ func TestACopyKeepsFollowersAndSubscribers(t *testing.T) {
 	c.Get(fhir.Path(subscription)).Is(200)
 }
 
-// The upgrade step of docs/history.md, on a MongoDB that enforces roles.
+// The upgrade step of docs/reference/history.md, on a MongoDB that enforces roles.
 func TestAnalystsCannotReadSecrets(t *testing.T) {
 	keyFile := filepath.Join(t.TempDir(), "key")
 	require.NoError(t, os.WriteFile(keyFile, []byte("onlyforthistest"), 0o600))
@@ -135,7 +135,7 @@ func TestAnalystsCannotReadSecrets(t *testing.T) {
 		require.NoError(t, owner.RunCommand(t.Context(), command).Err())
 	}
 
-	// The role that docs/operations.md gives the server is enough to notify.
+	// The role that docs/reference/operations.md gives the server is enough to notify.
 	receiver := hooks.Start(t)
 	c := start(t, raflagtest.WithMongo(as("server")), allowing(receiver)).client(t, "/STU3", allScopes)
 	c.Create(withSecret(receiver.Subscription("/role", "Flag")))
@@ -144,7 +144,7 @@ func TestAnalystsCannotReadSecrets(t *testing.T) {
 
 	analyst := mongotest.Database(t, as("analyst"))
 	require.NoError(t, analyst.Collection("state").FindOne(t.Context(), bson.M{}).Err())
-	roles := regexp.MustCompile(`(?s)"privileges": \[.*?\n\]`).FindAllString(doc(t, "history.md"), -1)
+	roles := regexp.MustCompile(`(?s)"privileges": \[.*?\n\]`).FindAllString(doc(t, "reference/history.md"), -1)
 	require.Equal(t, []string{roles[0], roles[0]}, roles, "a new role and an upgraded one are alike")
 	var upgrade bson.D
 	require.NoError(t, bson.UnmarshalExtJSON([]byte(`{"updateRole": "raflagReader", `+roles[1]+"}"), false, &upgrade))

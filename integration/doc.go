@@ -1,3 +1,3 @@
 // Package integration tests the running service over HTTP, on both stores.
-// docs/testing.md says what the tests need.
+// docs/guides/testing.md says what the tests need.
 package integration

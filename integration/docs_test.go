@@ -33,7 +33,7 @@ func TestShellExamples(t *testing.T) {
 	need.Program(t, "curl", "")
 	b, dir := binary(t), t.TempDir()
 	s := b.Serve(t, "--demo", "--data", filepath.Join(dir, "raflag-data"))
-	for page, want := range map[string]string{"adjustments.md": `"type":"searchset","total":1,`, "appointments.md": `"total":112`, "patient-flags.md": `"type":"searchset","total":2,`} {
+	for page, want := range map[string]string{"reference/adjustments.md": `"type":"searchset","total":1,`, "reference/appointments.md": `"total":112`, "reference/patient-flags.md": `"type":"searchset","total":2,`} {
 		script := regexp.MustCompile("(?s)```sh\n(.*?)```").FindStringSubmatch(doc(t, page))[1]
 		require.Contains(t, b.Shell(t, dir, strings.ReplaceAll(script, "http://127.0.0.1:8080", s.URL)), want)
 	}
@@ -43,7 +43,7 @@ func TestEveryFlagOfServeIsDocumented(t *testing.T) {
 	flags := regexp.MustCompile(`(?m)^ {6}(--[a-z-]+)`).FindAllStringSubmatch(binary(t).Run(t, "serve", "--help"), -1)
 	require.Greater(t, len(flags), 10)
 	for _, flag := range flags {
-		require.Contains(t, doc(t, "operations.md"), "`"+flag[1])
+		require.Contains(t, doc(t, "reference/operations.md"), "`"+flag[1])
 	}
 }
 
@@ -81,7 +81,7 @@ func writeDatedRecords(t *testing.T, uri string) {
 	write(time.April, "A", plan, err)
 }
 
-// The pipelines of docs/history.md run under its read-only role, on a MongoDB
+// The pipelines of docs/reference/history.md run under its read-only role, on a MongoDB
 // that enforces roles.
 func TestPipelines(t *testing.T) {
 	keyFile := filepath.Join(t.TempDir(), "key")
@@ -96,7 +96,7 @@ func TestPipelines(t *testing.T) {
 	readerURI := strings.Replace(set.URI, "://", "://analyst:secret@", 1)
 	writeDatedRecords(t, ownerURI)
 
-	page := regexp.MustCompile(`ISODate\((".*?")\)`).ReplaceAllString(doc(t, "history.md"), `{"$$date": $1}`)
+	page := regexp.MustCompile(`ISODate\((".*?")\)`).ReplaceAllString(doc(t, "reference/history.md"), `{"$$date": $1}`)
 	var role bson.D
 	require.NoError(t, bson.UnmarshalExtJSON([]byte(regexp.MustCompile(`(?s)db\.createRole\((.*?)\)\n`).FindStringSubmatch(page)[1]), false, &role))
 	role[0].Key = "createRole" // the shell's helper calls it "role"

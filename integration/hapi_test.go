@@ -25,7 +25,7 @@ import (
 func java(t *testing.T, args ...string) string {
 	t.Helper()
 	libraries, err := os.ReadFile("hapi/target/classpath")
-	require.NoError(t, err, "build integration/hapi first, as docs/testing.md says")
+	require.NoError(t, err, "build integration/hapi first, as docs/guides/testing.md says")
 	var stderr strings.Builder
 	classpath := "hapi/target/classes" + string(os.PathListSeparator) + string(libraries)
 	command := exec.Command("java", append([]string{"-XX:TieredStopAtLevel=1", "-cp", classpath}, args...)...)
@@ -45,7 +45,7 @@ func TestHAPIClient(t *testing.T) {
 }
 
 // An exception is an error that comes from the NHS's definitions or its rules,
-// and not from our response. docs/conformance.md gives the reason for each.
+// and not from our response. docs/reference/conformance.md gives the reason for each.
 type exception struct {
 	response, message string // patterns
 }

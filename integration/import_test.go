@@ -32,7 +32,7 @@ func importFile(t *testing.T, text string) string {
 
 func TestImportExample(t *testing.T) {
 	b, dir := binary(t), t.TempDir()
-	blocks := regexp.MustCompile("(?s)```sh\n(.*?)```\n\n```text\n(.*?)```").FindStringSubmatch(doc(t, "import.md"))
+	blocks := regexp.MustCompile("(?s)```sh\n(.*?)```\n\n```text\n(.*?)```").FindStringSubmatch(doc(t, "guides/import.md"))
 	run := func(script string) string { return b.Shell(t, dir, script) }
 	require.Equal(t, blocks[2], run(blocks[1]))
 	mended := run(strings.Replace(blocks[1], "1.08268E+15", "1082681000000103", 1))
@@ -40,7 +40,7 @@ func TestImportExample(t *testing.T) {
 	require.NotContains(t, mended, "error")
 
 	for _, flag := range regexp.MustCompile(`(?m)^ {6}(--[a-z-]+)`).FindAllStringSubmatch(b.Run(t, "import", "--help"), -1) {
-		require.Contains(t, doc(t, "import.md"), "`"+flag[1])
+		require.Contains(t, doc(t, "guides/import.md"), "`"+flag[1])
 	}
 	_, stderr, err := b.Try("import", filepath.Join(dir, "needs.csv"), "--report", dir+"/./needs.csv")
 	require.Error(t, err)

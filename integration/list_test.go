@@ -25,7 +25,7 @@ func withEntry(list element, reference string) element {
 	return edited(list, func(e element) { e.Add("entry").Set("date", "2020-01-01T00:00:00Z").Set("item.reference", reference) })
 }
 
-// The steps are the rows of the table in docs/adjustments.md.
+// The steps are the rows of the table in docs/reference/adjustments.md.
 func TestClientThatSendsTheListItself(t *testing.T) {
 	onBothStores(t, func(t *testing.T, s *service) {
 		c, patient := s.client(t, "/STU3"), newPatient()

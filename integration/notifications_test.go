@@ -258,7 +258,7 @@ print(e.get_id(), e.get_source(), e.get_type(), e.get_subject(), e.get_extension
 	}
 }
 
-// The receiver and the request of docs/changes.md, on ports that are free.
+// The receiver and the request of docs/guides/changes.md, on ports that are free.
 func TestTheDocumentedReceiver(t *testing.T) {
 	need.Program(t, "curl", "")
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
@@ -268,7 +268,7 @@ func TestTheDocumentedReceiver(t *testing.T) {
 	data := filepath.Join(dir, "raflag-data")
 	s := b.Serve(t, "--data", data, "--notify-allow", "http://127.0.0.1:"+port)
 	block := func(language string) string {
-		code := regexp.MustCompile("(?s)```" + language + "\n(.*?)```").FindStringSubmatch(doc(t, "changes.md"))[1]
+		code := regexp.MustCompile("(?s)```" + language + "\n(.*?)```").FindStringSubmatch(doc(t, "guides/changes.md"))[1]
 		return strings.NewReplacer("http://127.0.0.1:8080", s.URL, ":9000", ":"+port, ", 9000", ", "+port).Replace(code)
 	}
 

@@ -67,7 +67,7 @@ func serveOnWire(t *testing.T, w *wire) fhir.Client {
 	return fhir.Client{TB: t, Base: s.URL}.WithToken(bearer)
 }
 
-// These are the counts in docs/performance.md.
+// These are the counts in docs/reference/performance.md.
 func TestRoundTrips(t *testing.T) {
 	const create, commit = " insert insert commitTransaction", " insert update commitTransaction"
 	w := &wire{t: t}

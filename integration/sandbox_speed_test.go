@@ -9,7 +9,7 @@ import (
 	"raflag/integration/raflagtest"
 )
 
-// BenchmarkSandbox gives the figures of docs/sandbox.md.
+// BenchmarkSandbox gives the figures of docs/guides/sandbox.md.
 func BenchmarkSandbox(b *testing.B) {
 	b.Run("start", func(b *testing.B) {
 		raflag, err := build()

@@ -238,5 +238,5 @@ func TestSandboxPatients(t *testing.T) {
 func TestTheDocumentedExampleIsTheOneThatRuns(t *testing.T) {
 	example, err := os.ReadFile("examples/python/test_retry.py")
 	require.NoError(t, err)
-	require.Contains(t, doc(t, "testing.md"), "```python\n"+string(example)+"```")
+	require.Contains(t, doc(t, "guides/testing.md"), "```python\n"+string(example)+"```")
 }

@@ -338,7 +338,7 @@ func TestSignInRecipe(t *testing.T) {
 	need.Program(t, "curl", "")
 	need.Program(t, "openssl", "")
 	const public = "http://127.0.0.1:8080"
-	dir, scripts := t.TempDir(), regexp.MustCompile("(?s)```sh\n(b64.*?)```").FindAllStringSubmatch(doc(t, "tokens.md"), -1)
+	dir, scripts := t.TempDir(), regexp.MustCompile("(?s)```sh\n(b64.*?)```").FindAllStringSubmatch(doc(t, "reference/tokens.md"), -1)
 	run := func(script string) string { return binary(t).Shell(t, dir, script) }
 	run(scripts[0][1])
 	s := start(t, raflagtest.WithDemo(), func(c *server.Config) { c.Clients, c.BaseURL = filepath.Join(dir, "clients.json"), public })

@@ -10,7 +10,7 @@ import (
 // Hash returns the commit's SHA-256 hash, in hex, given that of the record's
 // previous commit ("" for the first). It covers every field of every version.
 //
-// This is part of the stored format: docs/history.md specifies it.
+// This is part of the stored format: docs/reference/history.md specifies it.
 func (c Commit) Hash(previous string) string {
 	size := 0
 	for i := range c {

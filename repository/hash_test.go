@@ -12,7 +12,7 @@ import (
 	"raflag/schemas"
 )
 
-// The hash is part of the stored format. This spells it out as docs/history.md
+// The hash is part of the stored format. This spells it out as docs/reference/history.md
 // does; if it fails, stored histories no longer verify.
 func TestHashIsAsDocumented(t *testing.T) {
 	commit := repository.Commit{{

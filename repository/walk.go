@@ -13,7 +13,7 @@ import (
 const pageSize = 500
 
 // WatermarkLag is how far a follower of the history must look back. A version
-// can become visible this long after its time: docs/history.md adds it up.
+// can become visible this long after its time: docs/reference/history.md adds it up.
 const WatermarkLag = 2 * time.Minute
 
 // Pages yields the whole of a history, a page at a time.

@@ -93,7 +93,7 @@ type fault struct {
 	MS    int64  `json:"ms,omitempty"`
 }
 
-// A Request is a line of the access log. docs/operations.md describes its fields.
+// A Request is a line of the access log. docs/reference/operations.md describes its fields.
 type Request struct {
 	Time                         time.Time
 	User, Organisation, System   string

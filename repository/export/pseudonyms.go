@@ -16,7 +16,7 @@ import (
 // the key is all that stands between a pseudonym and a patient.
 const shortestKey = 32
 
-// Pseudonyms replace identifiers with keyed hashes. docs/export.md says what
+// Pseudonyms replace identifiers with keyed hashes. docs/guides/export.md says what
 // they leave, and what risk remains.
 type Pseudonyms struct{ key []byte }
 

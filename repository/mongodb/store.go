@@ -1,7 +1,7 @@
 // Package mongodb stores versions in a MongoDB replica set or sharded cluster.
 //
 // The collection "history" has a document for each version, and "resources"
-// has a copy of each resource's latest. docs/history.md gives their fields.
+// has a copy of each resource's latest. docs/reference/history.md gives their fields.
 package mongodb
 
 import (

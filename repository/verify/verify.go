@@ -1,5 +1,5 @@
 // Package verify checks that a store holds what raflag wrote. It can run beside
-// a live server. docs/history.md says what it cannot detect.
+// a live server. docs/reference/history.md says what it cannot detect.
 package verify
 
 import (

@@ -26,7 +26,7 @@ import (
 )
 
 // StartSandbox is [Start] on a store and a key that are thrown away, with the
-// controls of docs/sandbox.md. It never touches c.Data, nor the database that
+// controls of docs/guides/sandbox.md. It never touches c.Data, nor the database that
 // c.MongoURI names. Until the first reset the store has the demo's data, if that
 // is asked for, or else the record of [SamplePatient].
 func StartSandbox(ctx context.Context, c Config, log *slog.Logger) (_ *Server, err error) {

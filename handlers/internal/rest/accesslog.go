@@ -65,7 +65,7 @@ func distinct(values []string) []string {
 	return slices.Compact(values)
 }
 
-// An Access is one line of the access log; docs/operations.md lists its fields.
+// An Access is one line of the access log; docs/reference/operations.md lists its fields.
 type Access struct {
 	Time         time.Time         `json:"time"`
 	User         string            `json:"user,omitempty"`

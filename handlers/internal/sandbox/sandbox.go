@@ -1,6 +1,6 @@
 // Package sandbox wraps the real server in controls for other people's tests:
 // they make tokens and patients, reset the store, provoke faults and list the
-// requests. docs/sandbox.md describes them.
+// requests. docs/guides/sandbox.md describes them.
 package sandbox
 
 import (

@@ -52,7 +52,7 @@ func Published(tb testing.TB, path string) string {
 	tb.Helper()
 	full := filepath.Join(Root(), "..", "shared", "nhs", path)
 	if _, err := os.Stat(full); err != nil {
-		Lacking(tb, "this test needs NHS Digital's published files in ../shared/nhs: see docs/testing.md")
+		Lacking(tb, "this test needs NHS Digital's published files in ../shared/nhs: see docs/guides/testing.md")
 	}
 	return full
 }
