@@ -3,7 +3,7 @@ package handlers
 import (
 	"context"
 
-	"raflag/handlers/internal/records"
+	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
 	"raflag/rules/diary"

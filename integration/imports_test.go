@@ -30,8 +30,10 @@ func imports(t *testing.T) map[string][]string {
 // The layers are those of docs/architecture.md.
 func TestLayers(t *testing.T) {
 	may := map[string][]string{
-		"schemas": {}, "rules": {"schemas"}, "repository": {"schemas"}, "handlers": {"schemas", "rules", "repository"},
-		"cmd": {"schemas", "rules", "repository", "handlers"},
+		"schemas": {}, "rules": {"schemas"}, "repository": {"schemas"},
+		"internal": {"schemas", "rules", "repository"},
+		"handlers": {"schemas", "rules", "repository", "internal"},
+		"cmd":      {"schemas", "rules", "repository", "internal", "handlers"},
 	}
 	for path, all := range imports(t) {
 		layer := strings.Split(path, "/")[1]
@@ -48,13 +50,12 @@ func TestLayers(t *testing.T) {
 // what docs/architecture.md says.
 func TestHandlersKeepToTheirOwn(t *testing.T) {
 	const internal = "raflag/handlers/internal/"
-	shared := []string{internal + "rest", internal + "records", internal + "spine", internal + "caller"}
+	shared := []string{internal + "rest", internal + "spine", internal + "caller"}
 	ownRules := map[string][]string{
 		"rest":         {},
 		"spine":        {},
 		"service":      {},
 		"sandbox":      {"adjustments"},
-		"records":      {"diary"},
 		"adjustments":  {"adjustments"},
 		"patientflags": {"patientflags", "adjustments"},
 		"appointments": {"diary", "gpconnect", "booking"},
@@ -76,6 +77,6 @@ func TestHandlersKeepToTheirOwn(t *testing.T) {
 		}
 	}
 	require.NotContains(t, all[internal+"rest"], internal+"spine")
-	require.Contains(t, all, internal+"records")
-	require.NotContains(t, all[internal+"records"], "net/http")
+	require.Contains(t, all, "raflag/internal/records")
+	require.NotContains(t, all["raflag/internal/records"], "net/http")
 }

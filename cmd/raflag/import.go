@@ -13,9 +13,9 @@ import (
 
 	"github.com/google/uuid"
 
-	"raflag/cmd/raflag/internal/importer"
 	"raflag/cmd/raflag/server"
-	"raflag/handlers"
+	"raflag/internal/importer"
+	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
 )
@@ -108,7 +108,7 @@ func (c *importCommand) open(ctx context.Context) (commit importer.Commit, close
 	case c.DryRun:
 		return rehearse(store, actor), store.Close, nil
 	}
-	writer := handlers.Writer{Repository: repository.New(store, time.Now), Actor: actor}
+	writer := records.Writer{Repository: repository.New(store, time.Now), Actor: actor}
 	return func(ctx context.Context, plan rules.Plan) error {
 		_, err := writer.Commit(ctx, plan)
 		return err
@@ -124,7 +124,7 @@ func rehearse(store repository.Reader, actor rules.Actor) importer.Commit {
 			if err != nil {
 				return err
 			}
-			draft.Load(handlers.Items(current)...)
+			draft.Load(records.Items(current)...)
 		}
 		_, err := plan.Rule(draft)
 		return err

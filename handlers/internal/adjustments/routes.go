@@ -4,9 +4,9 @@ import (
 	"net/http"
 	"slices"
 
-	"raflag/handlers/internal/records"
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/spine"
+	"raflag/internal/records"
 	"raflag/rules"
 	"raflag/rules/adjustments"
 	"raflag/schemas"

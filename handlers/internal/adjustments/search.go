@@ -6,8 +6,8 @@ import (
 	"net/url"
 	"slices"
 
-	"raflag/handlers/internal/records"
 	"raflag/handlers/internal/rest"
+	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
 	"raflag/rules/adjustments"

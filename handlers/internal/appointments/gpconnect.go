@@ -3,9 +3,9 @@ package appointments
 import (
 	"slices"
 
-	"raflag/handlers/internal/records"
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/spine"
+	"raflag/internal/records"
 	"raflag/rules"
 	"raflag/rules/diary"
 	"raflag/rules/gpconnect"

@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"slices"
 
-	"raflag/handlers/internal/records"
 	"raflag/handlers/internal/rest"
+	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
 	"raflag/rules/diary"

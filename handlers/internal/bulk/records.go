@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"raflag/handlers/internal/records"
+	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
 )

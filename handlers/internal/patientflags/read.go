@@ -8,8 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"raflag/handlers/internal/records"
 	"raflag/handlers/internal/rest"
+	"raflag/internal/records"
 	"raflag/rules"
 	"raflag/rules/adjustments"
 	"raflag/rules/patientflags"

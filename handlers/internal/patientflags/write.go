@@ -7,8 +7,8 @@ import (
 
 	"github.com/google/uuid"
 
-	"raflag/handlers/internal/records"
 	"raflag/handlers/internal/rest"
+	"raflag/internal/records"
 	"raflag/rules"
 	"raflag/rules/patientflags"
 	"raflag/schemas"

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"raflag/handlers/internal/records"
+	"raflag/internal/records"
 	"raflag/rules"
 	"raflag/schemas/nhs"
 )

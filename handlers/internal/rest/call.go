@@ -6,8 +6,8 @@ import (
 	"net/url"
 	"time"
 
-	"raflag/handlers/internal/records"
 	"raflag/handlers/token"
+	"raflag/internal/records"
 	"raflag/rules"
 	"raflag/schemas"
 )

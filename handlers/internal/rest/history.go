@@ -6,7 +6,7 @@ import (
 	"strconv"
 	"time"
 
-	"raflag/handlers/internal/records"
+	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
 	"raflag/schemas"

@@ -9,7 +9,7 @@ import (
 
 	"github.com/google/uuid"
 
-	"raflag/handlers/internal/records"
+	"raflag/internal/records"
 	"raflag/repository"
 )
 

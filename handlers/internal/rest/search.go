@@ -10,7 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"raflag/handlers/internal/records"
+	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
 	"raflag/schemas"

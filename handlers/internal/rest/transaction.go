@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"raflag/handlers/internal/records"
+	"raflag/internal/records"
 	"raflag/rules"
 	"raflag/schemas"
 )

@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"strconv"
 
-	"raflag/handlers/internal/records"
+	"raflag/internal/records"
 	"raflag/rules"
 	"raflag/schemas"
 )

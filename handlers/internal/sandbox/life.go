@@ -11,7 +11,7 @@ import (
 
 	"github.com/google/uuid"
 
-	"raflag/handlers/internal/records"
+	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
 	"raflag/rules/adjustments"

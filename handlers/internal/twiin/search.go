@@ -7,8 +7,8 @@ import (
 	"net/url"
 	"strconv"
 
-	"raflag/handlers/internal/records"
 	"raflag/handlers/internal/rest"
+	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
 	"raflag/rules/twiin"

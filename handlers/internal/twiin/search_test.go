@@ -9,8 +9,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"raflag/handlers/internal/records"
 	"raflag/handlers/internal/rest"
+	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/repository/sqlite"
 	"raflag/rules"

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"raflag/cmd/raflag/internal/table"
+	"raflag/internal/table"
 )
 
 // headSize is how much of a file is looked at to tell what it is.

@@ -12,7 +12,7 @@ import (
 	"sync"
 	"unicode"
 
-	"raflag/cmd/raflag/internal/spool"
+	"raflag/internal/spool"
 	"raflag/schemas/nhs"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"raflag/cmd/raflag/internal/spool"
+	"raflag/internal/spool"
 )
 
 func TestSpool(t *testing.T) {

@@ -18,7 +18,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
-	"raflag/cmd/raflag/internal/importer"
+	"raflag/internal/importer"
 )
 
 const plainTable = `nhs_number,code,display,category,note,recorded,type

@@ -5,7 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"raflag/cmd/raflag/internal/importer"
+	"raflag/internal/importer"
 )
 
 // marked imports a row with a cell under a header, beside a plain row of the

@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"raflag/cmd/raflag/internal/table"
+	"raflag/internal/table"
 )
 
 // rowsIn prints each row as its number and its cells. The header has a cell b.

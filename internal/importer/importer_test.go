@@ -15,7 +15,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"raflag/cmd/raflag/internal/importer"
+	"raflag/internal/importer"
 	"raflag/repository"
 	"raflag/rules"
 	"raflag/rules/adjustments"

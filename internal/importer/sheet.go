@@ -6,7 +6,7 @@ import (
 	"slices"
 	"strings"
 
-	"raflag/cmd/raflag/internal/table"
+	"raflag/internal/table"
 	"raflag/schemas"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"raflag/cmd/raflag/internal/table"
+	"raflag/internal/table"
 	"raflag/schemas"
 )
 

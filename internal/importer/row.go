@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"raflag/cmd/raflag/internal/table"
+	"raflag/internal/table"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )

@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"raflag/cmd/raflag/internal/importer"
+	"raflag/internal/importer"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 	"raflag/schemas/synthetic"

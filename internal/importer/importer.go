@@ -17,7 +17,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
-	"raflag/cmd/raflag/internal/spool"
+	"raflag/internal/spool"
 	"raflag/rules"
 	"raflag/schemas/nhs"
 )
