@@ -17,6 +17,9 @@ func Copy(ctx context.Context, to Store, from Reader, progress func(versions int
 		if len(group) == 0 {
 			return nil
 		}
+		if err := checkFormatFor(ctx, to, group); err != nil {
+			return err
+		}
 		if err := to.Write(ctx, group); err != nil {
 			return err
 		}

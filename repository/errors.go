@@ -31,11 +31,3 @@ var (
 	// ErrTooLarge means that a resource would pass [MaxResourceSize].
 	ErrTooLarge = fmt.Errorf("the resource would grow past the limit of %d MiB", MaxResourceSize>>20)
 )
-
-// CheckFormat refuses a store that a later release has written.
-func CheckFormat(stored int) error {
-	if stored > Format {
-		return fmt.Errorf("the store has format %d, and this raflag reads formats up to %d: run a newer raflag", stored, Format)
-	}
-	return nil
-}

@@ -2,6 +2,8 @@ package repository
 
 import (
 	"context"
+	"fmt"
+	"slices"
 	"sync"
 )
 
@@ -17,6 +19,31 @@ type recordLocks struct {
 type recordLock struct {
 	held    chan struct{}
 	writers int // the holder, and those who wait
+}
+
+// lockAll waits for each record in order of key. All writers take them in that
+// order, so no two can each hold a record that the other is waiting for.
+func (l *recordLocks) lockAll(ctx context.Context, records []string) (unlock func(), err error) {
+	var held []func()
+	unlock = func() {
+		for _, release := range held {
+			release()
+		}
+	}
+	records = slices.Sorted(slices.Values(records))
+	for i, record := range records {
+		if i > 0 && record == records[i-1] {
+			unlock()
+			return nil, fmt.Errorf("an update names the record %s twice", record)
+		}
+		release, err := l.lock(ctx, record)
+		if err != nil {
+			unlock()
+			return nil, ErrBusy
+		}
+		held = append(held, release)
+	}
+	return unlock, nil
 }
 
 func (l *recordLocks) lock(ctx context.Context, record string) (unlock func(), err error) {
@@ -35,7 +62,8 @@ func (l *recordLocks) lock(ctx context.Context, record string) (unlock func(), e
 	leave := func() {
 		l.mu.Lock()
 		defer l.mu.Unlock()
-		if lock.writers--; lock.writers == 0 {
+		lock.writers--
+		if lock.writers == 0 {
 			delete(l.records, record)
 		}
 	}

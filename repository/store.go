@@ -11,7 +11,8 @@ import (
 type Store interface {
 	Reader
 
-	// Write stores a group of commits durably, all or none, in order.
+	// Write stores a group of commits durably, all or none, in order. They may
+	// be of several records.
 	//
 	// It fails with [ErrConflict] if a commit's number is taken, if a version
 	// does not follow the current one, or if a record has the request's id
@@ -30,7 +31,7 @@ type Store interface {
 // Grouping says how many commits a store takes together.
 type Grouping struct {
 	Writers int // groups in flight at once, at most
-	Members int // commits in one group, at most
+	Members int // commits at which a group takes no more
 	// Pace is the least time between the starts of groups that overlap.
 	Pace time.Duration
 }

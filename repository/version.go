@@ -6,9 +6,6 @@ import (
 	"raflag/schemas"
 )
 
-// Format is the version of the stored format that this build writes.
-const Format = 1
-
 // A Version is one state of one resource. It never changes once stored.
 type Version struct {
 	schemas.Ref

@@ -15,8 +15,6 @@ import (
 	"raflag/repository/storetest"
 )
 
-func TestFeed(t *testing.T) { storetest.RunFeed(t, emptyStore) }
-
 // add commits a Flag, and returns the mark after it.
 func add(t *testing.T, store *mongodb.Store, record string) repository.Mark {
 	t.Helper()

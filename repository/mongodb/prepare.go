@@ -84,7 +84,7 @@ func (s *Store) prepare(ctx context.Context, readOnly bool) error {
 		return ErrStandalone
 	}
 
-	format, err := s.format(ctx)
+	format, err := s.Format(ctx)
 	if err != nil {
 		return err
 	}
@@ -99,12 +99,12 @@ func (s *Store) prepare(ctx context.Context, readOnly bool) error {
 	}
 
 	missing, err := s.missingIndexes(ctx)
-	if err != nil || len(missing) == 0 && format == repository.Format {
+	if err != nil || len(missing) == 0 && format > 0 {
 		return err
 	}
 	// This comes first because it has a time limit, which the building of an
 	// index cannot have.
-	if err := s.writeFormat(ctx); err != nil {
+	if err := s.startFormat(ctx); err != nil {
 		return fmt.Errorf("the store must be set up, and MongoDB takes no write (is it under fsyncLock?): %w", err)
 	}
 	for collection, indexes := range missing {
@@ -113,13 +113,6 @@ func (s *Store) prepare(ctx context.Context, readOnly bool) error {
 		}
 	}
 	return nil
-}
-
-func (s *Store) writeFormat(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	_, err := s.meta.UpdateOne(ctx, formatKey, bson.M{"$max": bson.M{"version": repository.Format}}, options.UpdateOne().SetUpsert(true))
-	return classify(err)
 }
 
 // missingIndexes returns all the indexes of each collection that lacks any.

@@ -11,7 +11,6 @@ import (
 	"fmt"
 	"time"
 
-	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/event"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
@@ -61,7 +60,10 @@ var (
 
 // Open connects to the database that the URI names, or else to "raflag", and
 // makes the collections and indexes that are missing.
-func Open(ctx context.Context, uri string, o Options) (*Store, error) {
+func Open(ctx context.Context, uri string, o Options) (*Store, error) { return open(ctx, uri, "", o) }
+
+// open uses the given database, unless that is empty.
+func open(ctx context.Context, uri, database string, o Options) (*Store, error) {
 	parsed, err := connstring.ParseAndValidate(uri)
 	if err != nil {
 		return nil, fmt.Errorf("the MongoDB URI: %w", err)
@@ -78,7 +80,7 @@ func Open(ctx context.Context, uri string, o Options) (*Store, error) {
 		return nil, fmt.Errorf("connect to MongoDB: %w", err)
 	}
 
-	db := s.client.Database(cmp.Or(parsed.Database, "raflag"))
+	db := s.client.Database(cmp.Or(database, parsed.Database, "raflag"))
 	// A plain find can see half of a transaction.
 	snapshot := options.Collection().SetReadConcern(readconcern.Snapshot())
 	s.history, s.resources, s.meta = db.Collection("history", snapshot), db.Collection("resources", snapshot), db.Collection("meta", snapshot)
@@ -96,7 +98,7 @@ func (s *Store) Grouping() repository.Grouping { return s.grouping }
 // Ping implements [repository.Store]. It reads as any search does, so it works
 // just when searches do, and writes nothing.
 func (s *Store) Ping(ctx context.Context) error {
-	_, err := s.format(ctx)
+	_, err := s.Format(ctx)
 	return err
 }
 
@@ -110,22 +112,4 @@ func (s *Store) disconnect() error {
 	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	return s.client.Disconnect(ctx)
-}
-
-var formatKey = bson.D{{Key: "_id", Value: "format"}}
-
-// format returns the stored format's version, or 0 for an empty database.
-func (s *Store) format(ctx context.Context) (int, error) {
-	var stored struct {
-		Version int `bson:"version"`
-	}
-	err := s.read(ctx,
-		func(ctx context.Context) (*mongo.Cursor, error) { return s.meta.Find(ctx, formatKey) },
-		func(ctx context.Context, cursor *mongo.Cursor) error {
-			if !cursor.Next(ctx) {
-				return nil
-			}
-			return cursor.Decode(&stored)
-		})
-	return stored.Version, err
 }

@@ -28,8 +28,49 @@ func TestMain(m *testing.M) {
 	}
 }
 
-func TestContract(t *testing.T) {
-	storetest.Run(t, emptyStore)
+func TestContract(t *testing.T) { storetest.RunAll(t, emptyStore, format1Store) }
+
+func opener(t *testing.T, uri string) func() repository.Store {
+	t.Helper()
+	return func() repository.Store {
+		store, err := mongodb.Open(t.Context(), uri, mongodb.Options{})
+		require.NoError(t, err)
+		return store
+	}
+}
+
+func emptyStore(t *testing.T) func() repository.Store {
+	t.Helper()
+	return opener(t, mongotest.URI(t))
+}
+
+// format1Store has no indexes yet, so opening it also shows that making them
+// leaves the format alone.
+func format1Store(t *testing.T) func() repository.Store {
+	t.Helper()
+	uri := mongotest.URI(t)
+	_, err := mongotest.Database(t, uri).Collection("meta").InsertOne(t.Context(), bson.M{"_id": "format", "version": 1})
+	require.NoError(t, err)
+	return opener(t, uri)
+}
+
+func TestScratch(t *testing.T) {
+	uri := mongotest.URI(t)
+	named := mongotest.Database(t, uri)
+	collections := func(database string) []string {
+		names, err := named.Client().Database(database).ListCollectionNames(t.Context(), bson.M{})
+		require.NoError(t, err)
+		return names
+	}
+	scratch := mongodb.NewScratch(uri, "scratch_")
+	store, err := scratch.Open(t.Context())
+	require.NoError(t, err)
+	require.NoError(t, store.Close())
+	require.Contains(t, collections(scratch.Name()), "history")
+	require.Empty(t, collections(named.Name()))
+
+	require.NoError(t, scratch.Drop(t.Context()))
+	require.Empty(t, collections(scratch.Name()))
 }
 
 func mustOpen(t *testing.T, uri string, o mongodb.Options) *mongodb.Store {

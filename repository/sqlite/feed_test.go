@@ -14,8 +14,6 @@ import (
 	"raflag/schemas"
 )
 
-func TestFeed(t *testing.T) { storetest.RunFeed(t, emptyStore) }
-
 func openRepository(t *testing.T, dir string) *repository.Repository {
 	t.Helper()
 	r := repository.New(opener(t, dir, sqlite.Options{})(), time.Now)

@@ -7,24 +7,7 @@ import (
 
 	"raflag/repository"
 	"raflag/repository/sqlite"
-	"raflag/repository/storetest"
 )
-
-func opener(t *testing.T, dir string, o sqlite.Options) func() repository.Store {
-	t.Helper()
-	return func() repository.Store {
-		store, err := sqlite.Open(t.Context(), dir, o)
-		require.NoError(t, err)
-		return store
-	}
-}
-
-func emptyStore(t *testing.T) func() repository.Store {
-	t.Helper()
-	return opener(t, t.TempDir(), sqlite.Options{})
-}
-
-func TestState(t *testing.T) { storetest.RunState(t, emptyStore) }
 
 func TestReadOnlyStateNeedsNoTable(t *testing.T) {
 	dir := t.TempDir()

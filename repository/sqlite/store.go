@@ -128,16 +128,9 @@ func (s *Store) prepare(ctx context.Context, readOnly bool) error {
 		if format, err := s.writer.format(ctx); err != nil || format > 0 {
 			return err
 		}
-		_, err := s.writer.db.ExecContext(ctx, fmt.Sprintf("%s PRAGMA user_version = %d", schema, repository.Format))
+		_, err := s.writer.db.ExecContext(ctx, schema+setFormat)
 		return err
 	})
-}
-
-func (p *pool) format(ctx context.Context) (format int, err error) {
-	if err := p.db.QueryRowContext(ctx, "PRAGMA user_version").Scan(&format); err != nil {
-		return 0, err
-	}
-	return format, repository.CheckFormat(format)
 }
 
 // Grouping implements [repository.Store].
@@ -145,8 +138,8 @@ func (s *Store) Grouping() repository.Grouping { return repository.Grouping{Writ
 
 // Ping implements [repository.Store].
 func (s *Store) Ping(ctx context.Context) error {
-	_, err := s.readers.format(ctx)
-	return classify(err)
+	_, err := s.Format(ctx)
+	return err
 }
 
 // Close implements [repository.Store].

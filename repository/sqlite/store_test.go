@@ -18,16 +18,37 @@ import (
 	"raflag/schemas"
 )
 
-func TestContract(t *testing.T) {
-	storetest.Run(t, func(t *testing.T) func() repository.Store {
-		t.Helper()
-		dir := filepath.Join(t.TempDir(), "a folder?#%20é")
-		return func() repository.Store {
-			store, err := sqlite.Open(t.Context(), dir, sqlite.Options{})
-			require.NoError(t, err)
-			return store
-		}
-	})
+func TestContract(t *testing.T) { storetest.RunAll(t, emptyStore, format1Store) }
+
+func opener(t *testing.T, dir string, o sqlite.Options) func() repository.Store {
+	t.Helper()
+	return func() repository.Store {
+		store, err := sqlite.Open(t.Context(), dir, o)
+		require.NoError(t, err)
+		return store
+	}
+}
+
+func emptyStore(t *testing.T) func() repository.Store {
+	t.Helper()
+	return opener(t, filepath.Join(t.TempDir(), "a folder?#%20é"), sqlite.Options{})
+}
+
+func format1Store(t *testing.T) func() repository.Store {
+	t.Helper()
+	dir := t.TempDir()
+	open := opener(t, dir, sqlite.Options{})
+	require.NoError(t, open().Close())
+	setFormat(t, dir, "1")
+	return open
+}
+
+func setFormat(t *testing.T, dir, format string) {
+	t.Helper()
+	db, err := sql.Open("sqlite", filepath.Join(dir, sqlite.FileName))
+	require.NoError(t, err)
+	_, err = db.Exec("PRAGMA user_version = " + format)
+	require.NoError(t, errors.Join(err, db.Close()))
 }
 
 func TestOpen(t *testing.T) {
@@ -45,11 +66,7 @@ func TestOpen(t *testing.T) {
 	require.NoError(t, err)
 	require.Equal(t, os.FileMode(0o600), info.Mode().Perm())
 
-	db, err := sql.Open("sqlite", path)
-	require.NoError(t, err)
-	_, err = db.Exec("PRAGMA user_version = 99")
-	require.NoError(t, err)
-	require.NoError(t, db.Close())
+	setFormat(t, dir, "99")
 	_, err = sqlite.Open(t.Context(), dir, sqlite.Options{})
 	require.ErrorContains(t, err, "the store has format 99")
 }

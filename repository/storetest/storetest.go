@@ -18,10 +18,29 @@ import (
 // at each call, as another process would.
 type Factory func(t *testing.T) func() repository.Store
 
-// Run runs the suite.
+// RunAll runs the whole contract, on a store that has every optional interface.
+// format1 makes an empty database of [repository.Format], as an earlier release would.
+func RunAll(t *testing.T, factory, format1 Factory) {
+	t.Helper()
+	t.Run("store", func(t *testing.T) { Run(t, factory) })
+	t.Run("ranges", func(t *testing.T) { RunRanges(t, factory) })
+	t.Run("feed", func(t *testing.T) { RunFeed(t, factory) })
+	t.Run("state", func(t *testing.T) { RunState(t, factory) })
+	t.Run("formats", func(t *testing.T) { runFormats(t, factory, format1) })
+	t.Run("several records", func(t *testing.T) {
+		runEach(t, factory, map[string]func(*testing.T, *fixture){
+			"a write is all or nothing":      testManyAtomic,
+			"each record is checked":         testManySwapsEach,
+			"racing writers do not deadlock": testManyRace,
+			"a repeated request writes once": testManyRepeated,
+		})
+	})
+}
+
+// Run runs the part of the contract that needs only a [repository.Store].
 func Run(t *testing.T, factory Factory) {
 	t.Helper()
-	for name, test := range map[string]func(*testing.T, *fixture){
+	runEach(t, factory, map[string]func(*testing.T, *fixture){
 		"a version comes back whole":              testRoundTrip,
 		"a commit is all or nothing":              testAtomic,
 		"a commit number has one winner":          testCommitNumberTaken,
@@ -42,7 +61,13 @@ func Run(t *testing.T, factory Factory) {
 		"terms find current versions":             testFind,
 		"history pages by position":               testHistory,
 		"a copy is whole and can resume":          testCopy(factory),
-	} {
+	})
+}
+
+// runEach gives each test a new store, and verifies what the test leaves in it.
+func runEach(t *testing.T, factory Factory, tests map[string]func(*testing.T, *fixture)) {
+	t.Helper()
+	for name, test := range tests {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t, factory)
 			test(t, f)

@@ -2,28 +2,24 @@ package server
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
 	"log/slog"
 	"net/http"
-	"net/url"
 	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
-	"go.mongodb.org/mongo-driver/v2/mongo"
-	"go.mongodb.org/mongo-driver/v2/mongo/options"
-	"go.mongodb.org/mongo-driver/v2/x/mongo/driver/connstring"
-
 	"raflag/handlers"
 	"raflag/repository"
+	"raflag/repository/mongodb"
 	"raflag/repository/sqlite"
 )
+
+// storePrefix starts the name of each folder or database that a sandbox makes.
+const storePrefix = "raflag_sandbox_"
 
 // StartSandbox is [Start] on a store and a key that are thrown away, with the
 // controls of docs/guides/sandbox.md. It never touches c.Data, nor the database that
@@ -50,7 +46,8 @@ func (s *Server) openSandbox(ctx context.Context, c Config, h handlers.Config) (
 	})
 	open := func(ctx context.Context, demo bool, accessLog io.Writer) (handlers.SandboxService, error) {
 		c, h := c, h
-		if c.Demo = demo; h.AuditLog != nil {
+		c.Demo = demo
+		if h.AuditLog != nil {
 			accessLog = io.MultiWriter(accessLog, h.AuditLog)
 		}
 		h.AuditLog = accessLog
@@ -99,53 +96,24 @@ func openThrowaway(ctx context.Context, c Config, h handlers.Config, deleting *s
 
 // newStore makes a folder within the storage's own, or a database beside it.
 func newStore(ctx context.Context, in Storage, log *slog.Logger) (_ repository.Store, remove func() error, err error) {
-	name := "raflag_sandbox_" + strings.ToLower(rand.Text()[:16])
 	if in.MongoURI == "" {
-		dir := filepath.Join(in.Data, name)
+		dir, err := os.MkdirTemp(in.Data, storePrefix)
+		if err != nil {
+			return nil, nil, err
+		}
 		store, err := sqlite.Open(ctx, dir, sqlite.Options{Throwaway: true})
 		return store, func() error { return os.RemoveAll(dir) }, err
 	}
-	uri, err := inDatabase(in.MongoURI, name)
-	if err != nil {
-		return nil, nil, err
+	scratch := mongodb.NewScratch(in.MongoURI, storePrefix)
+	log.Info("using a new database", "database", scratch.Name())
+	remove = func() error {
+		ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
+		defer cancel()
+		return scratch.Drop(ctx)
 	}
-	log.Info("using a new database", "database", name)
-	remove = func() error { return dropDatabase(uri, name) }
-	store, err := awaitStore(ctx, Storage{MongoURI: uri}, log)
+	store, err := awaitOpen(ctx, log, func() (repository.Store, error) { return scratch.Open(ctx) })
 	if err != nil {
 		_ = remove() // it may be half made, but the first error says more
 	}
 	return store, remove, err
-}
-
-// inDatabase returns a MongoDB URI that signs in as before, and names another
-// database.
-func inDatabase(uri, name string) (string, error) {
-	parsed, err := connstring.ParseAndValidate(uri)
-	if err != nil {
-		return "", fmt.Errorf("the MongoDB URI: %w", err)
-	}
-	// Not url.Parse, which refuses a list of hosts.
-	scheme, rest, _ := strings.Cut(uri, "://")
-	user := rest[:strings.Index(rest, "@")+1] // as the driver finds it
-	address, query, _ := strings.Cut(rest[len(user):], "?")
-	hosts, _, _ := strings.Cut(address, "/")
-	if user != "" && parsed.AuthSource != "" {
-		// Unless told otherwise, the driver looks for the user in the URI's database.
-		query = strings.TrimPrefix(query+"&authSource="+url.QueryEscape(parsed.AuthSource), "&")
-	}
-	return scheme + "://" + user + hosts + "/" + name + "?" + query, nil
-}
-
-func dropDatabase(uri, name string) error {
-	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
-	defer cancel()
-	client, err := mongo.Connect(options.Client().ApplyURI(uri))
-	if err == nil {
-		err = errors.Join(client.Database(name).Drop(ctx), client.Disconnect(ctx))
-	}
-	if err != nil {
-		return fmt.Errorf("drop the database %s: %w", name, err)
-	}
-	return nil
 }

@@ -67,8 +67,13 @@ func inBackground(ctx context.Context, work func(context.Context)) (stop func() 
 }
 
 func awaitStore(ctx context.Context, storage Storage, log *slog.Logger) (repository.Store, error) {
+	return awaitOpen(ctx, log, func() (repository.Store, error) { return storage.Open(ctx, false) })
+}
+
+// awaitOpen tries again for a while if the database is unavailable.
+func awaitOpen(ctx context.Context, log *slog.Logger, open func() (repository.Store, error)) (repository.Store, error) {
 	for deadline := time.Now().Add(startPatience); ; time.Sleep(250 * time.Millisecond) {
-		store, err := storage.Open(ctx, false)
+		store, err := open()
 		if !errors.Is(err, repository.ErrUnavailable) || time.Now().After(deadline) || ctx.Err() != nil {
 			return store, err
 		}

@@ -1,9 +1,0 @@
-package sqlite_test
-
-import (
-	"testing"
-
-	"raflag/repository/storetest"
-)
-
-func TestRanges(t *testing.T) { storetest.RunRanges(t, emptyStore) }
