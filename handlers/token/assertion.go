@@ -26,7 +26,8 @@ type Assertion struct {
 }
 
 // Authenticate checks an assertion that was sent to the token endpoint at a URL.
-// The error is fit for the sender. With it comes the Client that the assertion
+// The error is fit for the sender, and is [ErrKeysUnavailable] if the assertion could
+// not be judged. With it comes the Client that the assertion
 // claims to be, for the log, if that is a registered one.
 func (c *Clients) Authenticate(ctx context.Context, raw, endpoint string, now time.Time) (Assertion, error) {
 	j, err := parseJWS(raw)
@@ -43,7 +44,11 @@ func (c *Clients) Authenticate(ctx context.Context, raw, endpoint string, now ti
 	if j.keyURL != "" && j.keyURL != entry.JWKSURI {
 		return claimed, unproven
 	}
-	if entry.keys.refreshIfOld(ctx); !entry.keys.signed(ctx, j) {
+	signed, err := entry.keys.clientSigned(ctx, j)
+	if err != nil {
+		return claimed, err
+	}
+	if !signed {
 		return claimed, unproven
 	}
 	if err := checkAssertion(&j.claims, endpoint, now); err != nil {

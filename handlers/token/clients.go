@@ -145,6 +145,7 @@ func isPrintable(s string) bool {
 func (c *Clients) openKeys(entry *client) error {
 	inline := len(entry.JWKS) > 0 && entry.JWKS.Kind() != 'n'
 	entry.keys = newKeySet(entry.JWKSURI, "", c.log.With("client", entry.ID))
+	entry.keys.ofClient = true
 	switch old := c.find(entry.ID); {
 	case inline == (entry.JWKSURI != ""):
 		return errors.New("it needs either jwks or jwks_uri")
@@ -153,7 +154,7 @@ func (c *Clients) openKeys(entry *client) error {
 		if err != nil {
 			return fmt.Errorf("jwks: %w", err)
 		}
-		list, err := document.list()
+		list, err := document.list(len(document.Keys) == 0) // an empty set withdraws the keys, but a set of bad ones is a mistake
 		if err != nil {
 			return fmt.Errorf("jwks: %w", err)
 		}

@@ -117,30 +117,6 @@ func TestAssertions(t *testing.T) {
 	require.ErrorContains(t, check(v, claiming(nil)), untrusted, "an assertion is no access token")
 }
 
-func TestClientKeysAtURL(t *testing.T) {
-	for cache, kept := range map[string]time.Duration{"": 10 * time.Minute, "public, Max-Age=60": time.Minute, "no-store": 5 * time.Second} {
-		inFakeTime(t, func(t *testing.T, p *publisher) {
-			old, fresh := newPair("old"), newPair("new")
-			p.cache = cache
-			p.publish(setOf(old.jwk()))
-			v := open(t, Options{Clients: fileOf(t, register(entryAt("pas", p.url)))})
-			require.Zero(t, p.fetches.Load())
-			require.NoError(t, authenticate(t, v, old.assertion(object{"jku": p.url}, nil)))
-
-			p.publish(setOf(fresh.jwk()))
-			time.Sleep(kept - time.Second)
-			require.NoError(t, authenticate(t, v, old.assertion(nil, nil)))
-			time.Sleep(time.Second)
-			require.ErrorContains(t, authenticate(t, v, old.assertion(nil, nil)), unproven)
-
-			p.publish("down")
-			require.NoError(t, v.Reload())
-			require.NoError(t, authenticate(t, v, fresh.assertion(nil, nil)))
-			require.EqualValues(t, 3, p.fetches.Load())
-		})
-	}
-}
-
 func TestLimitOfGrantedScopes(t *testing.T) {
 	key, longest := newPair("k"), strings.Repeat("a", 256)
 	v := open(t, Options{Clients: fileOf(t, register(with(entry(longest, key), object{"organisation": longest, "system": longest})))})

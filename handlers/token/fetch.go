@@ -8,12 +8,13 @@ import (
 	"net/http"
 	"net/url"
 	"os"
-	"strconv"
 	"strings"
 	"time"
 
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
+
+	"raflag/handlers/internal/outbound"
 )
 
 const (
@@ -42,7 +43,7 @@ func redacted(source string) string {
 	return source
 }
 
-var fetcher = &http.Client{Timeout: fetchTimeout, CheckRedirect: func(r *http.Request, via []*http.Request) error {
+var fetcher = &http.Client{Timeout: fetchTimeout, Transport: outbound.NewTransport(), CheckRedirect: func(r *http.Request, via []*http.Request) error {
 	if len(via) > maxRedirects || !mayLead(via[len(via)-1].URL.String(), r.URL.String()) {
 		return errors.New("it redirects too often, or from HTTPS to HTTP")
 	}
@@ -50,48 +51,33 @@ var fetcher = &http.Client{Timeout: fetchTimeout, CheckRedirect: func(r *http.Re
 }}
 
 // readSource returns the text of a file or a URL, and how long it may be kept.
-func readSource(ctx context.Context, source string) ([]byte, time.Duration, error) {
+func readSource(ctx context.Context, source string) ([]byte, lifetime, error) {
 	if !isURL(source) {
 		text, err := readText(source)
-		return text, maxKeyAge, err
+		return text, usualLifetime, err
 	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, source, nil)
 	if err != nil {
-		return nil, 0, err
+		return nil, lifetime{}, err
 	}
 	request.Header.Set("Accept", "application/json, application/jwk-set+json")
 	response, err := fetcher.Do(request)
 	if err != nil {
-		return nil, 0, err
+		return nil, lifetime{}, err
 	}
 	defer response.Body.Close() //nolint:errcheck // it has been read
 	if response.StatusCode != http.StatusOK {
-		return nil, 0, fmt.Errorf("it answers with the status %d", response.StatusCode)
+		return nil, lifetime{}, fmt.Errorf("it answers with the status %d", response.StatusCode)
 	}
 	text, err := io.ReadAll(io.LimitReader(response.Body, maxKeyBytes+1))
 	if err != nil {
-		return nil, 0, err
+		return nil, lifetime{}, err
 	}
 	if len(text) > maxKeyBytes {
-		return nil, 0, fmt.Errorf("it is over the limit of %d MiB", maxKeyBytes>>20)
+		return nil, lifetime{}, fmt.Errorf("it is over the limit of %d MiB", maxKeyBytes>>20)
 	}
 	text, err = asUTF8(text)
-	return text, maxAge(response.Header), err
-}
-
-// maxAge reads Cache-Control, by which SMART lets a client say how long its keys
-// may be kept.
-func maxAge(header http.Header) time.Duration {
-	age := maxKeyAge
-	for directive := range strings.SplitSeq(strings.ToLower(strings.Join(header.Values("Cache-Control"), ",")), ",") {
-		name, value, _ := strings.Cut(strings.TrimSpace(directive), "=")
-		if seconds, err := strconv.ParseUint(value, 10, 31); name == "max-age" && err == nil {
-			age = min(age, time.Duration(seconds)*time.Second)
-		} else if name == "no-store" || name == "no-cache" {
-			return 0
-		}
-	}
-	return age
+	return text, lifetimeOf(response.Header), err
 }
 
 func readText(path string) ([]byte, error) {

@@ -56,8 +56,9 @@ func parseKeyDocument(text []byte) (d keyDocument, err error) {
 	return d, nil
 }
 
-// list passes over the keys that it cannot use, as RFC 7517 says to.
-func (d keyDocument) list() (*keyList, error) {
+// list passes over the keys that it cannot use, as RFC 7517 says to. A set that is
+// left with none is an error, unless it may be empty.
+func (d keyDocument) list(mayBeEmpty bool) (*keyList, error) {
 	l := &keyList{}
 	for i, text := range d.Keys {
 		if key, err := parseKey(text); err != nil {
@@ -67,6 +68,8 @@ func (d keyDocument) list() (*keyList, error) {
 		}
 	}
 	switch {
+	case mayBeEmpty && d.Keys != nil:
+		return l, nil
 	case len(d.Keys) == 0:
 		return nil, errors.New(`it has no keys; a JWK Set is like {"keys": [...]}`)
 	case len(l.keys) == 0:

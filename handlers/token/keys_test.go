@@ -124,8 +124,9 @@ func onLoopback(t *testing.T, text string) *publisher {
 
 func useTransport(t *testing.T, transport http.RoundTripper) {
 	t.Helper()
+	usual := fetcher.Transport
 	fetcher.Transport = transport
-	t.Cleanup(func() { fetcher.Transport = nil })
+	t.Cleanup(func() { fetcher.Transport = usual })
 }
 
 // inFakeTime runs a test in which waiting is free, so its publisher has no socket.

@@ -1,9 +1,8 @@
 package token
 
 import (
-	"bytes"
 	"context"
-	"fmt"
+	"errors"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -11,22 +10,30 @@ import (
 )
 
 const (
-	// maxKeyAge bounds how long a key at a URL outlives its withdrawal.
-	maxKeyAge = 10 * time.Minute
 	// fetchPause is the rest between the fetches that requests prompt. A stranger
 	// can prompt one, so it spares the keys' owner, and is all that a stranger
 	// can delay a new key by.
 	fetchPause = 5 * time.Second
+	// retryPause is the rest after a fetch in the background has failed.
+	retryPause = 15 * time.Second
 	// maxWaiters keeps a slow owner of keys from tying up the server's requests.
 	maxWaiters = 64
 )
 
+// ErrKeysUnavailable means that a signature could not be judged, because the keys
+// that might have made it could not be fetched. The sender should try again.
+var ErrKeysUnavailable = errors.New("the keys that would check the signature could not be fetched in time: try again shortly")
+
 // A keySet is someone's public keys, kept in step with a file or a URL. If those
-// cannot be read, or have no usable key, the last good keys stay.
+// cannot be read, the last good keys stay: an issuer's for good, and a client's for
+// their [lifetime].
 type keySet struct {
 	source string // empty if the keys never change
 	issuer string // that a discovery document must name; empty if none may be followed
-	log    *slog.Logger
+	// ofClient makes a set with no usable key a withdrawal of them all. From an issuer
+	// it is taken for a mistake, since it would shut out every user.
+	ofClient bool
+	log      *slog.Logger
 
 	// current is replaced only if the keys' text has changed.
 	current atomic.Pointer[keyList]
@@ -36,144 +43,155 @@ type keySet struct {
 	text    []byte
 
 	mu        sync.Mutex
-	address   string        // of the keys themselves: source, or where that leads
-	expires   time.Time     // when to fetch before believing current
-	nextFetch time.Time     // when a request may prompt a fetch
-	fetching  chan struct{} // closed when the fetch in hand ends
+	address   string    // of the keys themselves: source, or where that leads
+	staleAt   time.Time // when to fetch before believing current
+	uselessAt time.Time // when to stop believing it, even if that fetch fails
+	nextFetch time.Time // when any request may prompt a fetch
+	failing   bool      // whether the last fetch that a request prompted failed
+	fetching  *fetch    // nil if there is none in hand
 	waiters   int
+}
+
+// A fetch is one reading of keys, which several requests may wait for.
+type fetch struct {
+	done      chan struct{}
+	succeeded bool // read it only once done is closed
 }
 
 func newKeySet(source, issuer string, log *slog.Logger) *keySet {
 	return &keySet{source: source, address: source, issuer: issuer, log: log}
 }
 
-// signed reports whether one of the keys signed a JWT. Before it says no, it
-// looks for newly published keys.
-func (s *keySet) signed(ctx context.Context, j *jws) bool {
+// issuerSigned reports whether one of an issuer's keys signed a JWT. Before it says
+// no, it looks for newly published keys.
+func (s *keySet) issuerSigned(ctx context.Context, j *jws) (bool, error) {
 	known := s.current.Load()
 	if known.signed(j) {
-		return true
+		return true, nil
 	}
-	s.refresh(ctx)
+	if _, err := s.refresh(ctx, false); err != nil {
+		return false, err
+	}
 	latest := s.current.Load()
-	return latest != known && latest.signed(j)
+	return latest != known && latest.signed(j), nil
 }
 
-// refreshIfOld is for keys that nothing refreshes in the background.
-func (s *keySet) refreshIfOld(ctx context.Context) {
-	s.mu.Lock()
-	old := !time.Now().Before(s.expires)
-	s.mu.Unlock()
-	if old {
-		s.refresh(ctx)
+// clientSigned is issuerSigned for a client's keys, which nothing refreshes in the
+// background, and which may be used only within their lifetime.
+func (s *keySet) clientSigned(ctx context.Context, j *jws) (bool, error) {
+	stale, _, _ := s.standing()
+	known := s.current.Load()
+	signed := known.signed(j)
+	if s.source == "" || signed && !stale {
+		return signed, nil
 	}
+
+	// A signature by a key that has gone stale comes from the client itself, so it need
+	// not wait out the pause that strangers must.
+	fetched, err := s.refresh(ctx, signed)
+	if err != nil {
+		return false, err
+	}
+	_, useless, failing := s.standing()
+	if latest := s.current.Load(); latest != known {
+		signed = latest.signed(j)
+	}
+	if !fetched && useless && (signed || failing) {
+		return false, ErrKeysUnavailable
+	}
+	return signed, nil
+}
+
+// standing says how far the keys in hand can be believed now.
+func (s *keySet) standing() (stale, useless, failing bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := time.Now()
+	return !now.Before(s.staleAt), !now.Before(s.uselessAt), s.failing
 }
 
 // expire has the keys fetched when they are next needed.
 func (s *keySet) expire() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.expires, s.nextFetch = time.Time{}, time.Time{}
+	s.staleAt, s.nextFetch = time.Time{}, time.Time{}
 }
 
-// refresh waits for a fetch of the keys, unless one has only just ended.
-func (s *keySet) refresh(ctx context.Context) {
+// refresh waits for a fetch of the keys, and reports whether it succeeded. It starts
+// none within fetchPause of the last, unless it is urgent and the last went well. It
+// returns [ErrKeysUnavailable] if it could not wait.
+func (s *keySet) refresh(ctx context.Context, urgent bool) (bool, error) {
+	f, err := s.join(ctx, urgent)
+	if f == nil {
+		return false, err
+	}
+	defer func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.waiters--
+	}()
+	select {
+	case <-f.done:
+		return f.succeeded, nil
+	case <-ctx.Done():
+		return false, ErrKeysUnavailable
+	}
+}
+
+// join counts the caller among those who wait for a fetch, and starts one if it is
+// due. It returns nil if there is nothing to wait for, or no room.
+func (s *keySet) join(ctx context.Context, urgent bool) (*fetch, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.fetching == nil && isURL(s.address) && !time.Now().Before(s.nextFetch) {
-		s.fetching = make(chan struct{})
-		go s.fetch(context.WithoutCancel(ctx), s.address) // for all who wait, though this caller leave
+	due := urgent && !s.failing || !time.Now().Before(s.nextFetch)
+	if s.fetching == nil && due && isURL(s.address) {
+		s.fetching = &fetch{done: make(chan struct{})}
+		go s.run(context.WithoutCancel(ctx), s.fetching, s.address) // others may wait for it after this caller has left
 	}
-	fetched := s.fetching
-	if fetched == nil || s.waiters >= maxWaiters {
-		return
+	switch {
+	case s.fetching == nil:
+		return nil, nil
+	case s.waiters >= maxWaiters:
+		return nil, ErrKeysUnavailable
 	}
 	s.waiters++
-	s.mu.Unlock()
-	select {
-	case <-fetched:
-	case <-ctx.Done():
-	}
-	s.mu.Lock()
-	s.waiters--
+	return s.fetching, nil
 }
 
-func (s *keySet) fetch(ctx context.Context, address string) {
-	s.report(s.load(ctx, address))
+func (s *keySet) run(ctx context.Context, f *fetch, address string) {
+	err := s.load(ctx, address)
+	s.report(err)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	close(s.fetching)
+	f.succeeded, s.failing = err == nil, err != nil
 	s.fetching, s.nextFetch = nil, time.Now().Add(fetchPause)
+	close(f.done)
 }
 
 // follow reloads keys at a URL now and then, until ctx ends.
 func (s *keySet) follow(ctx context.Context) {
-	for ticks := time.Tick(maxKeyAge); ; {
+	for pause := maxKeyAge; ; {
 		select {
 		case <-ctx.Done():
 			return
-		case <-ticks:
+		case <-time.After(pause):
 		}
 		s.mu.Lock()
 		remote := isURL(s.address)
 		s.mu.Unlock()
-		if remote {
-			s.report(s.load(ctx, s.source))
+		pause = maxKeyAge
+		if !remote {
+			continue
+		}
+		if err := s.load(ctx, s.source); err != nil {
+			s.report(err)
+			pause = retryPause
 		}
 	}
 }
 
 func (s *keySet) report(err error) {
 	if err != nil {
-		s.log.Error("the keys could not be refreshed, so any that are known stay in use", "error", err)
+		s.log.Error("the keys could not be refreshed", "error", err)
 	}
-}
-
-// load reads the keys at an address, or those that a discovery document there
-// points to.
-func (s *keySet) load(ctx context.Context, address string) (err error) {
-	s.loading.Lock()
-	defer s.loading.Unlock()
-	defer func() {
-		if err != nil {
-			err = fmt.Errorf("read the JWKS %s: %w", redacted(address), err)
-		}
-	}()
-
-	for mayFollow := s.issuer != ""; ; mayFollow = false {
-		text, age, err := readSource(ctx, address)
-		if err != nil {
-			return err
-		}
-		document, err := parseKeyDocument(text)
-		switch {
-		case err != nil:
-			return err
-		case document.Keys != nil || document.JWKSURI == "":
-			return s.adopt(document, text, address, age)
-		case !mayFollow:
-			return fmt.Errorf("it is a discovery document: name its jwks_uri, %q", document.JWKSURI)
-		case document.Issuer != s.issuer:
-			return fmt.Errorf("it is the discovery document of the issuer %q, not of %q", document.Issuer, s.issuer)
-		case !mayLead(address, document.JWKSURI):
-			return fmt.Errorf("its jwks_uri must be an HTTPS URL, not %q", document.JWKSURI)
-		}
-		address = document.JWKSURI
-	}
-}
-
-func (s *keySet) adopt(document keyDocument, text []byte, address string, age time.Duration) error {
-	if !bytes.Equal(text, s.text) {
-		list, err := document.list()
-		if err != nil {
-			return err
-		}
-		s.text = text
-		s.current.Store(list)
-		s.log.Info("read keys", "from", redacted(address), "ids", list.ids(), "passed_over", list.passedOver)
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.address, s.expires = address, time.Now().Add(age)
-	return nil
 }

@@ -105,7 +105,8 @@ func (v *Verifier) Reload() error {
 
 // Verify checks a token's signature and its dates. An unsigned one passes only
 // if the connection is trusted. The error is fit for the sender. If no known key
-// signed the token, Verify may wait some seconds for the issuer's latest.
+// signed the token, Verify may wait some seconds for the issuer's latest. If too
+// many are waiting, it returns [ErrKeysUnavailable].
 //
 // A token with no expiry passes if it is unsigned, as the NHS gateway's are.
 // The caller must check that, and the audience of any token that is not Local.
@@ -150,7 +151,11 @@ func (v *Verifier) parse(raw string) (*Token, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the token %w", err)
 	}
-	t := &Token{Origin: v.origin(j), Claims: j.claims}
+	origin, err := v.origin(j)
+	if err != nil {
+		return nil, err
+	}
+	t := &Token{Origin: origin, Claims: j.claims}
 	switch {
 	case t.Origin == 0:
 		return nil, errors.New("the token is not signed by a key that this server trusts")
@@ -166,18 +171,22 @@ func (v *Verifier) parse(raw string) (*Token, error) {
 }
 
 // origin returns who vouches for a JWT, or 0 if no one does.
-func (v *Verifier) origin(j *jws) Origin {
+func (v *Verifier) origin(j *jws) (Origin, error) {
 	switch local := v.local.current.Load(); {
 	case j.method == jwt.SigningMethodNone:
 		if len(j.signature) == 0 {
-			return Unsigned
+			return Unsigned, nil
 		}
 	case j.method == jwt.SigningMethodES256 && j.keyID == local.id:
 		if j.signedBy(&local.private.PublicKey) {
-			return Local
+			return Local, nil
 		}
-	case v.issuer != nil && v.issuer.signed(context.Background(), j):
-		return Issued
+	case v.issuer != nil:
+		signed, err := v.issuer.issuerSigned(context.Background(), j)
+		if !signed {
+			return 0, err
+		}
+		return Issued, nil
 	}
-	return 0
+	return 0, nil
 }
