@@ -1,6 +1,8 @@
 package handlers
 
 import (
+	"cmp"
+
 	"raflag/handlers/internal/adjustments"
 	"raflag/handlers/internal/appointments"
 	"raflag/handlers/internal/bulk"
@@ -45,7 +47,9 @@ func (s *Server) assemble(state repository.State, feed repository.Feed, offers [
 			o.api.Routes = append(o.api.Routes, exporter.Routes(o.dataset)...)
 		}
 		if o.topic != nil {
-			served := subscriptions.Service{Topic: o.topic, Register: register, Allow: s.NotifyAllow.list()}
+			served := subscriptions.Service{
+				Topic: o.topic, Register: register, Allow: s.NotifyAllow.list(), PerOwner: cmp.Or(s.SubscriptionsPerOwner, notify.DefaultShare),
+			}
 			o.api.Routes = append(o.api.Routes, served.Routes()...)
 			topics[o.topic.Name] = o.topic
 		}

@@ -18,7 +18,7 @@ func allowing(origins []string, next http.Handler) http.Handler {
 		AllowedHeaders: []string{"*"},
 		ExposedHeaders: []string{
 			"ETag", "Location", "Content-Location", "Last-Modified", "Retry-After", "Preference-Applied",
-			"WWW-Authenticate", "X-Request-ID", "X-Correlation-ID", "X-Progress", "Expires",
+			"WWW-Authenticate", "X-Request-ID", "X-Correlation-ID", "X-Progress", "Expires", "Link",
 		},
 		MaxAge: 600,
 	}).Handler(next)

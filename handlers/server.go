@@ -39,6 +39,8 @@ type Config struct {
 	CORSOrigins []string
 	// NotifyAllow says which subscribers may be called; see [Server.Notify].
 	NotifyAllow *Endpoints
+	// SubscriptionsPerOwner is how many Subscriptions one caller may have. Zero means 250.
+	SubscriptionsPerOwner int
 
 	// AuditLog, if set, gets a line of JSON for each request to an API.
 	AuditLog io.Writer

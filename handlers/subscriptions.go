@@ -57,6 +57,12 @@ func (s *Server) newNotifier(register *notify.Register, topics map[string]*subsc
 			}
 			return "the server that delivers does not serve its API"
 		},
+		Elsewhere: func(sub *notify.Subscription, v *repository.Version) string {
+			if topic := topics[sub.Topic]; topic != nil && topic.Elsewhere != nil {
+				return topic.Elsewhere(v)
+			}
+			return ""
+		},
 		Disclosing: s.logNotification, Log: s.Log, Now: s.Now, Metrics: s.Metrics,
 	})
 }

@@ -65,8 +65,11 @@ func subscribed(criteria func(*site) []string, round func(*site, *result, *hooks
 
 // subscribe returns once every subscriber is served by the shared reading.
 func (s *site) subscribe(receiver *hooks.Receiver, criteria []string) {
-	bearer := s.binary.Run(s.tb, "token", "--data", s.storage.Data, "--scope", "system/*.read")
-	subscriber := connect(s.tb, s.server.URL, []string{bearer})
+	var owners []string // several, since one may have only its share of the Subscriptions
+	for _, user := range []string{"a", "b", "c", "d", "e", "f", "g", "h"} {
+		owners = append(owners, s.binary.Run(s.tb, "token", "--data", s.storage.Data, "--scope", "system/*.read", "--user", user))
+	}
+	subscriber := connect(s.tb, s.server.URL, owners)
 	load{clients: 8}.run(s, new(result), mapped(criteria, func(criteria string) task {
 		return subscriber.request(http.MethodPost, "/STU3/Subscription", receiver.Subscription("/", criteria).AppendJSON(nil),
 			expectation{http.StatusCreated, `"status":"active"`, 1})

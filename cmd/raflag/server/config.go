@@ -49,7 +49,8 @@ type Config struct {
 	ClientCA       string `name:"client-ca" placeholder:"FILE" help:"Accept unsigned tokens from clients whose certificates chain to these PEM authorities."`
 	CORSOrigins    *List  `name:"cors-origin" placeholder:"ORIGIN" help:"Let pages from this origin call the APIs, or from any with *. Repeatable."`
 
-	NotifyAllow *List `placeholder:"URL" help:"Let Subscriptions have endpoints under this URL. Repeatable."`
+	NotifyAllow           *List `placeholder:"URL" help:"Let Subscriptions have endpoints under this URL. Repeatable."`
+	SubscriptionsPerOwner int   `placeholder:"N" help:"Let one caller have this many of the 2,000 Subscriptions that a store holds (default: 250)."`
 
 	AuditLog      string `placeholder:"FILE" help:"Append who read or changed whose record, as JSON lines."`
 	MetricsListen string `placeholder:"ADDR" help:"Serve Prometheus metrics at /metrics on this address."`
@@ -86,6 +87,8 @@ func (c *Config) Validate() error {
 		}
 	}
 	switch {
+	case c.SubscriptionsPerOwner < 0:
+		return errors.New("--subscriptions-per-owner cannot be negative")
 	case (c.JWKS == "") != (c.Issuer == ""):
 		return errors.New("--jwks and --issuer go together")
 	case (c.TLSCert == "") != (c.TLSKey == ""):

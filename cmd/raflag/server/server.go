@@ -73,7 +73,7 @@ func (s *Server) start(ctx context.Context, c Config, open opener) error {
 	h := handlers.Config{
 		Log: s.log, Now: time.Now, Version: Version(), BaseURL: strings.TrimRight(c.BaseURL, "/"), ASID: c.ASID,
 		UnsignedTokens: c.UnsignedTokens, GPConnectBodyVersion: c.GPConnectBodyVersion, TwiinScope: c.TwiinScope,
-		CORSOrigins: c.CORSOrigins.values(),
+		CORSOrigins: c.CORSOrigins.values(), SubscriptionsPerOwner: c.SubscriptionsPerOwner,
 	}
 	if h.NotifyAllow, err = handlers.ParseEndpoints(c.NotifyAllow.values()); err != nil {
 		return fmt.Errorf("--notify-allow: %w", err)

@@ -54,7 +54,7 @@ const thresholdPath = "ThresholdCode"
 func thresholdRoutes() []rest.Route {
 	find := rest.ByID("Consent").Only(func(_ *rest.Call, consent *rules.Item) bool { return adjustments.Live(consent) })
 	return guarded("List", []string{thresholdPath, "List"},
-		searchRoute(thresholdPath, "Consent", adjustments.Search.Thresholds, adjustments.Threshold),
+		searchRoute(thresholdPath, "Consent", thresholds, adjustments.Threshold),
 		rest.ReadRoute(thresholdPath, "List", find, adjustments.Threshold),
 		rest.VersionRoute(thresholdPath, "List", func(c *rest.Call) (*rules.Item, error) {
 			// It exists only while its Consent is active, and so has one version.

@@ -22,18 +22,27 @@ func searchParameters(resourceType string) []rest.Parameter {
 	if resourceType == "Condition" {
 		parameters = append(parameters,
 			rest.Parameter{Name: "clinical-status", Kind: "token", About: "The same as status"},
-			rest.Parameter{Name: "_list", Kind: "token", About: "A List's id, in place of patient"})
+			rest.Parameter{Name: "_list", Kind: "token", About: "A List's id, in place of patient"},
+			tagParameter)
 	}
 	return parameters
 }
 
 // A selection picks a search's matches from its patients' resources.
-type selection func(adjustments.Search, []*rules.Item) ([]*rules.Item, error)
+type selection func(url.Values, adjustments.Search, []*rules.Item) ([]*rules.Item, error)
 
-func ofType(resourceType string, kind adjustments.Kind) selection {
-	return func(s adjustments.Search, items []*rules.Item) ([]*rules.Item, error) {
+func ofType(resourceType string, usual adjustments.Kind) selection {
+	return func(query url.Values, s adjustments.Search, items []*rules.Item) ([]*rules.Item, error) {
+		kind, err := kindSought(query, usual)
+		if err != nil {
+			return nil, err
+		}
 		return s.Select(items, resourceType, kind)
 	}
+}
+
+func thresholds(_ url.Values, s adjustments.Search, items []*rules.Item) ([]*rules.Item, error) {
+	return s.Thresholds(items)
 }
 
 // searchRoute searches patients' resources of a stored type, and serves the
@@ -51,7 +60,7 @@ func searchRoute(path, resourceType string, choose selection, show rest.View) re
 			if err != nil {
 				return rest.Reply{}, err
 			}
-			found, err := choose(search, items)
+			found, err := choose(c.Query, search, items)
 			if err != nil {
 				return rest.Reply{}, err
 			}
@@ -81,9 +90,13 @@ func candidates(c *rest.Call, search adjustments.Search, resourceType string) ([
 
 // existing reads If-None-Exist. Only what is active can match, so that a need
 // that has returned is recorded again.
-func existing(kind adjustments.Kind) rest.Matcher {
+func existing(usual adjustments.Kind) rest.Matcher {
 	return func(c *rest.Call, criteria url.Values, sent *schemas.Element) (func(*rules.Draft) ([]*rules.Item, error), error) {
 		search, err := adjustments.ParseExisting(criteria, sent)
+		if err != nil {
+			return nil, err
+		}
+		kind, err := kindSought(criteria, usual)
 		if err != nil {
 			return nil, err
 		}

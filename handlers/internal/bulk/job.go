@@ -68,7 +68,7 @@ func (s *service) load(c *rest.Call) (*job, error) {
 	if err := json.Unmarshal(j.stored.Value, j); err != nil {
 		return nil, fmt.Errorf("an export job is damaged: %w", err)
 	}
-	if j.API != c.API.Name || !j.Owner.Is(c.Caller()) {
+	if j.API != c.API.Name || !caller.Owns(c.Token, j.Owner) {
 		return nil, errNoJob
 	}
 	return j, nil

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"raflag/handlers/internal/caller"
 	"raflag/handlers/internal/rest"
 	"raflag/repository"
 	"raflag/rules"
@@ -16,16 +17,13 @@ import (
 
 const ndjson = "application/fhir+ndjson"
 
-var parameters = []rest.Parameter{
-	{Name: "_type", Kind: "string", About: "Resource types, separated by commas. All of the API's, if not given"},
-	{Name: "_since", Kind: "date", About: "Only what has changed at or after this time. Give the last export's transactionTime"},
-	{Name: "_outputFormat", Kind: "string", About: "Only " + ndjson},
-}
-
 func (s *service) kickOff(c *rest.Call) (rest.Reply, error) {
+	if err := addBodyToQuery(c); err != nil {
+		return rest.Reply{}, err
+	}
 	since, sinceErr := c.TimeParameter("_since")
 	j := &job{
-		API: c.API.Name, Owner: c.Caller(), Request: c.Origin() + c.Request.URL.RequestURI(),
+		API: c.API.Name, Owner: caller.Of(c.Token), Request: c.Origin() + c.Request.URL.RequestURI(),
 		Since:     since.First, // in its own zone: in UTC its year could be 10000, which JSON cannot hold
 		Watermark: c.Now().Add(-repository.WatermarkLag).UTC().Truncate(time.Second),
 	}
@@ -61,7 +59,7 @@ func checkFormat(c *rest.Call) error {
 func checkNames(c *rest.Call, j *job) error {
 	for _, name := range slices.Sorted(maps.Keys(c.Query)) {
 		switch {
-		case name == "_format", slices.ContainsFunc(parameters, func(p rest.Parameter) bool { return p.Name == name }):
+		case name == "_format", isParameter(name):
 		case c.AsksLeniency():
 			j.warn("the parameter %s is not supported, and was ignored", schemas.Quote(name))
 		default:
@@ -74,12 +72,12 @@ func checkNames(c *rest.Call, j *job) error {
 func (s *service) chooseTypes(c *rest.Call, j *job) error {
 	known := s.names()
 	if !c.Query.Has("_type") {
-		j.Types = known
-		return nil
+		return s.chooseReadable(c, j)
 	}
 	var unknown []string
 	for name := range strings.SplitSeq(strings.Join(c.Query["_type"], ","), ",") {
-		if name = strings.TrimSpace(name); !slices.Contains(known, name) {
+		name = strings.TrimSpace(name)
+		if !slices.Contains(known, name) {
 			unknown = append(unknown, name)
 		} else if !slices.Contains(j.Types, name) {
 			j.Types = append(j.Types, name)
@@ -94,6 +92,22 @@ func (s *service) chooseTypes(c *rest.Call, j *job) error {
 		return rules.Refuse(rules.BadParameter, "the parameter _type can name only %s, not %s", strings.Join(known, ", "), others)
 	}
 	j.warn("this API exports only %s, so the rest of _type was ignored: %s", strings.Join(known, ", "), others)
+	return nil
+}
+
+// chooseReadable is for a request with no _type, which means all the types that the
+// token may read. A warning names the others, so that a part is not taken for the whole.
+func (s *service) chooseReadable(c *rest.Call, j *job) error {
+	for _, name := range s.names() {
+		if c.May(scopeOf(name)) {
+			j.Types = append(j.Types, name)
+		} else {
+			j.warn("%s resources are left out, since the token lacks the scope %s", name, scopeOf(name))
+		}
+	}
+	if len(j.Types) == 0 {
+		return demand(c, s.names())
+	}
 	return nil
 }
 

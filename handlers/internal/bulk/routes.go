@@ -34,11 +34,14 @@ type service struct {
 func (e *Exporter) Routes(d *Dataset) []rest.Route {
 	s := &service{e, d}
 	accepted := []int{http.StatusAccepted}
+	byGet := rest.Route{
+		Method: http.MethodGet, Path: "/$export", Summary: "Start a bulk export", ScopeNote: "`system/{type}.read` for each type",
+		Parameters: parameters, Statuses: accepted, Serve: s.kickOff,
+	}
+	byPost := byGet
+	byPost.Method, byPost.Summary = http.MethodPost, "Start a bulk export, with the parameters in the query or in a Parameters resource"
 	routes := []rest.Route{
-		{
-			Method: http.MethodGet, Path: "/$export", Summary: "Start a bulk export", ScopeNote: "`system/{type}.read` for each type",
-			Parameters: parameters, Statuses: accepted, Serve: s.kickOff,
-		},
+		byGet, byPost,
 		{Method: http.MethodGet, Path: "/$export/{job}", Summary: "Get the manifest of a bulk export", Serve: s.status},
 		{Method: http.MethodDelete, Path: "/$export/{job}", Summary: "Cancel a bulk export", Statuses: accepted, Serve: s.cancel},
 		{Method: http.MethodGet, Path: "/$export/{job}/{file}", Summary: "Fetch a file of a bulk export, as NDJSON", Serve: s.download},

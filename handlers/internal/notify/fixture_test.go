@@ -60,6 +60,9 @@ func (f *fixture) receive(w http.ResponseWriter, r *http.Request) {
 	f.mu.Unlock()
 	if answer != nil {
 		if status := answer(); status != http.StatusOK {
+			if status == http.StatusTooManyRequests {
+				w.Header().Set("Retry-After", "3600")
+			}
 			w.WriteHeader(status)
 			return
 		}
@@ -107,7 +110,7 @@ func (f *fixture) subscription(id string) *Subscription {
 func (f *fixture) subscribe(ids ...string) {
 	f.Helper()
 	for _, id := range ids {
-		require.NoError(f, f.register.Add(f.Context(), f.subscription(id)))
+		require.NoError(f, f.register.Add(f.Context(), f.subscription(id), MaxSubscriptions))
 	}
 }
 
@@ -126,7 +129,9 @@ func (f *fixture) serve(state repository.State) (stop func()) {
 	require.NoError(f, err)
 	n := New(Config{
 		Register: NewRegister(state, f.feed), History: f.Reader, Types: []string{"Flag"}, Allow: allow,
-		Lapse: func(*Subscription) string { return "" }, Log: slog.New(slog.DiscardHandler), Now: time.Now,
+		Disclosing: func(*Subscription, *Change) {},
+		Elsewhere:  func(*Subscription, *repository.Version) string { return "" },
+		Lapse:      func(*Subscription) string { return "" }, Log: slog.New(slog.DiscardHandler), Now: time.Now,
 	})
 	const ms = time.Millisecond
 	n.timing = timing{renew: 100 * ms, standDown: 1500 * ms, takeOver: 1600 * ms, tick: 10 * ms, gather: ms, firstRetry: 4 * ms, worstRetry: 20 * ms}

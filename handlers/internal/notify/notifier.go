@@ -20,6 +20,9 @@ type Config struct {
 	Allow AllowList
 	// Lapse returns why a subscription's owner has lost the right to it, or "".
 	Lapse func(*Subscription) string
+	// Elsewhere returns the DataRef of a version that the subscription's own would not
+	// find, and "" for any other.
+	Elsewhere func(*Subscription, *repository.Version) string
 	// Disclosing is told of each notification about a patient, before it is sent.
 	Disclosing func(*Subscription, *Change)
 

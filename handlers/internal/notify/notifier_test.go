@@ -148,7 +148,7 @@ func TestTheLimit(t *testing.T) {
 		require.NoError(t, f.register.put(t.Context(), f.subscription(fmt.Sprint(n))))
 	}
 	f.subscribe("last")
-	require.ErrorIs(t, f.register.Add(t.Context(), f.subscription("over")), ErrFull)
+	require.ErrorIs(t, f.register.Add(t.Context(), f.subscription("over"), MaxSubscriptions), ErrFull)
 	all, err := f.register.All(t.Context())
 	require.NoError(t, err)
 	require.Len(t, all, MaxSubscriptions)

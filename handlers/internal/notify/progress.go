@@ -59,8 +59,9 @@ func (d *delivery) refresh(ctx context.Context) error {
 	return nil
 }
 
-// save stores how far delivery has got. The position of all goes last, since it
-// may only pass what a subscriber has yet to hear once that one has its own.
+// save stores how far delivery has got. A subscriber with no position of its own
+// resumes from the shared one. So those who are behind get theirs saved first, or a
+// crash between the two writes would skip what they have yet to hear.
 func (d *delivery) save(ctx context.Context) error {
 	d.mu.Lock()
 	at, progress := d.at, make(map[*subscriber]Progress, len(d.subscribers))

@@ -6,14 +6,18 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 
+	"raflag/handlers/internal/caller"
 	"raflag/repository"
 )
 
 const (
 	// MaxSubscriptions is how many a store holds, on or off.
 	MaxSubscriptions = 2000
+	// DefaultShare is how many of those one owner may have, unless the operator says.
+	DefaultShare = 250
 	// keptAfterEnd is how long one that has ended can still be renewed.
 	keptAfterEnd = 30 * 24 * time.Hour
 )
@@ -28,13 +32,19 @@ const (
 	leaseKey    = "notify/lease"
 )
 
-// ErrFull means that the store holds [MaxSubscriptions] already.
-var ErrFull = errors.New("there are too many subscriptions")
+var (
+	// ErrFull means that the store holds [MaxSubscriptions] already.
+	ErrFull = errors.New("there are too many subscriptions")
+	// ErrShareUsed means that the owner has its share of them already.
+	ErrShareUsed = errors.New("the owner has too many subscriptions")
+)
 
 // A Register holds the subscriptions.
 type Register struct {
 	state repository.State
 	feed  repository.Feed
+	// counted is what checkLimits last read. It only saves decoding them again.
+	counted atomic.Pointer[[]*Subscription]
 }
 
 // NewRegister returns the register of a store.
@@ -78,25 +88,47 @@ func (r *Register) reread(ctx context.Context, earlier []*Subscription) ([]*Subs
 }
 
 // Add stores a new subscription, which hears of every commit from now on. It
-// returns [repository.ErrConflict] if the id is taken.
-func (r *Register) Add(ctx context.Context, s *Subscription) error {
+// returns [repository.ErrConflict] if the id is taken. The share is how many the
+// owner may have.
+func (r *Register) Add(ctx context.Context, s *Subscription, share int) error {
 	if err := r.startAfresh(ctx, s); err != nil {
 		return err
 	}
 	if err := r.put(ctx, s); err != nil {
 		return err
 	}
-	// Counting afterwards holds the limit against servers that race.
-	count := 0
-	for _, err := range repository.Documents(ctx, r.state, subscriptionPrefix) {
-		if err != nil {
-			return err
-		}
-		if count++; count > MaxSubscriptions {
-			return errors.Join(ErrFull, r.Delete(ctx, s.ID))
-		}
+	// Counting afterwards holds the limits against servers that race. One that is
+	// over them must go again, even if the client has hung up.
+	if err := r.checkLimits(ctx, s.Owner, share); err != nil {
+		return errors.Join(err, r.Delete(context.WithoutCancel(ctx), s.ID))
 	}
 	return r.announce(ctx)
+}
+
+func (r *Register) checkLimits(ctx context.Context, owner caller.ID, share int) error {
+	var earlier []*Subscription
+	if counted := r.counted.Load(); counted != nil {
+		earlier = *counted
+	}
+	all, err := r.reread(ctx, earlier)
+	if err != nil {
+		return err
+	}
+	r.counted.Store(&all)
+
+	owned := 0
+	for _, s := range all {
+		if s.Owner.Is(owner) {
+			owned++
+		}
+	}
+	switch {
+	case len(all) > MaxSubscriptions:
+		return ErrFull
+	case owned > share:
+		return ErrShareUsed
+	}
+	return nil
 }
 
 // Replace stores next in the place of old, or returns [repository.ErrConflict]

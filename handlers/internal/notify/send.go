@@ -2,6 +2,7 @@ package notify
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/tls"
 	"encoding/json"
@@ -18,6 +19,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"raflag/handlers/internal/outbound"
 	"raflag/schemas"
 )
 
@@ -32,13 +34,11 @@ const (
 )
 
 func newClient() *http.Client {
+	transport := outbound.NewTransport()
+	transport.DisableCompression, transport.MaxResponseHeaderBytes = true, longestAnswer
+	transport.MaxIdleConns, transport.MaxIdleConnsPerHost = 256, 64
 	return &http.Client{
-		Timeout: answerTime,
-		Transport: &http.Transport{
-			Proxy: http.ProxyFromEnvironment, ForceAttemptHTTP2: true, DisableCompression: true,
-			MaxIdleConns: 256, MaxIdleConnsPerHost: 64, IdleConnTimeout: time.Minute, MaxResponseHeaderBytes: longestAnswer,
-			DialContext: (&net.Dialer{Timeout: answerTime}).DialContext, TLSHandshakeTimeout: answerTime,
-		},
+		Timeout: answerTime, Transport: transport,
 		// A redirect could lead outside the allow list.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}
@@ -58,8 +58,8 @@ type cloudEvent struct {
 func newEvent(s *Subscription, c *Change) cloudEvent {
 	e := cloudEvent{
 		SpecVersion: "1.0", Source: s.Base, Type: s.Channel.EventType, Time: schemas.FormatInstant(c.time), Subject: c.Patient,
-		ID:      uuid.NewSHA1(uuid.NameSpaceURL, []byte(s.ID+"/"+c.hash)).String(),
-		DataRef: s.Base + "/" + strings.NewReplacer("{patient}", c.Patient, "{id}", c.ID).Replace(s.Channel.DataRef),
+		ID:      uuid.NewSHA1(uuid.NameSpaceURL, []byte(s.ID+"/"+c.hash+c.elsewhere)).String(),
+		DataRef: s.Base + "/" + strings.NewReplacer("{patient}", c.Patient, "{id}", c.ID).Replace(cmp.Or(c.elsewhere, s.Channel.DataRef)),
 	}
 	if e.Subject == "" {
 		e.Subject = c.String()
@@ -67,21 +67,21 @@ func newEvent(s *Subscription, c *Change) cloudEvent {
 	return e
 }
 
-// send makes one attempt, and returns why it failed, in words fit for the
-// subscription's owner and for the log.
-func (n *Notifier) send(ctx context.Context, s *Subscription, c *Change) (failure string) {
+// send makes one attempt.
+func (n *Notifier) send(ctx context.Context, s *Subscription, c *Change) outcome {
 	if !s.Live(n.Now()) {
-		return "the subscription has ended"
+		return outcome{failure: "the subscription has ended"}
 	}
-	if failure = n.bars(s); failure == "" {
-		failure = n.post(ctx, s, c)
+	result := outcome{failure: n.bars(s)}
+	if result.failure == "" {
+		result = n.post(ctx, s, c)
 	}
-	if failure == "" {
+	if result.failure == "" {
 		n.metrics.delivered(n.Now().Sub(c.time))
 	} else if ctx.Err() == nil {
 		n.metrics.failed()
 	}
-	return failure
+	return result
 }
 
 // bars returns why this server would not call a subscriber, or "".
@@ -95,7 +95,7 @@ func (n *Notifier) bars(s *Subscription) string {
 	return ""
 }
 
-func (n *Notifier) post(ctx context.Context, s *Subscription, c *Change) (failure string) {
+func (n *Notifier) post(ctx context.Context, s *Subscription, c *Change) outcome {
 	var body []byte
 	header := http.Header{}
 	for _, line := range s.Channel.Headers {
@@ -108,7 +108,7 @@ func (n *Notifier) post(ctx context.Context, s *Subscription, c *Change) (failur
 	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, s.Channel.Endpoint, bytes.NewReader(body))
 	if err != nil {
-		return "the endpoint is not a URL that can be called"
+		return outcome{failure: "the endpoint is not a URL that can be called"}
 	}
 	request.Header = header
 
@@ -118,17 +118,18 @@ func (n *Notifier) post(ctx context.Context, s *Subscription, c *Change) (failur
 	}
 	response, err := n.client.Do(request)
 	if err != nil {
-		return cause(err)
+		return outcome{failure: cause(err)}
 	}
 	_, _ = io.CopyN(io.Discard, response.Body, longestAnswer)
 	_ = response.Body.Close()
-	switch response.StatusCode / 100 {
-	case 2:
-		return ""
-	case 3:
-		return fmt.Sprintf("the endpoint answered %d, and no redirect is followed", response.StatusCode)
+	if response.StatusCode/100 == 2 {
+		return outcome{}
 	}
-	return fmt.Sprintf("the endpoint answered %d", response.StatusCode)
+	failure := fmt.Sprintf("the endpoint answered %d", response.StatusCode)
+	if response.StatusCode/100 == 3 {
+		failure += ", and no redirect is followed"
+	}
+	return outcome{failure: failure, retryAfter: retryAfter(response.Header, n.Now())}
 }
 
 // cause never passes on an error's own text, which can quote the endpoint's URL

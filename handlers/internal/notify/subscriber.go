@@ -28,6 +28,8 @@ type Change struct {
 	hash   string
 	time   time.Time
 	before repository.Mark // from where the feed gives it again
+	// elsewhere replaces the channel's DataRef, if it is set.
+	elsewhere string
 }
 
 // A subscriber is a live subscription, as its deliverer sees it. The delivery's
@@ -40,8 +42,16 @@ type subscriber struct {
 	working bool
 	revised chan struct{} // ends a back-off when the owner changes something
 
-	queue    []*Change
-	lastHash string // of the last commit queued
+	elsewhere func(*Subscription, *repository.Version) string // see [Config]
+
+	queue []*Change
+	// lastHash is that of the last commit queued, and lastRefs are the values of
+	// [Change.elsewhere] that it has been queued with.
+	lastHash string
+	lastRefs []string
+	// outdated means that the queue was filled under criteria or a payload that the
+	// owner has since changed.
+	outdated bool
 	failure  string
 
 	// behind means that the shared reading passes it by. It has read up to at.
@@ -54,7 +64,7 @@ type subscriber struct {
 func (d *delivery) start(stored *Subscription) *subscriber {
 	ctx, stop := context.WithCancel(d.lifetime)
 	s := &subscriber{
-		stored: stored, stop: stop, revised: make(chan struct{}, 1),
+		stored: stored, stop: stop, revised: make(chan struct{}, 1), elsewhere: d.Elsewhere,
 		failure: stored.Error, behind: stored.From != repository.Mark{}, at: stored.From,
 	}
 	s.launch = func() { d.workers.Go(func() { d.work(ctx, s) }) }
@@ -76,26 +86,52 @@ func (s *subscriber) update(stored *Subscription) {
 		default:
 		}
 	}
+	reselects := stored.Criteria.Text != s.stored.Criteria.Text || stored.Channel.EventType != s.stored.Channel.EventType
+	if reselects && len(s.queue) > 0 {
+		s.outdated = true
+	}
 	s.stored = stored
 }
 
+// requeue empties an outdated queue, and goes back to read the same stretch of the
+// feed under the new criteria. The owner may have no right to what the old ones chose.
+func (s *subscriber) requeue() {
+	if len(s.queue) > 0 {
+		s.at, s.behind, s.gap = s.queue[0].before, true, nil
+	}
+	s.queue, s.lastHash, s.outdated = nil, "", false
+}
+
 // enqueue queues a version's commit if it is of interest, and reports false if
-// there is no room.
+// there is no room. A commit is queued once for each DataRef that its versions need.
 func (s *subscriber) enqueue(v *repository.Version, before repository.Mark) bool {
-	if v.Hash == s.lastHash || !s.stored.Criteria.Match(v) {
+	if !s.stored.Criteria.Match(v) {
+		return true
+	}
+	var elsewhere string
+	if s.stored.Channel.EventType != "" {
+		elsewhere = s.elsewhere(s.stored, v)
+	}
+	if v.Hash != s.lastHash {
+		s.lastHash, s.lastRefs = v.Hash, nil
+	}
+	if slices.Contains(s.lastRefs, elsewhere) {
 		return true
 	}
 	if len(s.queue) >= queueSize {
 		return false
 	}
-	s.lastHash = v.Hash
-	s.queue = append(s.queue, &Change{Ref: v.Ref, Record: v.Record, Patient: v.Index.Patient, hash: v.Hash, time: v.Time, before: before})
+	s.lastRefs = append(s.lastRefs, elsewhere)
+	s.queue = append(s.queue, &Change{
+		Ref: v.Ref, Record: v.Record, Patient: v.Index.Patient, hash: v.Hash, time: v.Time, before: before, elsewhere: elsewhere,
+	})
 	s.wake()
 	return true
 }
 
 func (s *subscriber) fallBehind(shared repository.Mark) {
-	if s.behind = true; shared.Place >= s.at.Place {
+	s.behind = true
+	if shared.Place >= s.at.Place {
 		s.at = shared
 	}
 	s.wake()
@@ -128,6 +164,13 @@ func (s *subscriber) wave() []*Change {
 func (d *delivery) work(ctx context.Context, s *subscriber) {
 	for pause := d.timing.firstRetry; ctx.Err() == nil; {
 		d.mu.Lock()
+		if s.outdated {
+			s.requeue()
+		}
+		select {
+		case <-s.revised: // this round has the revision, so it must not end the next pause
+		default:
+		}
 		stored, wave, behind := s.stored, s.wave(), s.behind
 		if len(wave) == 0 && !behind {
 			s.working, s.failure = false, "" // nothing is owed, so nothing is failing
@@ -135,11 +178,15 @@ func (d *delivery) work(ctx context.Context, s *subscriber) {
 		d.mu.Unlock()
 
 		switch {
-		case len(wave) > 0 && d.sendWave(ctx, s, stored, wave):
-			pause = d.timing.firstRetry
 		case len(wave) > 0:
+			result := d.sendWave(ctx, s, stored, wave)
+			if result.failure == "" {
+				pause = d.timing.firstRetry
+				continue
+			}
+			backOff := pause/2 + rand.N(pause/2) //nolint:gosec // jitter is no secret
 			select {
-			case <-time.After(pause/2 + rand.N(pause/2)): //nolint:gosec // jitter is no secret
+			case <-time.After(max(backOff, result.retryAfter)):
 			case <-s.revised:
 			case <-ctx.Done():
 			}
@@ -155,26 +202,32 @@ func (d *delivery) work(ctx context.Context, s *subscriber) {
 	}
 }
 
-// sendWave takes what it delivers off the queue, and reports whether that was all.
-func (d *delivery) sendWave(ctx context.Context, s *subscriber, to *Subscription, wave []*Change) bool {
+// sendWave takes what it delivers off the queue. Its outcome has the first failure,
+// and the longest pause that the receiver asked for.
+func (d *delivery) sendWave(ctx context.Context, s *subscriber, to *Subscription, wave []*Change) outcome {
 	var sending sync.WaitGroup
-	failures := make([]string, len(wave))
+	outcomes := make([]outcome, len(wave))
 	for i, c := range wave {
-		sending.Go(func() { failures[i] = d.send(ctx, to, c) })
+		sending.Go(func() { outcomes[i] = d.send(ctx, to, c) })
 	}
 	sending.Wait()
-	failure := cmp.Or(failures...)
+	var all outcome
+	for _, o := range outcomes {
+		all = outcome{failure: cmp.Or(all.failure, o.failure), retryAfter: max(all.retryAfter, o.retryAfter)}
+	}
 
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	s.queue = slices.DeleteFunc(s.queue, func(c *Change) bool {
 		i := slices.Index(wave, c)
-		return i >= 0 && failures[i] == ""
+		return i >= 0 && outcomes[i].failure == ""
 	})
-	if ctx.Err() == nil && failure != s.failure {
-		if s.failure = failure; failure != "" {
-			d.Log.Warn("a subscriber is not being notified", "subscription", to.ID, "cause", failure)
-		}
+	if ctx.Err() != nil || all.failure == s.failure {
+		return all
 	}
-	return failure == ""
+	s.failure = all.failure
+	if s.failure != "" {
+		d.Log.Warn("a subscriber is not being notified", "subscription", to.ID, "cause", s.failure)
+	}
+	return all
 }

@@ -19,9 +19,8 @@ func actor(c *rest.Call) (rules.Actor, error) {
 		return spine.GatewayActor(c)
 	}
 	actor, err := rest.ClientActor(c)
-	actor.User = cmp.Or(spine.IdentifierValue(t.User), actor.User)
 	// STU3's Provenance must name an organisation.
-	actor.Organisation = cmp.Or(spine.IdentifierValue(t.OrganizationText), "unknown")
+	actor.Organisation = cmp.Or(actor.Organisation, "unknown")
 	return actor, err
 }
 

@@ -2,6 +2,7 @@ package rest
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"strings"
 
@@ -25,7 +26,11 @@ func (c *Call) authenticate() (err error) {
 		return BadToken("the Authorization header must be Bearer and a token; `raflag token` makes one")
 	}
 	trusted := c.UnsignedTokens || c.Request.TLS != nil && len(c.Request.TLS.VerifiedChains) > 0
-	if c.Token, err = c.Tokens.Verify(strings.TrimSpace(raw), trusted, c.Now()); err != nil {
+	c.Token, err = c.Tokens.Verify(strings.TrimSpace(raw), trusted, c.Now())
+	if errors.Is(err, token.ErrKeysUnavailable) {
+		return rules.Refuse(rules.Unavailable, "%v", err)
+	}
+	if err != nil {
 		return BadToken("%v", err)
 	}
 	return c.authorize()
@@ -108,9 +113,6 @@ func (c *Call) May(scope Scope) bool { return c.Token.Allows(string(scope)) }
 // Has reports whether the token has just that scope.
 func (c *Call) Has(scope Scope) bool { return c.Token.Has(string(scope)) }
 
-// Caller returns who would own what the call makes.
-func (c *Call) Caller() caller.ID { return caller.Of(c.Token, c.Actor) }
-
 // MayLearn reports whether the reply to a write may tell of the stored resources
 // of a type. An unsigned token could have given itself the scope to read them.
 func (c *Call) MayLearn(resourceType string) bool {
@@ -155,14 +157,17 @@ func signedInActor(c *Call) (rules.Actor, error) {
 // ClientActor reads an OAuth access token, which must be signed.
 func ClientActor(c *Call) (rules.Actor, error) {
 	t := c.Token
-	client := cmp.Or(t.ClientID, t.AuthorizedParty, t.Subject)
+	id := caller.Of(t)
 	switch {
 	case t.Origin == token.Unsigned:
 		return rules.Actor{}, BadToken("this route needs a signed token")
-	case client == "":
+	case id.Party == "":
 		return rules.Actor{}, BadToken("the token needs one of the claims client_id, azp and sub")
 	}
-	return rules.Actor{User: cmp.Or(t.Subject, client), System: client}, c.CheckAudience()
+	if c.API.ClientsAreSystems {
+		return rules.Actor{User: id.Subject, System: id.Party}, c.CheckAudience()
+	}
+	return id.Actor(), c.CheckAudience()
 }
 
 // CheckAudience refuses a token that is not addressed to the API.

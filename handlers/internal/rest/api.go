@@ -148,6 +148,8 @@ type Route struct {
 
 	// Existing, if set, lets a create take If-None-Exist.
 	Existing Matcher
+	// Conditional creates read If-None-Exist themselves, with [Call.Condition].
+	Conditional bool
 	// Stage orders the writes of a transaction, lowest first.
 	Stage int
 

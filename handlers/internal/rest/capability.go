@@ -108,7 +108,7 @@ func describeInteraction(resource *schemas.Element, r *Route, a *API) {
 	case VersionRead:
 		resource.Set("readHistory", "true")
 	case Create:
-		resource.Set("conditionalCreate", strconv.FormatBool(r.Existing != nil))
+		resource.Set("conditionalCreate", strconv.FormatBool(r.takesCondition()))
 	case Update:
 		conditional := len(r.Parameters) > 0
 		resource.Set("updateCreate", "false").Set("conditionalUpdate", strconv.FormatBool(conditional))

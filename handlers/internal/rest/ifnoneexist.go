@@ -33,9 +33,13 @@ func (c *Call) plan(sent *schemas.Element) (rules.Plan, error) {
 	if err != nil {
 		return plan, err
 	}
+	// A patient in the URL of a plain create must not make any Flag count as this one.
+	if len(c.Request.Header[ifNoneExistHeader]) == 0 && c.sent.Type() != "Consent" && !criteria.Has("code") {
+		return plan, rules.Refuse(rules.BadParameter, "a query on a create makes it conditional, and then needs the parameter code")
+	}
 	find, err := c.Route.Existing(c, criteria, sent)
 	if err != nil {
-		return plan, inCriteria(err)
+		return plan, InCondition(err)
 	}
 
 	create := plan.Rule
@@ -73,6 +77,17 @@ func selecting(query url.Values) url.Values {
 	return query
 }
 
+func (r *Route) takesCondition() bool { return r.Existing != nil || r.Conditional }
+
+// Condition returns the search in If-None-Exist, or nil if the create has none. The
+// body must have been read, and be of the route's type.
+func (c *Call) Condition() (url.Values, error) {
+	if len(c.conditions()) == 0 {
+		return nil, nil
+	}
+	return c.criteria()
+}
+
 // criteria reads If-None-Exist as a search of the type that was sent. It is
 // never lenient: a criterion that was ignored could match the wrong resource, and
 // the need that was sent would go unrecorded.
@@ -91,7 +106,7 @@ func (c *Call) criteria() (url.Values, error) {
 	}
 	criteria, err := parseQuery(text)
 	if err != nil {
-		return nil, inCriteria(err)
+		return nil, InCondition(err)
 	}
 	// With only these, every resource would match.
 	for _, p := range []Parameter{CountParameter, CursorParameter, SortParameter} {
@@ -100,14 +115,10 @@ func (c *Call) criteria() (url.Values, error) {
 	if criteria = selecting(criteria); len(criteria) == 0 {
 		return nil, rules.Refuse(rules.BadHeader, "If-None-Exist must have search parameters, such as code=")
 	}
-	// A patient in the URL of a plain create must not make any Flag count as this one.
-	if len(c.Request.Header[ifNoneExistHeader]) == 0 && c.sent.Type() != "Consent" && !criteria.Has("code") {
-		return nil, rules.Refuse(rules.BadParameter, "a query on a create makes it conditional, and then needs the parameter code")
-	}
 	search := c.API.searchOf(c.sent.Type())
 	for _, name := range slices.Sorted(maps.Keys(criteria)) {
 		if !search.takes(name) {
-			return nil, inCriteria(unknownParameter(search, name))
+			return nil, InCondition(unknownParameter(search, name))
 		}
 	}
 	return criteria, nil
@@ -117,7 +128,8 @@ func (a *API) searchOf(resourceType string) *Route {
 	return &a.Routes[slices.IndexFunc(a.Routes, func(r Route) bool { return r.Resource == resourceType && r.Interaction == Search })]
 }
 
-func inCriteria(err error) error {
+// InCondition says of a refusal that its cause lies in If-None-Exist.
+func InCondition(err error) error {
 	refusal := *refusalOf(err)
 	refusal.Message = "in If-None-Exist, " + refusal.Message
 	return &refusal

@@ -167,8 +167,8 @@ func describeParameters(a *API, r *Route) []object {
 		required := r.Method != http.MethodPost && len(r.Parameters) == 0 && a.Release == schemas.STU3 && !r.Unconditional
 		add("header", "If-Match", `The version that the write is based on, such as W/"1"`, required)
 	}
-	if r.Existing != nil {
-		add("header", ifNoneExistHeader, "A search; if it matches one of the patient's active resources, nothing is created", false)
+	if r.takesCondition() {
+		add("header", ifNoneExistHeader, "A search; if it matches one active resource of the patient, or one of the caller's Subscriptions, nothing is created", false)
 	}
 	for _, h := range a.headerRules(r) {
 		schema := add("header", h.Name, "Must be "+h.hint, h.required)

@@ -71,7 +71,7 @@ func (c *Call) vital(name string) bool {
 // them from a search, so that its links show what was really searched.
 func (c *Call) checkParameters() error {
 	// These read their queries by themselves.
-	if c.Route.IDInQuery || c.Route.Raw || c.Route.Existing != nil {
+	if c.Route.IDInQuery || c.Route.Raw || c.Route.takesCondition() {
 		return nil
 	}
 	lenient := c.lenient()

@@ -76,6 +76,6 @@ func describeSignIn(operation object) {
 		}, "access_token", "token_type", "expires_in", "scope")},
 		"400": refused("A refusal, as RFC 6749 words it"),
 		"401": refused("The client sent a secret in the Authorization header"),
-		"503": refused("The server is overloaded, or its database is away"),
+		"503": refused("The server is overloaded, or cannot reach its database or the client's keys"),
 	}
 }

@@ -40,7 +40,7 @@ func unavailable(why string) *refusal {
 	return &refusal{"temporarily_unavailable", why, http.StatusServiceUnavailable, rules.Unavailable}
 }
 
-// failure is a fault on the server's side.
+// failure is an error on the server's side.
 func failure(c *rest.Call, err error) *refusal {
 	if c.Context.Err() == nil {
 		c.Log.Error("sign-in failed", "error", err)

@@ -78,6 +78,9 @@ func (e *endpoint) signIn(c *rest.Call) (who token.Assertion, _ grant, _ *refusa
 	}
 	now := c.Now()
 	who, err := e.clients.Authenticate(c.Context, sent.assertion, c.Origin()+rest.TokenPath, now)
+	if errors.Is(err, token.ErrKeysUnavailable) {
+		return who, grant{}, unavailable(err.Error())
+	}
 	if err != nil {
 		return who, grant{}, invalidClient(err.Error())
 	}

@@ -4,9 +4,9 @@ package spine
 
 import (
 	"cmp"
-	"strings"
 	"time"
 
+	"raflag/handlers/internal/caller"
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/token"
 	"raflag/rules"
@@ -71,9 +71,7 @@ func actor(c *rest.Call, dated bool) (rules.Actor, error) {
 }
 
 // IdentifierValue reads "https://fhir.nhs.uk/Id/kind|value", or a bare value.
-func IdentifierValue(identifier string) string {
-	return strings.TrimSpace(identifier[strings.LastIndexByte(identifier, '|')+1:])
-}
+func IdentifierValue(identifier string) string { return caller.IdentifierValue(identifier) }
 
 // ReadScope returns the scope that reading a resource type needs.
 func ReadScope(resourceType string) rest.Scope { return rest.Scope("user/" + resourceType + ".read") }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net/http"
 
+	"raflag/handlers/internal/caller"
 	"raflag/handlers/internal/notify"
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/token"
@@ -22,6 +23,8 @@ type Service struct {
 	Topic    *Topic
 	Register *notify.Register
 	Allow    notify.AllowList
+	// PerOwner is how many subscriptions one caller may have, on all APIs together.
+	PerOwner int
 }
 
 // Routes returns what to add to the API's table.
@@ -29,7 +32,7 @@ func (s Service) Routes() []rest.Route {
 	const all, one = "/" + resourceType, "/" + resourceType + "/{id}"
 	takes := []string{resourceType}
 	routes := []rest.Route{
-		{Method: http.MethodPost, Path: all, Summary: "Ask to be notified of changes", Interaction: rest.Create, Takes: takes, Serve: s.create},
+		{Method: http.MethodPost, Path: all, Summary: "Ask to be notified of changes", Interaction: rest.Create, Takes: takes, Conditional: true, Serve: s.create},
 		{Method: http.MethodGet, Path: all, Summary: "Search your own Subscriptions", Interaction: rest.Search, Parameters: searchParameters, Serve: s.search},
 		{Method: http.MethodGet, Path: one, Summary: "Read one Subscription", Interaction: rest.Read, Serve: s.read},
 		{Method: http.MethodPut, Path: one, Summary: "Change, renew, or turn off or on", Interaction: rest.Update, Takes: takes, Versioned: true, Serve: s.update},
@@ -42,8 +45,9 @@ func (s Service) Routes() []rest.Route {
 	return routes
 }
 
-// identify asks of a token what the search that it could run would ask, and that
-// it is signed: anyone could write another's name into one that is not.
+// identify demands the same claims as the search that the token could run. It also
+// demands a signature, since anyone can write another's name into an unsigned token.
+// It has no say in who owns a subscription: package caller decides that.
 func identify(c *rest.Call) (rules.Actor, error) {
 	if c.Token.Origin == token.Unsigned || c.May(rest.SystemRead) || c.May(rest.SystemWrite) {
 		return rest.ClientActor(c)
@@ -51,8 +55,16 @@ func identify(c *rest.Call) (rules.Actor, error) {
 	return c.API.Identify(c)
 }
 
+func (s Service) owned(c *rest.Call, sub *notify.Subscription) bool {
+	return sub != nil && sub.Topic == s.Topic.Name && caller.Owns(c.Token, sub.Owner)
+}
+
+// visible lets an operator see everyone's subscriptions, and others their own.
 func (s Service) visible(c *rest.Call, sub *notify.Subscription) bool {
-	return sub != nil && sub.Topic == s.Topic.Name && (sub.Owner.Is(c.Caller()) || c.May(rest.SystemWrite))
+	if c.May(rest.SystemWrite) {
+		return sub != nil && sub.Topic == s.Topic.Name
+	}
+	return s.owned(c, sub)
 }
 
 // find returns the subscription that the path names. Another's is as good as
@@ -99,33 +111,6 @@ func (s Service) reply(c *rest.Call, status int, sub *notify.Subscription) (rest
 	return rest.Reply{Status: status, Resource: resource}, err
 }
 
-func (s Service) create(c *rest.Call) (rest.Reply, error) {
-	sent, err := c.Resource()
-	if err != nil {
-		return rest.Reply{}, err
-	}
-	sub, err := s.accept(c, sent, &notify.Subscription{ID: c.NewResourceID(), Owner: c.Caller()})
-	if err != nil {
-		return rest.Reply{}, err
-	}
-	switch err := s.Register.Add(c.Context, sub); {
-	case errors.Is(err, notify.ErrFull):
-		return rest.Reply{}, rules.Refuse(rules.NotAllowed,
-			"the server holds its limit of %d Subscriptions: delete one, or list several patients in one", notify.MaxSubscriptions)
-	case errors.Is(err, repository.ErrConflict): // a retry, which gets the same id
-		if sub, err = s.Register.Get(c.Context, sub.ID); err != nil {
-			return rest.Reply{}, err
-		} else if !s.visible(c, sub) {
-			return rest.Reply{}, repository.ErrRequestReused
-		}
-	case err != nil:
-		return rest.Reply{}, err
-	}
-	created, err := s.reply(c, http.StatusCreated, sub)
-	created.Location = c.URL(item(sub).String())
-	return created, err
-}
-
 func (s Service) read(c *rest.Call) (rest.Reply, error) {
 	sub, err := s.find(c)
 	if err != nil {
@@ -155,7 +140,7 @@ func (s Service) replace(c *rest.Call, sent *schemas.Element) (*notify.Subscript
 		return nil, err
 	}
 	touch(c, old)
-	if !old.Owner.Is(c.Caller()) {
+	if !s.owned(c, old) {
 		return nil, rules.Refuse(rules.BadScope, "only its owner may change a Subscription; %s may delete it", rest.SystemWrite)
 	}
 	if err := errors.Join(rules.ExpectRef(sent, item(old).Ref), checkVersion(c, old)); err != nil {

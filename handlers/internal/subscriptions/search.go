@@ -52,6 +52,21 @@ func (f filter) selects(sub *notify.Subscription, status string) bool {
 		strings.HasPrefix(strings.ToLower(sub.Criteria.Text), strings.ToLower(f.criteria))
 }
 
+// selected returns the subscriptions that are within the caller's reach and pass a filter.
+func (s Service) selected(c *rest.Call, f filter, all []*notify.Subscription, reaches func(*rest.Call, *notify.Subscription) bool) []*notify.Subscription {
+	var matches []*notify.Subscription
+	for _, sub := range all {
+		if !reaches(c, sub) {
+			continue
+		}
+		status, _ := s.status(c, sub)
+		if f.selects(sub, status) {
+			matches = append(matches, sub)
+		}
+	}
+	return matches
+}
+
 // search pages in order of id.
 func (s Service) search(c *rest.Call) (rest.Reply, error) {
 	f, err := parseFilter(c.Query)
@@ -66,15 +81,10 @@ func (s Service) search(c *rest.Call) (rest.Reply, error) {
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	matches := slices.DeleteFunc(all, func(sub *notify.Subscription) bool {
-		if !s.visible(c, sub) {
-			return true
-		}
-		status, _ := s.status(c, sub)
-		return !f.selects(sub, status)
-	})
+	matches := s.selected(c, f, all, s.visible)
 	b := c.NewBundle("searchset", nil)
-	if b.Set("total", strconv.Itoa(len(matches))); c.CountOnly() {
+	b.Set("total", strconv.Itoa(len(matches)))
+	if c.CountOnly() {
 		return rest.OK(b.Element), nil
 	}
 

@@ -11,6 +11,7 @@ import (
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/spine"
 	"raflag/handlers/token"
+	"raflag/repository"
 	"raflag/rules"
 	"raflag/schemas"
 )
@@ -24,6 +25,9 @@ type Topic struct {
 	AnyRead rest.Scope
 	// Kinds are the types that criteria may name.
 	Kinds map[string]Kind
+	// Elsewhere, if set, is for the versions that their kind's DataRef would not find.
+	// It returns the DataRef that finds such a version, and "" for any other.
+	Elsewhere func(*repository.Version) string
 }
 
 // A Kind is one such type.
