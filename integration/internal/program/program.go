@@ -16,23 +16,10 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
-
-	"raflag/integration/internal/need"
 )
 
 // A Binary is the path of a built raflag.
 type Binary string
-
-// Build compiles raflag into a folder. It follows GOFLAGS, so GOFLAGS=-race puts
-// the race detector into the servers too.
-func Build(dir string, flags ...string) (Binary, error) { return compile(need.Root(), dir, flags...) }
-
-func compile(source, dir string, flags ...string) (Binary, error) {
-	path := filepath.Join(dir, "raflag")
-	build := exec.Command("go", slices.Concat([]string{"build", "-o", path}, flags, []string{"./cmd/raflag"})...)
-	build.Dir, build.Stderr = source, os.Stderr
-	return Binary(path), build.Run()
-}
 
 // Command returns a command that no RAFLAG_ variable of the caller's reaches.
 func (b Binary) Command(args ...string) *exec.Cmd {
