@@ -33,7 +33,7 @@ func offers(c Config) []offer {
 		{api: appointments.BookingAPI()},
 		{api: appointments.AdminAPI()},
 		{api: twiin.API(c.TwiinScope), topic: twiin.Topic()},
-		{api: service.API()},
+		{api: service.API(c.CodeLists)},
 	}
 }
 

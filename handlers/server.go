@@ -12,6 +12,7 @@ import (
 	"raflag/handlers/internal/notify"
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/token"
+	"raflag/internal/codelists"
 	"raflag/repository"
 )
 
@@ -34,6 +35,8 @@ type Config struct {
 	GPConnectBodyVersion bool
 	// TwiinScope, if set, is demanded of the senders of Tasks.
 	TwiinScope string
+	// CodeLists are the adjustments that the staff page offers.
+	CodeLists codelists.Lists
 
 	// CORSOrigins are those whose pages may call the server from a browser.
 	CORSOrigins []string

@@ -52,6 +52,8 @@ type Config struct {
 	NotifyAllow           *List `placeholder:"URL" help:"Let Subscriptions have endpoints under this URL. Repeatable."`
 	SubscriptionsPerOwner int   `placeholder:"N" help:"Let one caller have this many of the 2,000 Subscriptions that a store holds (default: 250)."`
 
+	CodeLists string `placeholder:"DIR" help:"Folder of NHS's STU3 value sets, whose adjustments the staff page offers."`
+
 	AuditLog      string `placeholder:"FILE" help:"Append who read or changed whose record, as JSON lines."`
 	MetricsListen string `placeholder:"ADDR" help:"Serve Prometheus metrics at /metrics on this address."`
 

@@ -10,12 +10,13 @@ import (
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/spine"
 	"raflag/handlers/ui"
+	"raflag/internal/codelists"
 	"raflag/rules"
 	"raflag/schemas"
 )
 
 // API has those routes, and answers the paths that no API has.
-func API() *rest.API {
+func API(lists codelists.Lists) *rest.API {
 	a := &rest.API{Name: "public", Title: "Service", Outcomes: spine.Outcomes}
 	a.Routes = []rest.Route{
 		{Method: http.MethodGet, Path: "/healthz", Summary: "Say whether the process is serving", Serve: healthz},
@@ -27,6 +28,7 @@ func API() *rest.API {
 		{Method: http.MethodGet, Path: "/ui", Summary: "Show the record viewer", Serve: viewer},
 		leadToViewer("/", "ui"),
 		leadToViewer("/ui/", "../ui"),
+		codesRoute(lists),
 		{Method: http.MethodGet, Path: "/ui/{file}", Summary: "Serve a part of the record viewer", Serve: viewer},
 	}
 	for i := range a.Routes {
