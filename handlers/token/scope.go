@@ -6,7 +6,8 @@ import (
 	"strings"
 )
 
-// rights is a set of the five kinds of access in SMART's second version.
+// rights is a set of the five kinds of access in SMART's second version, and one
+// of our own.
 type rights uint8
 
 const (
@@ -15,6 +16,8 @@ const (
 	mayUpdate
 	mayDelete
 	maySearch
+	// mayKnow is only to learn whether a patient has any. It has no letter.
+	mayKnow
 
 	reading = mayRead | maySearch
 	writing = mayCreate | mayUpdate | mayDelete
@@ -23,8 +26,8 @@ const (
 // letters spells the rights, in the order of their bits.
 const letters = "cruds"
 
-// words are the rights as SMART's first version spells them.
-var words = map[string]rights{"read": reading, "write": writing, "*": reading | writing}
+// words are the rights as SMART's first version spells them, and our own.
+var words = map[string]rights{"read": reading, "write": writing, "*": reading | writing, "exists": mayKnow}
 
 // interactions gives the right that each of FHIR's interactions uses.
 var interactions = map[string]rights{
@@ -56,7 +59,8 @@ func parseScope(text string) (s scope, ok bool) {
 	context, rest, _ := strings.Cut(text, "/")
 	resourceType, action, _ := strings.Cut(rest, ".")
 	s = scope{context: context, resourceType: resourceType}
-	if s.rights, s.inWords = words[action]; !s.inWords {
+	s.rights, s.inWords = words[action]
+	if !s.inWords {
 		for i := range len(letters) {
 			if rest, found := strings.CutPrefix(action, letters[i:i+1]); found {
 				s.rights, action = s.rights|1<<i, rest
@@ -79,6 +83,15 @@ func (s scope) isSMART() bool { return s.context == user || s.context == system 
 func (s scope) covers(context, resourceType string) bool {
 	return (s.context == system || s.context == user && context == user) &&
 		(s.resourceType == anyType || s.resourceType == resourceType)
+}
+
+// granted returns the scope's rights, with what follows from them: whoever may
+// search can learn whether there is anything to find.
+func (s scope) granted() rights {
+	if s.rights&maySearch != 0 {
+		return s.rights | mayKnow
+	}
+	return s.rights
 }
 
 func (s scope) String() string {
@@ -132,9 +145,9 @@ func (t *Token) AllowsInteraction(scope, interaction, resourceType string) bool 
 			continue
 		}
 		if held.context == system && held.resourceType == anyType && !administers && t.Client() == "" {
-			held.rights &= reading
+			held.rights &= reading | mayKnow
 		}
-		need.rights &^= held.rights
+		need.rights &^= held.granted()
 	}
 	return need.rights == 0
 }
@@ -163,7 +176,7 @@ func (s scope) within(allowed []string) (parts []string) {
 	whole.rights = 0
 	for _, text := range allowed {
 		held, ok := parseScope(text)
-		part := scope{s.context, held.resourceType, s.rights & held.rights, s.inWords}
+		part := scope{s.context, held.resourceType, s.rights & held.granted(), s.inWords}
 		switch {
 		case !ok || part.rights == 0:
 		case held.covers(s.context, s.resourceType):
