@@ -33,6 +33,17 @@ const (
 	fullBatch, briefBatch = 128, 1000
 )
 
+// A mongos puts the shards' changes in order, so it passes one on only when every
+// shard has reported a later time. An idle shard does that every 10 s (MongoDB's
+// periodicNoopIntervalSecs). Until then, mongos answers with short or empty batches
+// although there are changes.
+const (
+	// shardDelay is how long a mongos can hold a change back, with a margin.
+	shardDelay = 12 * time.Second
+	// shortestShardedWait gives a mongos the time to ask its shards.
+	shortestShardedWait = 500 * time.Millisecond
+)
+
 // MongoDB's codes for a token that it cannot resume from.
 const (
 	codeInvalidResumeToken = 260
@@ -43,12 +54,19 @@ const (
 // Feed implements [repository.FeedStore], with change streams.
 func (s *Store) Feed() repository.Feed {
 	majority := options.Database().SetReadConcern(readconcern.Majority())
-	return &feed{store: s, db: s.client.Database(s.meta.Database().Name(), majority)}
+	f := &feed{store: s, db: s.client.Database(s.meta.Database().Name(), majority), shortestWait: shortestWait}
+	if s.sharded {
+		f.delay, f.shortestWait = shardDelay, shortestShardedWait
+	}
+	return f
 }
 
 type feed struct {
 	store *Store
 	db    *mongo.Database
+	// delay is how long a change can be held back. It is zero on a replica set.
+	delay        time.Duration
+	shortestWait time.Duration
 
 	mu        sync.Mutex
 	touched   time.Time // when the beacon last was
@@ -83,7 +101,7 @@ func (f *feed) keepFresh(ctx context.Context) {
 }
 
 func (f *feed) Now(ctx context.Context) (repository.Mark, error) {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
+	ctx, cancel := context.WithTimeout(ctx, timeout+f.delay)
 	defer cancel()
 	changes, err := f.db.Watch(ctx, bson.A{bson.M{"$match": f.isBeacon()}})
 	if err != nil {
@@ -107,7 +125,7 @@ func (f *feed) Follow(ctx context.Context, after repository.Mark, q repository.F
 	}
 	f.keepFresh(ctx)
 
-	s := &stream{feed: f, types: q.Types, batch: fullBatch, mark: after, wait: max(q.Wait, shortestWait), elections: f.store.elections.seen.Load()}
+	s := &stream{feed: f, types: q.Types, batch: fullBatch, mark: after, wait: max(q.Wait, f.shortestWait), elections: f.store.elections.seen.Load()}
 	shown := q.Types
 	if q.Brief {
 		s.batch, shown = briefBatch, []string{}

@@ -37,6 +37,8 @@ type stream struct {
 	mark  repository.Mark
 	taken int32 // from the batch in hand
 	begun bool  // whether the batch that came with the opening has been read
+	// flowing means that a change has come, or that any that was held back would have.
+	flowing bool
 }
 
 // limited runs a step within the time that it may need. If a database that is well
@@ -46,7 +48,7 @@ func (s *stream) limited(ctx context.Context, step func(context.Context) error) 
 	if old {
 		limit = oldMarkTime
 	}
-	limited, cancel := context.WithTimeout(ctx, limit+s.wait)
+	limited, cancel := context.WithTimeout(ctx, limit+s.wait+s.feed.delay)
 	defer cancel()
 	began := time.Now()
 	err := step(limited)
@@ -81,7 +83,8 @@ func (s *stream) collect(ctx context.Context, limit int) (events []repository.Ev
 			if err != nil {
 				return nil, err
 			}
-			if s.mark, s.taken = event.After, s.taken+1; slices.Contains(s.types, event.Type) {
+			s.mark, s.taken, s.flowing = event.After, s.taken+1, true
+			if slices.Contains(s.types, event.Type) {
 				events, bytes = append(events, event), bytes+len(event.Resource)
 			}
 		case s.changes.Err() != nil:
@@ -89,19 +92,40 @@ func (s *stream) collect(ctx context.Context, limit int) (events []repository.Ev
 		case s.changes.ID() == 0: // the database was dropped
 			return nil, repository.ErrGone
 		}
-		if s.changes.RemainingBatchLength() == 0 && (s.endBatch() || time.Since(began) > searchTime) {
+		if s.changes.RemainingBatchLength() > 0 {
+			continue
+		}
+		drained := s.endBatch()
+		if s.heldBack(began) {
+			continue
+		}
+		if drained || time.Since(began) > searchTime {
 			break
 		}
 	}
 	return events, nil
 }
 
-// endBatch reports whether the batch reached the oplog's end, as a short one does.
-// The one that comes with the opening can be empty though there are changes.
+// endBatch reports whether the batch reached the oplog's end. From a replica set a
+// short batch has, and from a mongos only an empty one may have. The one that comes
+// with the opening can be empty though there are changes.
 func (s *stream) endBatch() (drained bool) {
 	drained = s.taken < s.batch && (s.begun || s.taken > 0)
+	if s.feed.delay > 0 && s.taken > 0 {
+		drained = false
+	}
 	s.taken, s.begun = 0, true
 	return drained
+}
+
+// heldBack reports whether a new stream that has given nothing since began may
+// still be waiting for an idle shard. A client of $changes opens a stream for each
+// page, so one that gave up sooner might never get a change.
+func (s *stream) heldBack(began time.Time) bool {
+	if time.Since(began) >= s.feed.delay {
+		s.flowing = true
+	}
+	return !s.flowing
 }
 
 // read takes a change apart. The beacon's has no version.
