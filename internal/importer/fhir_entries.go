@@ -87,7 +87,7 @@ func (r *fhirReader) take(data []byte, fullURL string) error {
 	case len(data) > repository.MaxResourceSize:
 		return r.refuse(data, problem{Cause: "the resource is over the limit of 4 MiB"})
 	}
-	if o.Type == "List" && bytes.Contains(data, []byte(underlyingTag)) {
+	if o.Type == "List" && bytes.Contains(data, []byte(nhs.UnderlyingTag)) {
 		r.fhir.tagged = true
 	}
 	var subject reference

@@ -13,9 +13,6 @@ import (
 	"raflag/schemas/nhs"
 )
 
-// underlyingTag is on raflag's second List, and on its Conditions.
-const underlyingTag = "underlying-conditions"
-
 // resourceItems returns what a patient's FHIR entries hold that is still in
 // force. It gives those that it cannot parse a problem.
 func (im *Import) resourceItems(entries []*entry) []item {
@@ -214,7 +211,7 @@ func (im *Import) isUnderlying(list item, members []*item) bool {
 
 func isTagged(resource *schemas.Element) bool {
 	return slices.ContainsFunc(resource.All("meta.tag"), func(tag *schemas.Element) bool {
-		return tag.Text("system") == "urn:raflag:list" && tag.Text("code") == underlyingTag
+		return tag.Text("system") == nhs.ListTagSystem && tag.Text("code") == nhs.UnderlyingTag
 	})
 }
 

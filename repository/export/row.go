@@ -87,12 +87,9 @@ const (
 	recordNote = "note"
 )
 
-// underlyingTerm is part of the stored format.
-const underlyingTerm = "list=underlying-conditions"
-
 func kindOf(v *repository.Version, resource *schemas.Element) string {
 	switch {
-	case v.Type == "Condition" && slices.Contains(v.Index.Terms, underlyingTerm):
+	case v.Type == "Condition" && slices.Contains(v.Index.Terms, nhs.UnderlyingTerm):
 		return underlying
 	case v.Type == "Condition":
 		return impairment

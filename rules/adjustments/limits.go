@@ -57,8 +57,6 @@ func (u *usage) remove(it *rules.Item, reason *schemas.Element) {
 	}
 }
 
-func isItem(resourceType string) bool { return resourceType == "Flag" || resourceType == "Condition" }
-
 // withinLimits runs a write, and refuses it if it adds to the record and leaves
 // it past a limit.
 func (r record) withinLimits(write func() (*rules.Item, error)) (*rules.Item, error) {

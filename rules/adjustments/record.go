@@ -21,9 +21,6 @@ import (
 	"raflag/schemas/nhs"
 )
 
-// Types are the resource types of a record.
-var Types = []string{"Consent", "Flag", "Condition", "List"}
-
 const (
 	active   = "active"
 	inactive = "inactive"
@@ -40,13 +37,6 @@ const (
 	listStep action = "list-step"
 	retire   action = "retire"
 )
-
-var profiles = map[string]*schemas.Profile{
-	"Consent": nhs.Consent, "Flag": nhs.Flag, "Condition": nhs.Condition, "List": nhs.List,
-}
-
-// ProfileOf returns the profile of one of [Types].
-func ProfileOf(resourceType string) *schemas.Profile { return profiles[resourceType] }
 
 // RecordPrefix starts the key of every patient's record.
 const RecordPrefix = "patient/"
@@ -66,18 +56,9 @@ const (
 	Underlying
 )
 
-// The two Lists have the same code and title, so the server tags the
-// underlying one and its Conditions.
-const (
-	tagSystem     = "urn:raflag:list"
-	underlyingTag = "underlying-conditions"
-)
-
-var underlyingTerm = rules.Term("list", underlyingTag)
-
 // KindOf returns the kind of a List or a Condition.
 func KindOf(it *rules.Item) Kind {
-	if slices.Contains(it.Index.Terms, underlyingTerm) {
+	if slices.Contains(it.Index.Terms, nhs.UnderlyingTerm) {
 		return Underlying
 	}
 	return Impairments
@@ -97,8 +78,8 @@ func (r record) create(a action, resource *schemas.Element, kind Kind) *rules.It
 	dropTags(ProfileOf(resource.Type()).Claim(resource))
 	index := rules.Index{Patient: string(r.patient)}
 	if kind == Underlying {
-		resource.Get("meta").Add("tag").Set("system", tagSystem).Set("code", underlyingTag)
-		index.Terms = []string{underlyingTerm}
+		resource.Get("meta").Add("tag").Set("system", nhs.ListTagSystem).Set("code", nhs.UnderlyingTag)
+		index.Terms = []string{nhs.UnderlyingTerm}
 	}
 	r.usage().add(resource.Type(), true, sizeOf(resource))
 	return r.Write(string(a), resource, index)
@@ -106,7 +87,7 @@ func (r record) create(a action, resource *schemas.Element, kind Kind) *rules.It
 
 // dropTags removes a client's copy of the server's tag.
 func dropTags(resource *schemas.Element) {
-	resource.Get("meta").RemoveFunc(func(e *schemas.Element) bool { return e.Name() == "tag" && e.Text("system") == tagSystem })
+	resource.Get("meta").RemoveFunc(func(e *schemas.Element) bool { return e.Name() == "tag" && e.Text("system") == nhs.ListTagSystem })
 }
 
 // checkConsent refuses to add to a record whose Consent has been withdrawn.

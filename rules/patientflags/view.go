@@ -41,7 +41,7 @@ type Resource struct {
 func View(items []*rules.Item) (*Record, error) {
 	r := &Record{stored: make([]item, 0, len(items))}
 	for _, it := range items {
-		if it.Type == "List" {
+		if adjustments.TypeOf(it.Type).R4 == "" {
 			continue
 		}
 		opened, err := openItem(it)

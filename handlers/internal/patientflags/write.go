@@ -30,7 +30,11 @@ func commit(c *rest.Call, w *patientflags.Write) (*patientflags.Record, error) {
 	if err := cmp.Or(demand(c, rest.Create, added...), demand(c, rest.Delete, removed...)); err != nil {
 		return nil, err
 	}
-	written, items, err := records.CommitAndRead(c.Context, c.Writer(), plan)
+	outcome, err := c.Writer().Run(c.Context, records.Alone(plan))
+	if err != nil {
+		return nil, err
+	}
+	written, items, err := outcome.Read(c.Context)
 	if err != nil {
 		return nil, err
 	}

@@ -80,9 +80,9 @@ func (c *Call) commitEntries(entries []*schemas.Element, calls []*Call) ([]recor
 		steps[step] = records.Step{Names: namesOf(entries[i]), Sent: calls[i].sent, Plan: calls[i].plan}
 	}
 
-	byStep, err := records.Transact(c.Context, c.Writer(), steps)
+	outcome, err := c.Writer().Run(c.Context, steps...)
 	results := make([]records.Result, len(calls))
-	for step, result := range byStep {
+	for step, result := range outcome.Results {
 		i := order[step]
 		if err != nil {
 			result.Item = nil // a draft's, which was thrown away

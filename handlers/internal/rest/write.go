@@ -46,9 +46,9 @@ func (c *Call) Write(plan Planner) (records.Result, error) {
 
 // Commit runs a plan for the call's actor.
 func (c *Call) Commit(plan rules.Plan) (records.Result, error) {
-	result, err := records.Commit(c.Context, c.Writer(), plan)
-	c.Touched.result(result)
-	return result, err
+	outcome, err := c.Writer().Run(c.Context, records.Alone(plan))
+	c.Touched.result(outcome.Results[0])
+	return outcome.Results[0], err
 }
 
 // Writer writes for the call's actor, under its request id.

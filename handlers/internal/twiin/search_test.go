@@ -42,7 +42,7 @@ func TestASearchHoldsFewLargeTasksAtOnce(t *testing.T) {
 		task := synthetic.Notification("urn:s", strconv.Itoa(i)).Set("description", strings.Repeat("x", repository.PageBytes/2))
 		plan, err := twiin.Notify(rules.Actor{}, task)
 		require.NoError(t, err)
-		_, err = records.Commit(t.Context(), records.Writer{Repository: r}, plan)
+		_, err = records.Writer{Repository: r}.Commit(t.Context(), plan)
 		require.NoError(t, err)
 	}
 

@@ -1,0 +1,122 @@
+package records
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"slices"
+
+	"raflag/repository"
+	"raflag/rules"
+	"raflag/schemas"
+)
+
+// An Outcome is what the steps of a request came to.
+type Outcome struct {
+	// Results are in the order of the steps.
+	Results []Result
+
+	reader repository.Reader
+	before []repository.Version
+	commit repository.Commit
+	// retried means that the commit was made by an earlier try of the request. Only
+	// its first version is at hand, and the rest is in the history.
+	retried bool
+}
+
+// A Result is what one step came to.
+type Result struct {
+	// Record is set even beside an error, once it is known.
+	Record string
+	// Item answers the step. It is the current version if nothing changed.
+	Item *rules.Item
+	// Changed is also true for a retry of a request that changed something.
+	Changed bool
+}
+
+// Read returns what the commit wrote, and the record as the commit left it. That
+// is the whole record, unless a lone plan asked for only a part. It goes to the
+// store only for a retry.
+func (o Outcome) Read(ctx context.Context) (written, record []*rules.Item, err error) {
+	if err := o.recall(ctx); err != nil {
+		return nil, nil, err
+	}
+	written = Items(o.commit)
+	replaced := map[schemas.Ref]bool{}
+	for _, it := range written {
+		replaced[it.Ref] = true
+	}
+	record = slices.DeleteFunc(Items(o.before), func(old *rules.Item) bool { return replaced[old.Ref] })
+	return written, append(record, written...), nil
+}
+
+// recall reads a retried commit, and the record as it was before that, from the
+// history.
+func (o *Outcome) recall(ctx context.Context) error {
+	if !o.retried {
+		return nil
+	}
+	at := o.commit[0].Position
+	before := map[schemas.Ref]repository.Version{}
+	for commit, err := range repository.Commits(ctx, o.reader, at.Record, 1) {
+		if err != nil {
+			return err
+		}
+		if commit[0].Commit == at.Commit {
+			o.before, o.commit, o.retried = slices.Collect(maps.Values(before)), commit, false
+			return nil
+		}
+		for _, v := range commit {
+			before[v.Ref] = v
+		}
+	}
+	return errors.New("the history lacks the commit of a retried request")
+}
+
+// settle gives each step its result from what was stored.
+func (t *transaction) settle(ctx context.Context, commit repository.Commit) (Outcome, error) {
+	outcome := Outcome{reader: t.Repository, before: t.before, commit: commit}
+	if len(commit) == 0 {
+		return outcome, nil
+	}
+	outcome.retried = commit[0].Commit != repository.Last(t.before).Commit+1 || len(commit) != len(t.changes)
+	if t.alone() {
+		t.results[0].Item, t.results[0].Changed = Items(commit[:1])[0], true
+		return outcome, nil
+	}
+	if outcome.retried {
+		// The history has the commit, but not which step wrote or found what. So the
+		// steps are run again, on the record as it was before.
+		if err := outcome.recall(ctx); err != nil {
+			return Outcome{}, err
+		}
+		if _, err := t.decide(outcome.before, commit[0].Time); err != nil {
+			return Outcome{}, err
+		}
+	}
+	return outcome, t.match(outcome.commit)
+}
+
+// match puts the stored versions in the place of the draft's. They are matched
+// by type and order, since those of a retry have other ids than the draft's.
+func (t *transaction) match(commit repository.Commit) error {
+	stored := map[string][]*rules.Item{}
+	for _, it := range Items(commit) {
+		stored[it.Type] = append(stored[it.Type], it)
+	}
+	written := map[schemas.Ref]*rules.Item{}
+	for _, change := range t.changes {
+		ref := change.Resource.Ref()
+		if len(stored[ref.Type]) == 0 {
+			return errors.New("a retried transaction does not match its commit")
+		}
+		written[ref], stored[ref.Type] = stored[ref.Type][0], stored[ref.Type][1:]
+	}
+	for i := range t.results {
+		result := &t.results[i]
+		if result.Item != nil && written[result.Item.Ref] != nil {
+			result.Item, result.Changed = written[result.Item.Ref], true
+		}
+	}
+	return nil
+}
