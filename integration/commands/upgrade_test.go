@@ -15,6 +15,7 @@ import (
 
 	"raflag/integration/internal/clinic"
 	"raflag/integration/internal/fhir"
+	"raflag/integration/internal/hooks"
 	"raflag/integration/internal/program"
 	"raflag/integration/internal/sample"
 	"raflag/integration/internal/site"
@@ -23,11 +24,15 @@ import (
 	"raflag/schemas/synthetic"
 )
 
+const publicURL = "https://raflag.test"
+
 // An installation is a store, a key and an address that outlast any one build.
 type installation struct {
 	t         *testing.T
 	data, uri string
 	token     string
+	// receiver is nil for the first release, which sends no notifications.
+	receiver *hooks.Receiver
 }
 
 func (in installation) run(b program.Binary, args ...string) string {
@@ -37,7 +42,11 @@ func (in installation) run(b program.Binary, args ...string) string {
 
 func (in installation) serve(b program.Binary) (*program.Server, fhir.Client) {
 	in.t.Helper()
-	s := b.Serve(in.t, "--data", in.data, "--mongo-uri="+in.uri, "--base-url", "https://raflag.test")
+	flags := []string{"--data", in.data, "--mongo-uri=" + in.uri, "--base-url", publicURL}
+	if in.receiver != nil {
+		flags = append(flags, "--notify-allow", in.receiver.URL)
+	}
+	s := b.Serve(in.t, flags...)
 	return s, fhir.Client{TB: in.t, Base: s.URL}.WithToken(in.token)
 }
 
@@ -162,46 +171,78 @@ func endAll(t *testing.T, root fhir.Client, k *clinic.Clinic) {
 	require.Equal(t, `W/"2"`, sample.CancelTask(fhir.Under(root, site.TwiinBase), k.ID()).Is(200).Header.Get("ETag"))
 }
 
-func TestUpgradeFromTheRelease(t *testing.T) {
+func TestUpgradeFromEachRelease(t *testing.T) {
 	t.Parallel()
-	released, today := program.Released(t), program.Current(t)
-	upgrade := func(t *testing.T, uri string) installation {
-		in := installation{t: t, data: t.TempDir(), uri: uri}
-		in.token = released.Run(t, "token", "--data", in.data, "--scope", site.AllScopes)
-		checkpoint := filepath.Join(t.TempDir(), "checkpoint")
-
-		old, root := in.serve(released)
-		j := &journal{root: root}
-		k := j.writeEveryKind()
-		require.NoError(t, old.Stop())
-		in.run(released, "verify", "--write-checkpoint", checkpoint)
-		history, types := in.history(released), map[string]bool{}
-		for _, row := range history {
-			types[row.Type] = true
+	for i, commit := range program.Releases(t) {
+		for _, store := range []string{"embedded", "mongodb"} {
+			t.Run(commit[:7]+"/"+store, func(t *testing.T) {
+				t.Parallel()
+				in := installation{t: t, data: t.TempDir()}
+				if store == "mongodb" {
+					in.uri = mongotest.URI(t)
+				}
+				if i > 0 {
+					in.receiver = hooks.Start(t)
+				}
+				in.upgrade(program.Release(t, commit), program.Current(t))
+			})
 		}
-		require.Equal(t, "[Appointment Condition Consent Flag HealthcareService List Location Organization Patient Practitioner Schedule Slot Task]",
-			fmt.Sprint(slices.Sorted(maps.Keys(types))))
-
-		in.run(today, "verify", "--checkpoint", checkpoint) // before any new server has opened the store
-		_, root = in.serve(today)
-		readAll(t, root, k, history)
-		j.retryOn(root)
-		require.Equal(t, history, in.history(today), "nothing is lost, changed or written twice")
-
-		endAll(t, root, k)
-		in.run(today, "verify", "--checkpoint", checkpoint)
-		return in
 	}
+}
 
-	t.Run("embedded", func(t *testing.T) { upgrade(t, "") })
-	t.Run("mongodb", func(t *testing.T) {
-		in := upgrade(t, mongotest.URI(t))
-		_, onOld := in.serve(released)
-		_, onNew := in.serve(today)
-		sideBySide(t, onOld, onNew)
+func (in installation) upgrade(released, today program.Binary) {
+	t := in.t
+	in.token = released.Run(t, "token", "--data", in.data, "--scope", site.AllScopes)
+	checkpoint := filepath.Join(t.TempDir(), "checkpoint")
+
+	old, root := in.serve(released)
+	j := &journal{root: root}
+	k := j.writeEveryKind()
+	var left *followers
+	if in.receiver != nil {
+		left = leaveFollowers(j, in.receiver)
+	}
+	require.NoError(t, old.Stop())
+	in.run(released, "verify", "--write-checkpoint", checkpoint)
+	history, types := in.history(released), map[string]bool{}
+	for _, row := range history {
+		types[row.Type] = true
+	}
+	require.Equal(t, "[Appointment Condition Consent Flag HealthcareService List Location Organization Patient Practitioner Schedule Slot Task]",
+		fmt.Sprint(slices.Sorted(maps.Keys(types))))
+
+	in.run(today, "verify", "--checkpoint", checkpoint) // before any new server has opened the store
+	_, root = in.serve(today)
+	readAll(t, root, k, history)
+	j.retryOn(root)
+	require.Equal(t, history, in.history(today), "nothing is lost, changed or written twice")
+	if left != nil {
+		left.carryOn(t, root)
+	}
+	endAll(t, root, k)
+	in.run(today, "verify", "--checkpoint", checkpoint)
+
+	if in.uri != "" {
+		old, onOld := in.serve(released)
+		sideBySide(t, onOld, root)
 		in.run(released, "verify")
 		in.run(today, "verify")
-	})
+		require.NoError(t, old.Stop())
+	}
+	in.changeFormat(released, today, root, checkpoint)
+}
+
+// changeFormat is the last step, once no released server is left.
+func (in installation) changeFormat(released, today program.Binary, root fhir.Client, checkpoint string) {
+	history := in.history(today)
+	in.run(today, "upgrade")
+	require.Equal(in.t, history, in.history(today), "nothing is rewritten")
+	(&journal{root: root}).writeEveryKind()
+	in.run(today, "verify", "--checkpoint", checkpoint)
+
+	_, stderr, err := released.Try("verify", "--data", in.data, "--mongo-uri="+in.uri)
+	require.Error(in.t, err, "a release must not open a store that may hold events")
+	require.Contains(in.t, stderr, "format")
 }
 
 // sideBySide is the middle of a rolling upgrade, when a request may reach either
