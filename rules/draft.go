@@ -126,6 +126,9 @@ func (d *Draft) Load(items ...*Item) {
 // Get returns a resource of the record, or nil.
 func (d *Draft) Get(ref schemas.Ref) *Item { return d.byRef[ref] }
 
+// Items returns all the record's resources, removed ones too.
+func (d *Draft) Items() []*Item { return slices.Clone(d.items) }
+
 // All returns the record's resources of one type: those with the status, or
 // all if it is empty.
 func (d *Draft) All(resourceType, status string) []*Item {

@@ -61,7 +61,7 @@ func (r record) addAndList(resource *schemas.Element, kind Kind) (*rules.Item, e
 
 func (r record) admit(resourceType string) error {
 	if resourceType != "Consent" {
-		return r.checkConsent()
+		return r.checkOpen()
 	}
 	if consents := r.All("Consent", active); len(consents) > 0 {
 		const duplicate = "the patient has an active Consent already"
@@ -83,6 +83,9 @@ func faultsOfNew(root, resource *schemas.Element) (faults []error) {
 		faults = append(faults, rules.RefuseAt(rules.NotAllowed, root.PathTo(reason), "is a removal reason, which a new %s cannot have", resource.Type()))
 	}
 	if err := checkNoComment(root, resource); err != nil {
+		faults = append(faults, err)
+	}
+	if err := checkNotConsent(root, resource); err != nil {
 		faults = append(faults, err)
 	}
 	return faults

@@ -45,8 +45,8 @@ func TestImport(t *testing.T) {
 
 	t.Run("nothing is added twice", func(t *testing.T) {
 		w := newWorld()
-		expect(t, w, fates{added, added, present, added, added, added, present},
-			synthetic.Consent(patient), adjustment("Zoë\ncalls"), adjustment("Zoe\u0308\r\n calls"), adjustment(""),
+		expect(t, w, fates{added, added, added, present, added, added, present},
+			synthetic.Consent(patient), adjustment(""), adjustment("Zoë\ncalls"), adjustment("Zoe\u0308\r\n calls"),
 			condition("a"), condition("b"), synthetic.Consent(patient))
 		before := w.all()
 		require.Len(t, before, 6)

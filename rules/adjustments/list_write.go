@@ -21,7 +21,7 @@ func CreateList(kind Kind, sent *schemas.Element) (rules.Plan, error) {
 	}
 	return rules.Plan{Record: RecordKey(patient), Rule: func(d *rules.Draft) (*rules.Item, error) {
 		r := record{d, patient}
-		if err := r.checkConsent(); err != nil {
+		if err := r.checkOpen(); err != nil {
 			return nil, err
 		}
 		write := r.createList

@@ -57,7 +57,7 @@ func (l *list) mergeNew(p *proposal, m *mention) error {
 		return nil
 	}
 
-	if err := cmp.Or(l.checkConsent(), checkNew(p.resource, m.copy)); err != nil {
+	if err := cmp.Or(l.checkOpen(), checkNew(p.resource, m.copy)); err != nil {
 		return err
 	}
 	if m.deleted {
@@ -113,7 +113,7 @@ func (l *list) mergeKnown(p *proposal, m *mention, e *entry) (removed bool, err 
 	if err := l.checkReason(it.Type, reason); err != nil {
 		return false, err
 	}
-	if err := l.deactivate(it, reason); err != nil {
+	if err := l.deactivate(it, reason, oneItem); err != nil {
 		return false, err
 	}
 	l.markDeleted(e, reason, p.provenances.take(m.copy, updated))

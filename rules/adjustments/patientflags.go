@@ -2,7 +2,6 @@ package adjustments
 
 import (
 	"cmp"
-	"slices"
 
 	"raflag/rules"
 	"raflag/schemas"
@@ -42,7 +41,7 @@ func (r record) replace(old *rules.Item, sent *schemas.Element) (*rules.Item, er
 	if err != nil {
 		return nil, err
 	}
-	return it, r.deactivate(old, reasonFrom(nil, text(replacedBy(it.Ref))))
+	return it, r.deactivate(old, reasonFrom(nil, text(replacedBy(it.Ref))), oneItem)
 }
 
 func text(value string) *schemas.Element {
@@ -91,17 +90,30 @@ func RemoveAll(d *rules.Draft, patient nhs.Number, why Reason) error {
 	if err := r.checkReason("Consent", reason); err != nil {
 		return err
 	}
-	return r.removeAll(reason)
+	return r.removeAll(reason, wholeRecord)
 }
 
-// Dissent returns the code of the reason for which a resource was removed, if
-// that was the will of the patient or of those who decide for them, or else "".
-func Dissent(removed *schemas.Element) string {
-	concept, _ := nhs.ReasonOf(removed)
-	for _, code := range concept.All("coding.code") {
-		if slices.Contains([]string{"PatientDissent", "ProxyDissent", "BestInterest"}, code.Value()) {
-			return code.Value()
+// RemoveAllBut is [RemoveAll] for an entry of an R4 Bundle, which may go on to add
+// back what it removes. It leaves the resources that are to be kept. The caller
+// must see that the record has a Consent before it commits, if any are.
+func RemoveAllBut(d *rules.Draft, patient nhs.Number, why Reason, keep map[*rules.Item]bool) error {
+	r, reason, how := record{d, patient}, why.extension(nhs.RecordRemovalSystem), wholeRecord
+	if reason == nil {
+		how = routine
+	}
+	if err := r.checkReason("Consent", reason); err != nil {
+		return err
+	}
+	if len(keep) == 0 {
+		return r.removeAll(reason, how)
+	}
+	for _, it := range r.Items() {
+		if !isActive(it) || keep[it] {
+			continue
+		}
+		if err := r.removeItem(it, reason, how); err != nil {
+			return err
 		}
 	}
-	return ""
+	return nil
 }

@@ -90,14 +90,6 @@ func dropTags(resource *schemas.Element) {
 	resource.Get("meta").RemoveFunc(func(e *schemas.Element) bool { return e.Name() == "tag" && e.Text("system") == nhs.ListTagSystem })
 }
 
-// checkConsent refuses to add to a record whose Consent has been withdrawn.
-func (r record) checkConsent() error {
-	if len(r.All("Consent", active)) == 0 && len(r.All("Consent", inactive)) > 0 {
-		return rules.Refuse(rules.NoConsent, "the patient's Consent has been withdrawn: nothing can be added until a new one is active")
-	}
-	return nil
-}
-
 func patientReference(resource *schemas.Element) *schemas.Element {
 	if resource.Type() == "Consent" {
 		return resource.Get("patient.reference")

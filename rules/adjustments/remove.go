@@ -91,9 +91,14 @@ func copyRemoveSummary(stored, sent *schemas.Element) {
 // remove makes a resource inactive, and does what follows from that.
 func (r record) remove(it *rules.Item, reason *schemas.Element) error {
 	if it.Type == "Consent" {
-		return r.removeAll(reason)
+		return r.removeAll(reason, wholeRecord)
 	}
-	if err := r.deactivate(it, reason); err != nil || it.Type != "Condition" {
+	return r.removeItem(it, reason, oneItem)
+}
+
+// removeItem makes a Flag or Condition inactive, and keeps the List in step.
+func (r record) removeItem(it *rules.Item, reason *schemas.Element, how extent) error {
+	if err := r.deactivate(it, reason, how); err != nil || it.Type != "Condition" {
 		return err
 	}
 	l, err := r.currentList(KindOf(it))
@@ -109,14 +114,14 @@ func (r record) remove(it *rules.Item, reason *schemas.Element) error {
 	return err
 }
 
-func (r record) deactivate(it *rules.Item, reason *schemas.Element) error {
+func (r record) deactivate(it *rules.Item, reason *schemas.Element, how extent) error {
 	resource, err := it.Resource()
 	if err != nil {
 		return err
 	}
 	r.usage().remove(it, reason)
 	r.stamp(markRemoved(resource, reason), updated)
-	r.Write(rules.Remove, resource, it.Index)
+	r.Write(rules.Remove, resource, indexAfter(it, resource, how))
 	return nil
 }
 

@@ -46,7 +46,7 @@ func RemoveRecord(sent *schemas.Element, match rules.IfMatch) (rules.Plan, error
 		if err := cmp.Or(r.checkConsentVersion(match), r.checkReason("Consent", reason)); err != nil {
 			return nil, err
 		}
-		return nil, r.removeAll(reason)
+		return nil, r.removeAll(reason, wholeRecord)
 	}}, nil
 }
 
@@ -110,7 +110,7 @@ const maxRemovalBytes = 20 << 20
 // removePart does nothing to a record that one commit can remove. From a larger
 // one it removes some items, and returns [rules.ErrUnfinished]. The Consent
 // stays to the last, so that the same request applies until all is done.
-func (r record) removePart(reason *schemas.Element) error {
+func (r record) removePart(reason *schemas.Element, how extent) error {
 	growth := sizeOf(reason) + removalRoom
 	items := append(r.All("Flag", active), r.All("Condition", active)...)
 	total := 0
@@ -121,7 +121,7 @@ func (r record) removePart(reason *schemas.Element) error {
 		return nil
 	}
 	for room := maxRemovalBytes / 2; room > 0 && len(items) > 0; items = items[1:] {
-		if err := r.remove(items[0], reason); err != nil {
+		if err := r.removeItem(items[0], reason, how); err != nil {
 			return err
 		}
 		room -= len(items[0].JSON) + growth
@@ -130,13 +130,13 @@ func (r record) removePart(reason *schemas.Element) error {
 }
 
 // removeAll ends everything in the record, for one reason.
-func (r record) removeAll(reason *schemas.Element) error {
-	if err := r.removePart(reason); err != nil {
+func (r record) removeAll(reason *schemas.Element, how extent) error {
+	if err := r.removePart(reason, how); err != nil {
 		return err
 	}
 	for _, resourceType := range []string{"Consent", "Flag", "Condition"} {
 		for _, it := range r.All(resourceType, active) {
-			if err := r.deactivate(it, reason); err != nil {
+			if err := r.deactivate(it, reason, how); err != nil {
 				return err
 			}
 		}

@@ -155,7 +155,8 @@ func assumeConditions(d *rules.Draft, list *schemas.Element) {
 	}
 	for _, e := range list.All("entry") {
 		if reference := e.Text("item.reference"); namesCondition(reference) && !contained[idIn(reference)] {
-			d.Load(&rules.Item{Ref: conditionRef(idIn(reference)), Status: inactive})
+			removed := schemas.New("Condition").Set("id", idIn(reference)).Set("clinicalStatus", inactive)
+			d.Write(rules.Remove, removed, rules.Index{})
 			e.Set("deleted", "true")
 		}
 	}

@@ -5,8 +5,6 @@ package gpconnect
 import (
 	"cmp"
 	"strings"
-	"time"
-	_ "time/tzdata" // the container image has no zone files
 
 	"raflag/rules"
 	"raflag/rules/diary"
@@ -15,13 +13,7 @@ import (
 )
 
 // UK is the zone of GP Connect's dates and times.
-var UK = func() *time.Location {
-	zone, err := time.LoadLocation("Europe/London")
-	if err != nil {
-		panic(err) // the zone is compiled in
-	}
-	return zone
-}()
+var UK = nhs.UK
 
 // A shape is how GP Connect shows one type. The diary also serves NHS Booking,
 // so it can hold elements that GP Connect bans.

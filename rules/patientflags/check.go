@@ -53,14 +53,12 @@ func (t *translation) check(sent *schemas.Element) bool {
 		t.checkCoding(coding)
 	}
 	t.checkStatus(sent)
+	t.checkConsentCodes(sent)
 
 	profile := conditionProfile
 	switch {
 	case isPatientFlag(sent):
 		profile = patientFlagProfile
-		if hasCode(sent.Get("code"), nhs.SNOMED, nhs.ConsentDeclined) {
-			t.refuse(Unsupported, sent.Get("code"), "says that consent was declined: delete the patient Flag with the reason PatientDissent")
-		}
 	case sent.Type() == "Flag":
 		profile = adjustmentProfile
 	}
@@ -68,6 +66,16 @@ func (t *translation) check(sent *schemas.Element) bool {
 		t.within(sent, problem)
 	}
 	return len(t.problems) == before && before < schemas.MaxProblems
+}
+
+// checkConsentCodes says in R4's terms what STU3's rules would refuse anyway.
+func (t *translation) checkConsentCodes(sent *schemas.Element) {
+	switch code := sent.Get("code"); {
+	case hasCode(code, nhs.SNOMED, nhs.ConsentDeclined):
+		t.refuse(Unsupported, code, "says that consent was declined: delete the patient Flag with the reason PatientDissent")
+	case hasCode(code, nhs.SNOMED, nhs.ConsentGiven) && !isPatientFlag(sent):
+		t.refuse(Unsupported, code, "says that consent was given, which is not a need: add that coding to the patient Flag's code")
+	}
 }
 
 func (t *translation) checkCoding(coding *schemas.Element) {

@@ -10,10 +10,9 @@ import (
 const (
 	active = "active"
 
-	flagDetail       = "http://hl7.org/fhir/StructureDefinition/flag-detail"
-	dataAbsent       = "http://hl7.org/fhir/StructureDefinition/data-absent-reason"
-	clinicalSystem   = "http://terminology.hl7.org/CodeSystem/condition-clinical"
-	examplesNotesURL = "https://fhir.nhs.uk/England/StructureDefinition/Extension-FlagNotes"
+	flagDetail     = "http://hl7.org/fhir/StructureDefinition/flag-detail"
+	dataAbsent     = "http://hl7.org/fhir/StructureDefinition/data-absent-reason"
+	clinicalSystem = "http://terminology.hl7.org/CodeSystem/condition-clinical"
 
 	// noCode stands in for a STU3 Condition's missing code, which R4 demands.
 	noCode = "No code was recorded"
@@ -43,11 +42,8 @@ var (
 // r4Systems are those in which an unknown code is refused.
 var r4Systems = []*nhs.Concepts{recordKinds, nhs.AdjustmentCategories, nhs.Impairments, conditionCategories}
 
-// An item of either of these means only what its note says.
-var (
-	bespoke, _         = nhs.AdjustmentCategories.Find("011")
-	otherImpairment, _ = nhs.Impairments.Find("other")
-)
+// bespoke is the category of an adjustment that is given in free text.
+var bespoke, _ = nhs.AdjustmentCategories.Find("011")
 
 func setCoding(coding *schemas.Element, system, code, display string) {
 	coding.Set("system", system).Set("code", code).Set("display", display)

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"raflag/rules/internal/sameness"
 	s "raflag/schemas"
 	"raflag/schemas/nhs"
 )
@@ -77,9 +78,9 @@ func agentProblem(agent *s.Element) *s.Problem {
 // ownExtension refuses those that would be taken for the server's own work.
 func ownExtension(extension *s.Element) *s.Problem {
 	switch url := extension.Text("url"); {
-	case isNoteURL(url) && !isNote(extension):
+	case sameness.IsNoteURL(url) && !sameness.IsNote(extension):
 		return &s.Problem{At: extension, Child: "valueAnnotation", Message: "is required"}
-	case slices.Contains(stu3Extensions, url) || strings.HasPrefix(url, crossVersion):
+	case sameness.IsKnown(url) || strings.HasPrefix(url, crossVersion):
 		return s.Problemf(extension, "is not allowed in R4: %s", url)
 	}
 	return nil

@@ -191,8 +191,12 @@ func (m *model) postInR4(t *rapid.T) {
 	require.Equal(t, before, m.items(), "a repeat writes nothing")
 }
 
-// differs compares all but what merging and the server add.
+// differs compares all but what merging and the server add. An item with no
+// identifier merges into one that has one, since that says all that it does.
 func differs(sent, shown element) string {
+	if sent.Get("identifier") == nil {
+		shown = shown.Clone().Remove("identifier")
+	}
 	return schemas.Comparison{Skip: func(e element) bool {
 		return slices.Contains([]string{"id", "contained", "extension", "note", "subject"}, e.Name())
 	}}.Difference(sent, shown)

@@ -134,39 +134,65 @@ func (w *Write) Locate(found []*rules.Item) error {
 	return nil
 }
 
-// apply judges the removal against the record as it was before the write, so
+// remove judges a removal against the record as it was before the write, so
 // that a Bundle can name both a patient Flag and its items.
-func (r *removal) apply(d *rules.Draft, before *Record) error {
-	res := before.Flag
+func (m *merger) remove(r *removal) error {
+	res := m.before.Flag
 	if r.ref.ID != "" {
 		var err error
-		if res, err = before.Find(r.ref); err != nil {
+		if res, err = m.before.Find(r.ref); err != nil {
 			return rules.Refuse(rules.NotFound, "there is no active %s to remove", r.ref)
 		}
 	}
 	if res == nil {
 		return rules.Refuse(rules.NotFound, "the patient has no patient Flag to remove")
 	}
-	if err := cmp.Or(r.checkReason(), r.checkVersion(res)); err != nil {
+	if err := cmp.Or(r.checkReason(), checkVersion(r.match, res)); err != nil {
 		return err
 	}
 	if r.storedType == "Consent" {
-		return adjustments.RemoveAll(d, before.patient, r.reason)
+		return m.removeRecord(r.reason)
 	}
-	for _, it := range res.members {
-		// Of the patient Flag's members, only the note that was named goes.
-		if it.active() && (res != before.Flag || it.Ref == r.ref) {
-			if err := adjustments.RemoveItem(d, it.Item, r.reason); err != nil {
-				return err
-			}
+	members := res.Members()
+	if res == m.before.Flag { // only the note that was named goes
+		members = []*rules.Item{m.Get(r.ref)}
+	}
+	return m.removeItems(members, r.reason)
+}
+
+func (m *merger) removeRecord(why adjustments.Reason) (err error) {
+	m.recordRemoved = true
+	var keep map[*rules.Item]bool
+	if slices.ContainsFunc(m.write.Entries, func(e *Entry) bool { return e.stage() == patientFlag }) && !why.IsDissent() {
+		keep = m.markLeaving(m.Items(), why)
+		if consent := m.consent(); consent != nil {
+			keep[consent], m.leaving[consent] = true, why
+		}
+	}
+	if err := adjustments.RemoveAllBut(m.Draft, m.before.patient, why, keep); err != nil {
+		return err
+	}
+	// The rest of the Bundle must not undo a dissent that it has just given.
+	if why.IsDissent() {
+		m.closure, err = adjustments.Closed(m.Items())
+	}
+	return err
+}
+
+func (m *merger) removeItems(items []*rules.Item, why adjustments.Reason) error {
+	// An error may lie in what sameness overlooks, such as who recorded the item.
+	// So one that is removed as an error is always replaced.
+	var keep map[*rules.Item]bool
+	if why.Code != "Error" {
+		keep = m.markLeaving(items, why)
+	}
+	for _, it := range items {
+		if it.Status != active || keep[it] {
+			continue
+		}
+		if err := adjustments.RemoveItem(m.Draft, it, why); err != nil {
+			return err
 		}
 	}
 	return nil
-}
-
-func (r *removal) checkVersion(res *Resource) error {
-	if !r.match.Sent || r.match.Within(res.Version, res.Version) {
-		return nil
-	}
-	return cmp.Or(r.match.Usable(), rules.Refuse(rules.Stale, "If-Match does not name the current version: read the resource again"))
 }

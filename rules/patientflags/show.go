@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"raflag/rules/adjustments"
+	"raflag/rules/internal/sameness"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
@@ -47,7 +48,7 @@ func (res *Resource) showPatientFlag(shown *schemas.Element, linked []string) (p
 	shown.Put("contained", showProvenance(provenance)).Set("status", active).Put("code", r4Kind)
 
 	for _, it := range res.members {
-		for _, note := range notesOf(it.stored) {
+		for _, note := range sameness.Notes(it.stored) {
 			// With this id, the note can be removed by itself.
 			note = toR4(note).Clone().Set("id", it.ID)
 			unlink(note, nil)
@@ -76,7 +77,7 @@ func (res *Resource) showAdjustment(shown *schemas.Element) (profile string) {
 	code, _ := showConcept(stored.Get("code"), nil)
 	finish(shown.Put("code", code))
 
-	category, paired := showConcept(categoryOf(stored), nhs.AdjustmentCategories)
+	category, paired := showConcept(sameness.Category(stored), nhs.AdjustmentCategories)
 	if leadCategories(shown, r4Kind, category); !paired {
 		return ""
 	}
@@ -133,7 +134,7 @@ func isAbsentDisplay(e *schemas.Element) bool {
 
 func (res *Resource) notes() (notes []*schemas.Element) {
 	for _, it := range res.members {
-		for _, note := range notesOf(it.stored) {
+		for _, note := range sameness.Notes(it.stored) {
 			notes = append(notes, toR4(note))
 		}
 	}
@@ -166,10 +167,10 @@ func showCommon(shown, stored *schemas.Element) {
 		}
 	}
 	shown.Put("language", toR4(stored.Get("language"))).Put("text", toR4(stored.Get("text")))
-	for _, extension := range details(stored) {
+	for _, extension := range sameness.Details(stored) {
 		shown.Put("extension", toR4(extension))
 	}
-	for _, contained := range otherContained(stored) {
+	for _, contained := range sameness.Contained(stored) {
 		shown.Put("contained", toR4(contained))
 	}
 }

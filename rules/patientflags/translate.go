@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"raflag/rules/adjustments"
+	"raflag/rules/internal/sameness"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
@@ -16,7 +17,11 @@ type addition struct {
 	stored *schemas.Element
 	notes  []*schemas.Element
 	list   adjustments.Kind
+	// body is stored with all the notes, so that references can be resolved in both.
+	body *schemas.Element
 }
+
+func (a *addition) isPatientFlag() bool { return a.stored.Type() == "Consent" }
 
 // translate returns nil if it finds a problem.
 func (t *translation) translate(sent *schemas.Element) *addition {
@@ -37,15 +42,12 @@ func (t *translation) translate(sent *schemas.Element) *addition {
 	t.common(a.stored, sent)
 	for _, extension := range sent.All("extension") {
 		// The patient Flag's links are derived from the record.
-		if derived := isPatientFlag(sent) && extension.Text("url") == flagDetail; !derived && !isNote(extension) {
+		if derived := isPatientFlag(sent) && extension.Text("url") == flagDetail; !derived && !sameness.IsNote(extension) {
 			a.stored.Put("extension", t.convert(extension))
 		}
 	}
-	seen := map[string]bool{}
-	for _, note := range notesOf(sent) {
-		if key := noteKey(note); !seen[key] {
-			seen[key], a.notes = true, append(a.notes, t.convert(note))
-		}
+	for _, note := range sameness.Notes(sent) {
+		a.notes = append(a.notes, t.convert(note))
 	}
 	t.contained(a.stored, sent)
 	if len(t.problems) > before {
@@ -197,6 +199,18 @@ func (t *translation) convert(sent *schemas.Element) *schemas.Element {
 		t.within(sent, &schemas.Error{Fault: schemas.Breach, Path: stowed.PathTo(left[0].At), Message: noPlace})
 	}
 	return converted
+}
+
+// items returns the STU3 resources that store the addition: one for each note, or
+// one with no note.
+func (a *addition) items(patient nhs.Number) (items []*schemas.Element) {
+	if len(a.notes) == 0 {
+		return []*schemas.Element{a.item(patient, nil)}
+	}
+	for _, note := range a.notes {
+		items = append(items, a.item(patient, note))
+	}
+	return items
 }
 
 // item returns the STU3 resource that stores the addition with a note, which may

@@ -1,6 +1,7 @@
 package patientflags
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -62,8 +63,8 @@ func (r *Record) gather() {
 	r.Flag = &Resource{Ref: r.derivedRef(), Version: 1, record: r}
 	r.subject = schemas.R4.New("Reference").Set("reference", "Patient/"+string(r.patient))
 	r.subject.Add("identifier").Set("system", nhs.NumberSystem).Set("value", string(r.patient))
-	// An identity takes time to work out, and most items have a code to themselves.
-	groups, uses := map[identity]*Resource{}, map[string]int{}
+	// A key takes time to work out, and most items have a code to themselves.
+	groups, uses := map[string]*Resource{}, map[string]int{}
 	for _, it := range r.stored {
 		uses[leastCode(it.stored)]++
 	}
@@ -83,16 +84,18 @@ func (r *Record) gather() {
 	}
 }
 
-func (r *Record) group(it item, groups map[identity]*Resource, mayRepeat bool) {
+func (r *Record) group(it item, groups map[string]*Resource, mayRepeat bool) {
 	group := &Resource{record: r}
 	if mayRepeat {
-		if id := it.identity(); groups[id] != nil {
-			group = groups[id]
-		} else if !id.alone {
-			groups[id] = group
+		// Free-text items mean what their notes say, so they are never shown as one.
+		if need := it.need(); !need.FreeText() {
+			key := need.Key()
+			group = cmp.Or(groups[key], group)
+			groups[key] = group
 		}
 	}
-	if group.add(it); it.active() && len(group.members) == 1 {
+	group.add(it)
+	if it.active() && len(group.members) == 1 {
 		group.Ref, r.Items = it.Ref, append(r.Items, group)
 	}
 }

@@ -21,6 +21,11 @@ type Write struct {
 	Patients []nhs.Number
 	// Entries are in the order sent. A bare resource is the only one.
 	Entries []*Entry
+	// InBundle is true of a transaction, and must be set for an entry of a batch.
+	// Such a write cannot bring back an item that was removed for a dissent.
+	InBundle bool
+
+	fullURLs map[string]bool // of the entries that add something
 }
 
 // An Entry adds or removes one resource. A Patient's does neither.
@@ -28,6 +33,10 @@ type Entry struct {
 	addition *addition
 	removal  *removal
 	path     string // in its Bundle, if it has one
+
+	replaces precondition
+	unless   []criterion // from If-None-Exist; nil if there is none
+	matched  bool
 }
 
 // ReadWrite translates a Flag, a Condition or a transaction Bundle. It returns
@@ -36,7 +45,10 @@ type Entry struct {
 func ReadWrite(sent *schemas.Element) (*Write, []error) {
 	w, p := &Write{}, &patientReader{translation: &translation{root: sent}}
 	if sent.Type() == "Bundle" {
-		w.Entries = p.readBundle(sent)
+		w.Entries, w.InBundle, w.fullURLs = p.readBundle(sent), true, map[string]bool{}
+		for i, entry := range sent.All("entry")[:len(w.Entries)] {
+			w.fullURLs[entry.Text("fullUrl")] = w.Entries[i].addition != nil
+		}
 	} else {
 		w.Entries = []*Entry{p.readResource(sent)}
 	}
@@ -44,6 +56,7 @@ func ReadWrite(sent *schemas.Element) (*Write, []error) {
 	if len(p.problems) == 0 {
 		for _, e := range w.Entries {
 			if e.addition != nil {
+				e.addition.finish(p.bundled)
 				p.rehearse(e.addition, w.Patients[0])
 			}
 		}
@@ -115,16 +128,45 @@ func (p *patientReader) readEntry(entry *schemas.Element) *Entry {
 	case "DELETE":
 		return &Entry{removal: p.readRemoval(entry.Get("request"))}
 	case "POST", "PUT":
+		replaces := p.readTarget(entry.Get("request"))
 		switch {
 		case resource == nil:
 			p.refuse(rules.Breach, entry, "needs a resource")
 		case resource.Type() != "Patient":
-			return p.readResource(resource)
+			read := p.readResource(resource)
+			read.replaces = replaces
+			return read
 		}
 	default:
 		p.refuse(rules.Breach, method, "must be POST, PUT or DELETE, not %s", schemas.Quote(method.Value()))
 	}
 	return &Entry{}
+}
+
+// readTarget reads the URL of a POST or a PUT. The guide's own examples name other
+// servers and types that do not exist, so almost any URL creates or merges. But an
+// operation or a search asks for something else, and must not store its body.
+func (p *patientReader) readTarget(request *schemas.Element) (replaces precondition) {
+	at := request.Get("url")
+	path, _, _ := strings.Cut(at.Value(), "?")
+	if unescaped, err := url.PathUnescape(path); err == nil {
+		path = unescaped
+	}
+	if strings.Contains(path, "$") || strings.Contains("/"+path+"/", "/_search/") {
+		p.refuse(rules.NotAllowed, at, "is %s, and a transaction takes only writes: send this entry in a batch", schemas.Quote(path))
+	}
+	if request.Text("method") == "PUT" {
+		replaces.ref, _ = schemas.ParseRef(path)
+		replaces.match = ifMatchOf(request)
+	}
+	return replaces
+}
+
+func ifMatchOf(request *schemas.Element) (match rules.IfMatch) {
+	if tag := request.Text("ifMatch"); tag != "" {
+		match = rules.IfMatch{Sent: true, Versions: []string{strings.Trim(strings.TrimPrefix(tag, "W/"), `"`)}}
+	}
+	return match
 }
 
 func (p *patientReader) readRemoval(request *schemas.Element) *removal {
@@ -153,9 +195,7 @@ func (p *patientReader) readRemoval(request *schemas.Element) *removal {
 	if r.patient != "" {
 		p.note(at, r.patient)
 	}
-	if tag := request.Text("ifMatch"); tag != "" {
-		r.match = rules.IfMatch{Sent: true, Versions: []string{strings.Trim(strings.TrimPrefix(tag, "W/"), `"`)}}
-	}
+	r.match = ifMatchOf(request)
 	// The guide's Bundle removes a record, and has nowhere to say why.
 	r.inBundle = true
 	return r

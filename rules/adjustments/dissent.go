@@ -1,0 +1,164 @@
+package adjustments
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"raflag/rules"
+	"raflag/rules/internal/sameness"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// This file is the one rule for dissent. It is worked out from the stored record,
+// so it holds for the records of earlier releases too.
+
+const patientDissent = "PatientDissent"
+
+// dissentCodes are the reasons that give the will of the patient, or of those who
+// decide for them.
+var dissentCodes = []string{patientDissent, "ProxyDissent", "BestInterest"}
+
+// Dissent returns the code of the reason for which a resource was removed, if
+// that was the will of the patient or of those who decide for them, or else "".
+// A reason that has no code but reads as a dissent counts as PatientDissent.
+func Dissent(removed *schemas.Element) string {
+	concept, comment := nhs.ReasonOf(removed)
+	codes := concept.All("coding.code")
+	for _, code := range codes {
+		if slices.Contains(dissentCodes, code.Value()) {
+			return code.Value()
+		}
+	}
+	if len(codes) == 0 && readsAsDissent(concept.Text("text")+"\n"+comment) {
+		return patientDissent
+	}
+	return ""
+}
+
+// IsDissent reports whether a removal for this reason would be a dissent.
+func (reason Reason) IsDissent() bool {
+	return slices.Contains(dissentCodes, reason.Code) || reason.Code == "" && readsAsDissent(reason.Comment)
+}
+
+func readsAsDissent(text string) bool {
+	text = strings.Join(strings.Fields(strings.ReplaceAll(strings.ToLower(text), "-", " ")), " ")
+	hasAny := func(words ...string) bool {
+		return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(text, word) })
+	}
+	return hasAny("dissent", "opted out") || hasAny("consent") && hasAny("withdrew", "withdrawn", "declined", "refused")
+}
+
+// dissent is [Dissent], and also knows that withdrawing a STU3 Consent is a
+// dissent even with no reason.
+func (r removal) dissent() string {
+	concept, comment := nhs.ReasonOf(r.resource)
+	unexplained := concept == nil && comment == ""
+	if unexplained && r.Type == "Consent" && !StandsIn(r.resource) && r.extent() != routine {
+		return patientDissent
+	}
+	return Dissent(r.resource)
+}
+
+// A Closure is the dissent that has closed a record. Nothing can be added to the
+// record until consent is given again.
+type Closure struct {
+	Code string // PatientDissent, ProxyDissent or BestInterest
+	Time time.Time
+}
+
+// Closed returns the dissent that has closed a record, or nil if it is open. It
+// takes all the record's current resources, removed ones too, in any order.
+//
+// A record is closed if nothing in it is active, and its last removal as a whole
+// was a dissent.
+func Closed(items []*rules.Item) (*Closure, error) {
+	if slices.ContainsFunc(items, isActive) {
+		return nil, nil
+	}
+	removals, err := removalsIn(items)
+	if err != nil {
+		return nil, err
+	}
+	// Once a record has a Consent, that speaks for every whole removal. The items'
+	// own reasons count only for the time before the first Consent.
+	firstConsent := slices.IndexFunc(removals, func(r removal) bool { return r.Type == "Consent" })
+	for _, r := range slices.Backward(removals) {
+		underConsent := firstConsent >= 0 && r.ended.compare(removals[firstConsent].began) >= 0
+		switch {
+		case r.Type != "Consent" && underConsent, !r.tookWholeRecord(items):
+		case r.Type == "Consent" && r.wasError():
+			// That consent was never really given, so what stood before it stands again.
+		case r.dissent() != "":
+			return &Closure{r.dissent(), r.ended.time}, nil
+		default:
+			return nil, nil
+		}
+	}
+	return nil, nil
+}
+
+// checkOpen is the gate that every new Flag, Condition and List passes, whichever
+// door it came through.
+func (r record) checkOpen() error {
+	if len(r.All("Consent", active)) > 0 {
+		return nil
+	}
+	if len(r.All("Consent", inactive)) > 0 {
+		return rules.Refuse(rules.NoConsent, "the patient's Consent has been withdrawn: nothing can be added until a new one is active")
+	}
+	closure, err := Closed(r.Items())
+	if closure != nil {
+		return rules.Refuse(rules.NoConsent, "the patient's record was removed for a dissent: nothing can be added until a Consent is active")
+	}
+	return err
+}
+
+// ItemDissents are the items of a record that were removed one at a time for a
+// dissent, and have not been recorded again since.
+type ItemDissents struct{ needs []sameness.Need }
+
+// FindItemDissents takes all a record's current resources, removed ones too.
+func FindItemDissents(items []*rules.Item) (ItemDissents, error) {
+	removals, err := removalsIn(items)
+	var found ItemDissents
+	for _, r := range removals {
+		if r.dissent() == "" || r.tookWholeRecord(items) {
+			continue
+		}
+		need := needOf(r.resource, KindOf(r.Item))
+		recordedAgain := func(it *rules.Item) bool {
+			resource, err := it.Resource()
+			return err == nil && it.Type == r.Type && momentOf(it, resource, created).compare(r.ended) > 0 && need.Is(needOf(resource, KindOf(it)))
+		}
+		if !slices.ContainsFunc(items, recordedAgain) {
+			found.needs = append(found.needs, need)
+		}
+	}
+	return found, err
+}
+
+// Forbid reports whether a Flag, or a Condition of a kind, is one of them.
+func (d ItemDissents) Forbid(resource *schemas.Element, kind Kind) bool {
+	return len(d.needs) > 0 && slices.ContainsFunc(d.needs, needOf(resource, kind).Is)
+}
+
+// checkNotConsent refuses an item, root or within it, whose code is that of
+// consent given or declined. Staff would read it as a need, and a patient who has
+// declined would seem to have a record.
+func checkNotConsent(root, resource *schemas.Element) error {
+	if !isItem(resource.Type()) {
+		return nil
+	}
+	for _, code := range resource.All("code.coding.code") {
+		switch code.Value() {
+		case nhs.ConsentGiven:
+			return rules.RefuseAt(rules.NotAllowed, root.PathTo(code), "means that consent was given, which is not a need: send a Consent")
+		case nhs.ConsentDeclined:
+			return rules.RefuseAt(rules.NotAllowed, root.PathTo(code),
+				"means that consent was declined, which is not a need: remove the record with the reason %s", patientDissent)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,161 @@
+package patientflags
+
+import (
+	"cmp"
+	"maps"
+	"net/url"
+	"slices"
+
+	"raflag/rules"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// A precondition is the ifMatch of a PUT entry. The entry still creates or
+// merges, but only if the resource in its URL is as the sender last saw it.
+type precondition struct {
+	ref   schemas.Ref
+	match rules.IfMatch
+}
+
+func (p precondition) check(before *Record) error {
+	if !p.match.Sent {
+		return nil
+	}
+	res, err := before.Find(p.ref)
+	if err != nil {
+		return errStale
+	}
+	return checkVersion(p.match, res)
+}
+
+var errStale = rules.Refuse(rules.Stale, "If-Match does not name the current version: read the resource again")
+
+func checkVersion(match rules.IfMatch, res *Resource) error {
+	if !match.Sent || match.Within(res.Version, res.Version) {
+		return nil
+	}
+	return cmp.Or(match.Usable(), errStale)
+}
+
+// A criterion is one parameter of If-None-Exist. Any of its tokens may match.
+type criterion struct {
+	tokensOf func(shown *schemas.Element) []rules.Token
+	wanted   []rules.Token
+}
+
+// criteria are the parameters that If-None-Exist takes, beside the patient. Each
+// gives its values in a resource as R4 shows it.
+var criteria = map[string]func(shown *schemas.Element) []rules.Token{
+	"_id":             func(shown *schemas.Element) []rules.Token { return []rules.Token{{Value: shown.ID()}} },
+	"status":          func(*schemas.Element) []rules.Token { return []rules.Token{{Value: active}} },
+	"clinical-status": tokensAt("clinicalStatus.coding", "code"),
+	"code":            tokensAt("code.coding", "code"),
+	"category":        tokensAt("category.coding", "code"),
+	"identifier":      tokensAt("identifier", "value"),
+}
+
+func tokensAt(path, value string) func(*schemas.Element) []rules.Token {
+	return func(shown *schemas.Element) (tokens []rules.Token) {
+		for _, e := range shown.All(path) {
+			tokens = append(tokens, rules.Token{System: e.Text("system"), Value: e.Text(value)})
+		}
+		return tokens
+	}
+}
+
+// OnlyIfAbsent makes an entry add nothing if the record has a match for the query
+// of an If-None-Exist. Only the same kind of resource can match: the patient Flag,
+// an adjustment or a Condition. A parameter that it does not know is refused,
+// since ignoring one could match the wrong item and leave a need unrecorded.
+func (w *Write) OnlyIfAbsent(entry int, query url.Values) error {
+	e := w.Entries[entry]
+	if e.addition == nil {
+		return nil
+	}
+	if patient, err := rules.Patient(query); err != nil || patient != "" && patient != w.Patients[0] {
+		return cmp.Or(err, rules.Refuse(rules.BadParameter, "the patient must be the resource's"))
+	}
+	e.unless = []criterion{}
+	for _, name := range slices.Sorted(maps.Keys(query)) {
+		if slices.Contains(rules.PatientParameters, name) {
+			continue
+		}
+		if criteria[name] == nil {
+			return rules.Refuse(rules.BadParameter, "the parameter %s is not supported here", schemas.Quote(name))
+		}
+		for _, value := range query[name] {
+			wanted := rules.ParseTokens(value)
+			for i, token := range wanted {
+				if token.Value == "" {
+					return rules.Refuse(rules.BadParameter, "the parameter %s has no value", name)
+				}
+				if token.Value == nhs.FlagCategory { // the guide's searches use STU3's code
+					wanted[i] = rules.Token{Value: recordKind.R4, AnySystem: true}
+				}
+			}
+			e.unless = append(e.unless, criterion{criteria[name], wanted})
+		}
+	}
+	return nil
+}
+
+// Matched reports whether the entry added nothing because of If-None-Exist, when
+// it last ran.
+func (e *Entry) Matched() bool { return e.matched }
+
+// findExisting returns what the entry's If-None-Exist matches, or nil. It looks at
+// the record as it is now, with what the write's earlier entries have added.
+func (m *merger) findExisting(e *Entry) (*rules.Item, error) {
+	e.matched = false
+	if e.unless == nil {
+		return nil, nil
+	}
+	shown, err := m.shown()
+	if err != nil {
+		return nil, err
+	}
+	var found []*Resource
+	for _, s := range shown {
+		if s.StoredType() == e.addition.stored.Type() && !slices.ContainsFunc(e.unless, s.fails) {
+			found = append(found, s.Resource)
+		}
+	}
+	switch len(found) {
+	case 0:
+		return nil, nil
+	case 1:
+		e.matched = true
+		return &rules.Item{Ref: found[0].Ref}, nil
+	}
+	return nil, rules.Refuse(rules.Ambiguous, "If-None-Exist matches %d active resources, so nothing was created: narrow it", len(found))
+}
+
+// A candidate is a resource that If-None-Exist could match.
+type candidate struct {
+	*Resource
+	shown *schemas.Element
+}
+
+func (c candidate) fails(want criterion) bool {
+	return !slices.ContainsFunc(want.tokensOf(c.shown), func(has rules.Token) bool {
+		return slices.ContainsFunc(want.wanted, func(token rules.Token) bool { return token.Matches(has) })
+	})
+}
+
+// shown returns the record as it stands, without what is leaving. Each resource
+// is translated once, however many entries ask.
+func (m *merger) shown() ([]candidate, error) {
+	record, err := View(slices.DeleteFunc(m.Items(), m.isLeaving))
+	if err != nil {
+		return nil, err
+	}
+	var candidates []candidate
+	for _, res := range record.Resources() {
+		if m.translated[res.Ref] == nil {
+			m.translated[res.Ref] = res.Show()
+		}
+		candidates = append(candidates, candidate{res, m.translated[res.Ref]})
+	}
+	return candidates, nil
+}
