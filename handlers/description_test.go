@@ -51,7 +51,7 @@ func TestOpenAPIIsTrueToTheRouter(t *testing.T) {
 			require.True(t, strings.HasSuffix(path, r.Path), "%s is shadowed by %s", path, r.Path)
 		}
 	}
-	for _, a := range s.rest.APIs {
+	for _, a := range s.rest.APIs() {
 		for _, r := range a.Routes {
 			routed = append(routed, r.Method+" "+a.Base+r.Path)
 		}
@@ -75,7 +75,7 @@ var interactions = map[string][]string{
 func TestCapabilityStatementIsTrueToTheRouter(t *testing.T) {
 	s := newBareServer()
 	types := strings.Fields("Consent Flag Condition List Schedule Slot Appointment Patient Practitioner Location Organization HealthcareService Task Subscription")
-	for _, a := range s.rest.APIs {
+	for _, a := range s.rest.APIs() {
 		if reached(s, http.MethodGet, a.Base+"/metadata") == nil {
 			require.True(t, a.Base == "" || a.Name == "admin", a.Name)
 			continue
@@ -96,7 +96,7 @@ func TestCapabilityStatementIsTrueToTheRouter(t *testing.T) {
 				for _, request := range requests {
 					method, path, _ := strings.Cut(strings.Replace(request, "/T", "/"+resourceType, 1), " ")
 					template, _, _ := strings.Cut(path, "?")
-					if r := reached(s, method, a.Base+fillVariables.Replace(path)); r != nil && r.Path == template && !r.IDInQuery {
+					if r := reached(s, method, a.Base+fillVariables.Replace(path)); r != nil && r.Path == template && !r.Unlisted {
 						routed = append(routed, resourceType+" "+code)
 					}
 				}
@@ -110,7 +110,7 @@ func TestCapabilityStatementIsTrueToTheRouter(t *testing.T) {
 			}
 			require.True(t, reached(s, http.MethodGet, path) != nil || reached(s, http.MethodPost, path) != nil, path)
 		}
-		if !a.CurrentOnly {
+		if a.Release == schemas.STU3 {
 			require.Equal(t, rest.SystemHistory, reached(s, http.MethodGet, a.Base+"/_history").Interaction)
 		}
 	}
@@ -129,9 +129,9 @@ func TestR4RoutesSayWhatScopesTheyNeed(t *testing.T) {
 }
 
 func TestOpenAPISaysWhereAVersionIsNeeded(t *testing.T) {
-	text, err := newBareServer().rest.OpenAPI()
-	require.NoError(t, err)
-	document, err := openapi3.NewLoader().LoadFromData(text)
+	answer := httptest.NewRecorder()
+	newBareServer().ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/openapi.json", nil))
+	document, err := openapi3.NewLoader().LoadFromData(answer.Body.Bytes())
 	require.NoError(t, err)
 	for path, versioned := range map[string]bool{"/STU3/Flag/{id}": true, "/STU3/Subscription/{id}": false} {
 		item := document.Paths.Value(path)
@@ -142,15 +142,15 @@ func TestOpenAPISaysWhereAVersionIsNeeded(t *testing.T) {
 }
 
 func TestEverySpineCodeHasADisplay(t *testing.T) {
-	for _, a := range newBareServer().rest.APIs {
+	for _, a := range newBareServer().rest.APIs() {
 		for reason, row := range a.Outcomes.Codes {
-			require.True(t, a.Outcomes.System == "" || nhs.SpineDisplay(row.Spine) != "", "%s: %s", a.Name, reason)
+			require.True(t, a.Outcomes.System == "" || nhs.SpineDisplay(row.Detail) != "", "%s: %s", a.Name, reason)
 		}
 	}
 }
 
 func TestEveryAPIAnswersEveryReason(t *testing.T) {
-	for _, a := range newBareServer().rest.APIs {
+	for _, a := range newBareServer().rest.APIs() {
 		for _, reason := range []rules.Reason{rules.Malformed, rules.UnsupportedMedia, rules.BadRequest, rules.BadStructure, rules.Invalid, rules.Breach} {
 			require.Contains(t, a.Outcomes.Codes, reason, a.Name)
 		}

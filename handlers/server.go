@@ -9,8 +9,14 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"raflag/handlers/internal/accesslog"
+	"raflag/handlers/internal/bundles"
+	"raflag/handlers/internal/describe"
+	"raflag/handlers/internal/kit"
 	"raflag/handlers/internal/notify"
 	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/searches"
+	"raflag/handlers/internal/signin"
 	"raflag/handlers/token"
 	"raflag/internal/codelists"
 	"raflag/repository"
@@ -54,24 +60,45 @@ type Config struct {
 // A Server is an [http.Handler] for every API.
 type Server struct {
 	Config
-	rest     *rest.Server
-	handler  http.Handler
-	notifier *notify.Notifier
+	rest      *rest.Server
+	accessLog *accesslog.Log
+	handler   http.Handler
+	notifier  *notify.Notifier
 }
 
 // New returns a Server.
 func New(c Config) *Server {
-	s := &Server{Config: c}
-	// A server that has no repository can still describe itself.
-	repo := cmp.Or(c.Repository, &repository.Repository{})
-	feed := repo.Feed()
+	s := &Server{Config: c, accessLog: accesslog.New(c.AuditLog, c.Log, c.Metrics)}
 	s.rest = rest.New(rest.Config{
-		Repository: c.Repository, Feed: feed, Tokens: c.Tokens, Log: c.Log, Now: c.Now, Version: c.Version,
-		BaseURL: c.BaseURL, ASID: c.ASID, UnsignedTokens: c.UnsignedTokens, AccessLog: c.AuditLog, Metrics: c.Metrics,
-		CORS: len(c.CORSOrigins) > 0,
-	}, s.assemble(repo.State(), feed, offers(c))...)
+		Tokens: c.Tokens, UnsignedTokens: c.UnsignedTokens, BaseURL: c.BaseURL,
+		Now: c.Now, Log: c.Log, AccessLog: s.accessLog, Metrics: c.Metrics,
+	})
+	k := s.newKit()
+	s.rest.Mount(s.assemble(k, offers(c, k))...)
 	s.handler = allowing(c.CORSOrigins, s.rest)
 	return s
+}
+
+// newKit makes the parts that the APIs share.
+func (s *Server) newKit() kit.Kit {
+	// A server that has no repository can still describe itself.
+	repo := cmp.Or(s.Repository, &repository.Repository{})
+	described := describe.Config{Version: s.Version, BaseURL: s.BaseURL, Started: s.Now(), CORS: len(s.CORSOrigins) > 0, APIs: s.rest.APIs}
+	if s.clients() != nil {
+		described.TokenPath = signin.TokenPath
+	}
+	return kit.Kit{
+		Repository: repo, Feed: repo.Feed(), Records: searches.NewRecords(repo),
+		Bundles: bundles.NewRunner(s.rest), Describer: describe.New(described), ASID: s.ASID,
+	}
+}
+
+// clients returns the register of those that can sign in, or nil.
+func (s *Server) clients() *token.Clients {
+	if s.Tokens == nil {
+		return nil
+	}
+	return s.Tokens.Clients()
 }
 
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.handler.ServeHTTP(w, r) }

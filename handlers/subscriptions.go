@@ -5,8 +5,8 @@ import (
 	"net/url"
 	"slices"
 
+	"raflag/handlers/internal/accesslog"
 	"raflag/handlers/internal/notify"
-	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/subscriptions"
 	"raflag/repository"
 )
@@ -71,7 +71,7 @@ func (s *Server) newNotifier(register *notify.Register, topics map[string]*subsc
 // endpoint's path and query, which may be secret.
 func (s *Server) logNotification(to *notify.Subscription, change *notify.Change) {
 	endpoint, _ := url.Parse(to.Channel.Endpoint) // the allow list has passed it
-	s.rest.LogAccess(rest.Access{
+	s.accessLog.Write(accesslog.Line{
 		Time: s.Now().UTC(), User: to.Owner.User, Organisation: to.Owner.Organisation, System: to.Owner.System,
 		Address: endpoint.Host, Method: "NOTIFY", Path: "Subscription/" + to.ID,
 		Patients: []string{change.Patient}, Records: []string{change.Record},

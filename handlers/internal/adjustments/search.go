@@ -6,7 +6,9 @@ import (
 	"net/url"
 	"slices"
 
+	"raflag/handlers/internal/reads"
 	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/searches"
 	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
@@ -15,7 +17,7 @@ import (
 )
 
 func searchParameters(resourceType string) []rest.Parameter {
-	parameters := append(slices.Clone(rest.RecordParameters),
+	parameters := append(slices.Clone(searches.RecordParameters),
 		rest.Parameter{Name: "status", Kind: "token", About: "active or inactive; current and retired mean the same"},
 		rest.Parameter{Name: "category", Kind: "token", About: "A category. The record's own (NRAF, RAFlag) matches everything"},
 		rest.Parameter{Name: "code", Kind: "token", About: "A code. The List's own (1094391000000102) matches everything"})
@@ -47,7 +49,7 @@ func thresholds(_ url.Values, s adjustments.Search, items []*rules.Item) ([]*rul
 
 // searchRoute searches patients' resources of a stored type, and serves the
 // matches under a path.
-func searchRoute(path, resourceType string, choose selection, show rest.View) rest.Route {
+func (t table) searchRoute(path, resourceType string, choose selection, show reads.View) rest.Route {
 	return rest.Route{
 		Method: http.MethodGet, Path: "/" + path, Summary: "Search the " + path + " resources of one patient, or of several",
 		Resource: resourceType, Interaction: rest.Search, Parameters: searchParameters(resourceType),
@@ -56,7 +58,7 @@ func searchRoute(path, resourceType string, choose selection, show rest.View) re
 			if err != nil {
 				return rest.Reply{}, err
 			}
-			items, err := candidates(c, search, resourceType)
+			items, err := candidates(c, t.store, t.records, search, resourceType)
 			if err != nil {
 				return rest.Reply{}, err
 			}
@@ -64,53 +66,28 @@ func searchRoute(path, resourceType string, choose selection, show rest.View) re
 			if err != nil {
 				return rest.Reply{}, err
 			}
-			return c.Searchset(path, show, found, nil)
+			return searches.Answer(c, t.store, searches.Results{Matches: found, Show: show, Path: path})
 		},
 	}
 }
 
 // candidates reads, from one snapshot, all that a search may select.
-func candidates(c *rest.Call, search adjustments.Search, resourceType string) ([]*rules.Item, error) {
+func candidates(c *rest.Call, store repository.Reader, all *searches.Records, search adjustments.Search, resourceType string) ([]*rules.Item, error) {
 	keys := make([]string, len(search.Patients))
 	for i, patient := range search.Patients {
 		keys[i] = adjustments.RecordKey(patient)
 	}
 	if search.List == "" {
-		return c.Records(keys, resourceType)
+		return all.Read(c, keys, resourceType)
 	}
 	if len(keys) == 0 {
-		lists, err := c.Source().Get(schemas.Ref{Type: "List", ID: search.List})
+		lists, err := records.NewSource(c.Context, store).Get(schemas.Ref{Type: "List", ID: search.List})
 		if len(lists) == 0 {
 			return nil, err
 		}
 		keys = []string{lists[0].Record}
 	}
-	return c.Records(keys, "") // the List is needed too
-}
-
-// existing reads If-None-Exist. Only what is active can match, so that a need
-// that has returned is recorded again.
-func existing(usual adjustments.Kind) rest.Matcher {
-	return func(c *rest.Call, criteria url.Values, sent *schemas.Element) (func(*rules.Draft) ([]*rules.Item, error), error) {
-		search, err := adjustments.ParseExisting(criteria, sent)
-		if err != nil {
-			return nil, err
-		}
-		kind, err := kindSought(criteria, usual)
-		if err != nil {
-			return nil, err
-		}
-		selects, err := rest.Selector(criteria)
-		return func(d *rules.Draft) ([]*rules.Item, error) {
-			found, err := search.Existing(d, sent.Type(), kind)
-			found = slices.DeleteFunc(found, func(it *rules.Item) bool { return !selects(it) })
-			// A bare Condition at a List's path is answered with its List.
-			if len(found) == 1 && sent.Type() != c.Route.Resource {
-				found = slices.DeleteFunc(liveOnly(d.All("List", "")), func(l *rules.Item) bool { return adjustments.KindOf(l) != adjustments.KindOf(found[0]) })
-			}
-			return found, err
-		}, err
-	}
+	return all.Read(c, keys, "") // the List is needed too
 }
 
 func liveOnly(items []*rules.Item) []*rules.Item {
@@ -118,9 +95,9 @@ func liveOnly(items []*rules.Item) []*rules.Item {
 }
 
 // wholeRecord serves $rarecord.
-func wholeRecord(c *rest.Call) (rest.Reply, error) {
+func wholeRecord(c *rest.Call, store repository.Reader) (rest.Reply, error) {
 	patient, patientErr := rules.Patient(c.Query)
-	at, atErr := c.TimeParameter("_at")
+	at, atErr := searches.Time(c.Query, "_at")
 	if err := cmp.Or(patientErr, atErr); err != nil {
 		return rest.Reply{}, err
 	}
@@ -133,13 +110,13 @@ func wholeRecord(c *rest.Call) (rest.Reply, error) {
 		err      error
 	)
 	if c.Query.Has("_at") {
-		versions, err = repository.AsOf(c.Context, c.Repository, adjustments.Types, string(patient), at.Last)
+		versions, err = repository.AsOf(c.Context, store, adjustments.Types, string(patient), at.Last)
 	} else {
-		versions, err = c.Repository.Members(c.Context, adjustments.RecordKey(patient), "")
+		versions, err = store.Members(c.Context, adjustments.RecordKey(patient), "")
 	}
 	if err != nil {
 		return rest.Reply{}, err
 	}
 	c.Touched.Record(adjustments.RecordKey(patient))
-	return c.Searchset("", rest.AsStored, liveOnly(records.InOrder(versions)), nil)
+	return searches.Answer(c, store, searches.Results{Matches: liveOnly(records.InOrder(versions)), Show: reads.AsStored})
 }

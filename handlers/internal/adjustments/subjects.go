@@ -4,27 +4,28 @@ import (
 	"strings"
 
 	"raflag/handlers/internal/rest"
+	"raflag/rules"
 	"raflag/rules/adjustments"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
 
-// subjects notes the patient of the body, and of each record that was reached or
+// noteAsked notes the patient of the body, and of each record that was reached or
 // asked for.
-func subjects(c *rest.Call, refused bool) {
-	bodies := []*schemas.Element{c.Sent()}
+func noteAsked(c *rest.Call, source rules.Source, refused bool) {
+	bodies := []*schemas.Element{c.Body.Sent()}
 	if refused {
 		// A Bundle that is refused whole has not run all of its entries.
-		bodies = append(bodies, c.Sent().All("entry.resource")...)
+		bodies = append(bodies, c.Body.Sent().All("entry.resource")...)
 	}
 	for _, body := range bodies {
 		if patient, err := adjustments.PatientOf(body); err == nil {
 			c.Touched.Patient(patient)
 		}
 	}
-	// Strangers do not get to make the server look things up.
+	// The server looks nothing up for a caller whom it cannot identify.
 	if refused && c.Actor.User != "" {
-		found, _ := c.Source().Get(askedFor(c)) // the refusal stands, whatever the error
+		found, _ := source.Get(askedFor(c)) // the refusal stands, whatever the error
 		for _, it := range found {
 			c.Touched.Owner(it)
 		}
@@ -40,7 +41,7 @@ func subjects(c *rest.Call, refused bool) {
 // do so plainly.
 func askedFor(c *rest.Call) (ref schemas.Ref) {
 	switch {
-	case c.Route.IDInQuery:
+	case idInQuery(c.Route):
 		id, _ := listID(c)
 		return schemas.Ref{Type: "List", ID: id}
 	case strings.HasPrefix(c.Route.Path, "/"+thresholdPath+"/"):

@@ -5,8 +5,13 @@ import (
 	"net/http"
 	"time"
 
+	"raflag/handlers/internal/kit"
 	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/searches"
 	"raflag/handlers/internal/spine"
+	"raflag/handlers/internal/subjects"
+	"raflag/handlers/internal/writes"
+	"raflag/repository"
 	"raflag/rules/diary"
 )
 
@@ -18,26 +23,30 @@ const (
 )
 
 // AdminAPI loads diaries.
-func AdminAPI() *rest.API {
+func AdminAPI(k kit.Kit) *rest.API {
 	return &rest.API{
 		Name: "admin", Title: "Administration", Base: "/admin",
 		Routes: []rest.Route{{
 			Method: http.MethodPost, Path: "/diary", Summary: "Load a diary from a collection Bundle",
-			Takes: []string{"Bundle"}, Scopes: []rest.Scope{rest.SystemWrite}, BodyLimit: rest.LargestBody, Serve: loadDiary,
+			Takes: []string{"Bundle"}, Guard: rest.Scopes{rest.SystemWrite}, BodyLimit: rest.LargestBody,
+			Serve: func(c *rest.Call) (rest.Reply, error) { return loadDiary(c, k.Repository) },
 		}},
-		Identify: rest.ClientActor,
-		Outcomes: spine.Outcomes,
+		Identify:    rest.ClientActor,
+		AdjustActor: spine.SessionUser,
+		Subjects:    subjects.Finder{Store: k.Repository}.Note,
+		Vital:       searches.NamesPatient,
+		Outcomes:    spine.Outcomes,
 	}
 }
 
-func loadDiary(c *rest.Call) (rest.Reply, error) {
+func loadDiary(c *rest.Call, repo *repository.Repository) (rest.Reply, error) {
 	c.AllowTime(loadTime)
-	sent, err := c.Resource()
+	sent, err := c.Body.Resource()
 	if err != nil {
 		return rest.Reply{}, err
 	}
 	// Before the write, so that a corrected NHS number is logged with the old one.
-	source := c.Source()
+	source := sourceOf(c, repo)
 	noteMentions(c, source, sent)
 	loading, err := diary.Load(source, sent)
 	if err != nil {
@@ -48,15 +57,15 @@ func loadDiary(c *rest.Call) (rest.Reply, error) {
 			c.Touched.Record(run[0].Record)
 		}
 	}
-	if err := c.Writer().Load(c.Context, loading); err != nil {
+	if err := writes.Writer(c, repo).Load(c.Context, loading); err != nil {
 		return rest.Reply{}, err
 	}
 
-	outcome := c.Done("RESOURCE_UPDATED")
+	outcome := c.API.Done("RESOURCE_UPDATED")
 	outcome.Set("issue.diagnostics", fmt.Sprintf("%d resources loaded, of which %d keep their booking or cancellation",
 		loading.Resources, len(loading.Kept)))
 	for _, ref := range loading.Kept[:min(len(loading.Kept), keptNamed)] {
-		c.AddIssue(outcome, "warning", "business-rule", "RESOURCE_UPDATED").
+		c.API.AddIssue(outcome, "warning", "business-rule", "RESOURCE_UPDATED").
 			Set("diagnostics", ref.String()+" keeps its stored status and times: a load undoes no booking and no cancellation")
 	}
 	return rest.OK(outcome), nil

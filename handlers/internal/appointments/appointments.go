@@ -6,33 +6,43 @@ import (
 	"net/http"
 	"slices"
 
+	"raflag/handlers/internal/reads"
 	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/searches"
+	"raflag/handlers/internal/writes"
+	"raflag/internal/records"
+	"raflag/repository"
 	"raflag/rules"
 	"raflag/rules/diary"
 	"raflag/schemas"
 )
 
+// sourceOf returns what the diary's rules read during a call.
+func sourceOf(c *rest.Call, store repository.Reader) rules.Source {
+	return records.NewSource(c.Context, store)
+}
+
 // A search runs one of the diary's searches on a source.
 type search func(*rest.Call, rules.Source) (diary.Result, error)
 
 // diarySearch is a search route of GP Connect or NHS Booking.
-func diarySearch(path, resourceType, summary string, show rest.View, find search, parameters ...rest.Parameter) rest.Route {
+func diarySearch(store repository.Reader, path, resourceType, summary string, show reads.View, find search, parameters ...rest.Parameter) rest.Route {
 	return rest.Route{
 		Method: http.MethodGet, Path: path, Summary: summary, Resource: resourceType, Interaction: rest.Search,
-		Parameters: append(parameters, rest.IDParameter, rest.LastUpdatedParameter, rest.SortParameter),
+		Parameters: append(parameters, searches.IDParameter, searches.LastUpdatedParameter, searches.SortParameter),
 		Serve: func(c *rest.Call) (rest.Reply, error) {
-			selects, err := rest.Selector(c.Query)
+			selects, err := searches.Selector(c.Query)
 			if err != nil {
 				return rest.Reply{}, err
 			}
-			result, err := find(c, selecting{c.Source(), resourceType, selects})
+			result, err := find(c, selecting{sourceOf(c, store), resourceType, selects})
 			if err != nil {
 				return rest.Reply{}, err
 			}
-			if err := c.Ignore(result.Ignored); err != nil {
+			if err := searches.Ignore(c, result.Ignored); err != nil {
 				return rest.Reply{}, err
 			}
-			return c.Searchset("", show, result.Matches, result.Includes)
+			return searches.Answer(c, store, searches.Results{Matches: result.Matches, Includes: result.Includes, Show: show})
 		},
 	}
 }
@@ -52,22 +62,21 @@ func (s selecting) Find(f rules.Find) ([]*rules.Item, error) {
 
 // cancelRoute is the update of an Appointment. Its body repeats the whole
 // Appointment, so no fixed limit on that could let every one be cancelled.
-func cancelRoute(plan rest.Planner, show rest.View) rest.Route {
+func cancelRoute(repo *repository.Repository, plan writes.Planner, show reads.View) rest.Route {
 	// growth allows for XML, and for a client that indents.
 	const mebibyte, growth = 1 << 20, 3
 
-	route := rest.UpdateRoute("Appointment", "Appointment", "Cancel an Appointment", plan, show)
+	route := writes.Update("Appointment", "Appointment", "Cancel an Appointment", plan, show).On(repo)
 	update := route.Serve
 	route.Serve = func(c *rest.Call) (rest.Reply, error) {
 		if r := c.Request; r.ContentLength < 0 || r.ContentLength > mebibyte || r.Header.Get("Content-Encoding") != "" {
 			ref := schemas.Ref{Type: "Appointment", ID: c.Variable("id")}
-			stored, err := diary.Read(c.Source(), ref)
+			stored, err := diary.Read(sourceOf(c, repo), ref)
 			if err != nil {
 				return rest.Reply{}, err
 			}
 			if it := stored[ref]; it != nil {
-				widened := *c.Route
-				widened.BodyLimit, c.Route = (1+growth*len(it.JSON)/mebibyte)*mebibyte, &widened
+				c.Body.Limit = (1 + growth*len(it.JSON)/mebibyte) * mebibyte
 			}
 		}
 		return update(c)

@@ -12,16 +12,40 @@ import (
 )
 
 // sspHeaders are those that the Spine Secure Proxy passes on.
-func sspHeaders() []rest.HeaderRule {
+func sspHeaders(asid string) []rest.HeaderRule {
 	return append(rest.Required(
-		rest.UUIDHeader("Ssp-TraceID"), rest.NumberHeader("Ssp-From"), rest.AddresseeHeader("Ssp-To"), rest.InteractionHeader("Ssp-InteractionID"),
+		rest.UUIDHeader("Ssp-TraceID"), rest.NumberHeader("Ssp-From"), spine.AddresseeHeader("Ssp-To", asid), spine.InteractionHeader(interactionHeader),
 	), rest.CommonHeaders...)
+}
+
+const interactionHeader = "Ssp-InteractionID"
+
+// named returns a route that a request must name by one of some interaction ids.
+func named(r rest.Route, ids ...string) rest.Route {
+	r.Headers = rest.Required(spine.InteractionHeader(interactionHeader, ids...))
+	return r
+}
+
+// An interaction is a row of an API's table of routes.
+type interaction struct {
+	id    string
+	scope rest.Scope
+	route rest.Route
+}
+
+// routesOf returns the routes of a table whose ids all start with a prefix.
+func routesOf(prefix string, table []interaction) []rest.Route {
+	routes := make([]rest.Route, len(table))
+	for i, row := range table {
+		routes[i] = named(row.route.Needs(row.scope), prefix+row.id)
+	}
+	return routes
 }
 
 // appointmentActor checks the claims of GP Connect and NHS Booking. Only the
 // latter may leave out the practitioner.
-func appointmentActor(needsPractitioner bool) func(*rest.Call) (rules.Actor, error) {
-	return func(c *rest.Call) (actor rules.Actor, err error) {
+func appointmentActor(needsPractitioner bool) rest.Identify {
+	return func(c rest.Credentials) (actor rules.Actor, err error) {
 		t := c.Token
 		if err := cmp.Or(spine.CheckClaims(c, true), c.CheckAudience()); err != nil {
 			return actor, err
@@ -32,7 +56,7 @@ func appointmentActor(needsPractitioner bool) func(*rest.Call) (rules.Actor, err
 		if t.RequestedScope == "" {
 			return actor, rest.LacksClaim("requested_scope")
 		}
-		actor = rules.Actor{User: t.Subject, System: c.Request.Header.Get("Ssp-From")}
+		actor = rules.Actor{User: t.Subject, System: c.Header.Get("Ssp-From")}
 
 		if _, err := claimResource("requesting_device", t.Device, "Device", "identifier", "model", "version"); err != nil {
 			return actor, err

@@ -3,9 +3,15 @@ package appointments
 import (
 	"slices"
 
+	"raflag/handlers/internal/kit"
+	"raflag/handlers/internal/reads"
 	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/searches"
 	"raflag/handlers/internal/spine"
+	"raflag/handlers/internal/subjects"
+	"raflag/handlers/internal/writes"
 	"raflag/internal/records"
+	"raflag/repository"
 	"raflag/rules"
 	"raflag/rules/diary"
 	"raflag/rules/gpconnect"
@@ -34,18 +40,18 @@ var gpConnectCodes = spine.Outcomes.Codes.With(rest.Codes{
 
 // GPConnectAPI is GP Connect 1.2.7. With bodyVersion, a cancellation's
 // meta.versionId may stand in for If-Match.
-func GPConnectAPI(bodyVersion bool) *rest.API {
+func GPConnectAPI(k kit.Kit, bodyVersion bool) *rest.API {
+	metadata := named(k.Describer.Metadata(gpConnectProfiles(), organisationRead), gpID+"read:metadata-1")
 	return &rest.API{
 		Name: "gpconnect", Title: "GP Connect Appointment Management", Base: "/gpconnect/STU3",
-		Routes:   slices.Concat(diaryHistoryRoutes(), gpConnectRoutes(bodyVersion)),
-		Profiles: gpconnect.ProfileOf,
-		Headers:  sspHeaders(),
-		Identify: appointmentActor(true),
-		Subjects: subjects,
-		Owners:   owners,
-		History:  diaryHistory,
-		Outcomes: rest.Dialect{Profile: nhs.GPConnectOutcome, System: nhs.SpineCodeSystem, Codes: gpConnectCodes},
-		Prefers:  []rest.Preference{rest.PreferMinimal, rest.PreferOutcome},
+		Routes:      slices.Concat(diaryHistoryRoutes(k.Repository, k.Feed), []rest.Route{metadata}, gpConnectRoutes(k.Repository, bodyVersion)),
+		Headers:     sspHeaders(k.ASID),
+		Identify:    appointmentActor(true),
+		AdjustActor: spine.SessionUser,
+		Subjects:    subjects.Finder{Store: k.Repository, Asked: noteAsked, Owners: owners}.Note,
+		Vital:       searches.NamesPatient,
+		Outcomes:    rest.Dialect{Profile: nhs.GPConnectOutcome, System: nhs.SpineCodeSystem, Display: nhs.SpineDisplay, Codes: gpConnectCodes},
+		Prefers:     []rest.Preference{rest.PreferMinimal, rest.PreferOutcome},
 
 		LenientSearch: true, AlwaysGzip: true,
 	}
@@ -56,62 +62,73 @@ const (
 	gpAmend = gpID + "update:appointment-1"
 )
 
-func gpConnectRoutes(bodyVersion bool) []rest.Route {
-	const patientRead, patientWrite, organisationRead = "patient/*.read", "patient/*.write", "organization/*.read"
+const patientRead, patientWrite, organisationRead = "patient/*.read", "patient/*.write", "organization/*.read"
+
+func gpConnectProfiles() (all []*schemas.Profile) {
+	for _, resourceType := range diary.Types {
+		if profile := gpconnect.ProfileOf(resourceType); profile != nil {
+			all = append(all, profile)
+		}
+	}
+	return all
+}
+
+func gpConnectRoutes(repo *repository.Repository, bodyVersion bool) []rest.Route {
 	show := gpconnect.View
 	read := func(resourceType string) rest.Route {
-		return rest.ReadRoute(resourceType, resourceType, func(c *rest.Call) (*rules.Item, error) {
-			return gpconnect.Read(c.Source(), schemas.Ref{Type: resourceType, ID: c.Variable("id")}, c.Now())
+		return reads.Route(repo, resourceType, resourceType, func(c *rest.Call) (*rules.Item, error) {
+			return gpconnect.Read(sourceOf(c, repo), schemas.Ref{Type: resourceType, ID: c.Variable("id")}, c.Now())
 		}, show)
 	}
 
-	list := diarySearch("/Patient/{id}/Appointment", "Appointment", "List a patient's Appointments", show, func(c *rest.Call, source rules.Source) (diary.Result, error) {
+	list := diarySearch(repo, "/Patient/{id}/Appointment", "Appointment", "List a patient's Appointments", show, func(c *rest.Call, source rules.Source) (diary.Result, error) {
 		return gpconnect.Appointments(source, c.Variable("id"), c.Query, c.Now())
 	}, rest.Parameter{Name: "start", Kind: "date", About: "Twice: ge and le, with whole dates from today on"})
 
-	return []rest.Route{
-		rest.MetadataRoute().Needs(organisationRead, gpID+"read:metadata-1"),
+	patients := diarySearch(repo, "/Patient", "Patient", "Find a Patient", show, func(c *rest.Call, source rules.Source) (diary.Result, error) {
+		return gpconnect.FindPatient(source, c.Query)
+	}, rest.Parameter{Name: "identifier", Kind: "token", About: nhs.NumberSystem + "|number"})
 
-		diarySearch("/Patient", "Patient", "Find a Patient", show, func(c *rest.Call, source rules.Source) (diary.Result, error) {
-			return gpconnect.FindPatient(source, c.Query)
-		}, rest.Parameter{Name: "identifier", Kind: "token", About: nhs.NumberSystem + "|number"}).Needs(patientRead, gpID+"search:patient-1"),
-		read("Patient").Needs(patientRead, gpID+"read:patient-1"),
-		read("Practitioner").Needs(organisationRead, gpID+"read:practitioner-1"),
-		read("Location").Needs(organisationRead, gpID+"read:location-1"),
-		read("Organization").Needs(organisationRead, gpID+"read:organization-1"),
-
-		diarySearch("/Slot", "Slot", "Search for free Slots", show, func(c *rest.Call, source rules.Source) (diary.Result, error) {
-			return gpconnect.FreeSlots(source, c.Query)
+	slots := diarySearch(repo, "/Slot", "Slot", "Search for free Slots", show, func(c *rest.Call, source rules.Source) (diary.Result, error) {
+		return gpconnect.FreeSlots(source, c.Query)
+	},
+		rest.Parameter{Name: "status", Kind: "token", About: "free"},
+		rest.Parameter{Name: "start", Kind: "date", About: "ge and a date or a time"},
+		rest.Parameter{Name: "end", Kind: "date", About: "le and a date or a time, two weeks on at most"},
+		rest.Parameter{Name: "_include", Kind: "string", About: "Slot:schedule"},
+		rest.Parameter{
+			Name: "_include:recurse", Kind: "string", Aliases: []string{"_include:iterate"},
+			About: "Schedule:actor:Practitioner, Schedule:actor:Location or Location:managingOrganization",
 		},
-			rest.Parameter{Name: "status", Kind: "token", About: "free"},
-			rest.Parameter{Name: "start", Kind: "date", About: "ge and a date or a time"},
-			rest.Parameter{Name: "end", Kind: "date", About: "le and a date or a time, two weeks on at most"},
-			rest.Parameter{Name: "_include", Kind: "string", About: "Slot:schedule"},
-			rest.Parameter{
-				Name: "_include:recurse", Kind: "string", Aliases: []string{"_include:iterate"},
-				About: "Schedule:actor:Practitioner, Schedule:actor:Location or Location:managingOrganization",
-			},
-		).Needs(organisationRead, gpID+"search:slot-1"),
+	)
 
-		gpConnectBookRoute().Needs(patientWrite, gpID+"create:appointment-1"),
-		read("Appointment").Needs(patientRead, gpID+"read:appointment-1"),
-		rest.VersionRoute("Appointment", "Appointment", futureVersion, show).Needs(patientRead, gpID+"read:appointment-1"),
-		list.Needs(patientRead, gpID+"search:patient_appointments-1"),
-		cancelRoute(gpConnectCancel(bodyVersion), show).
-			Needs(patientWrite, gpID+"cancel:appointment-1", gpAmend),
-	}
+	routes := routesOf(gpID, []interaction{
+		{"search:patient-1", patientRead, patients},
+		{"read:patient-1", patientRead, read("Patient")},
+		{"read:practitioner-1", organisationRead, read("Practitioner")},
+		{"read:location-1", organisationRead, read("Location")},
+		{"read:organization-1", organisationRead, read("Organization")},
+		{"search:slot-1", organisationRead, slots},
+		{"create:appointment-1", patientWrite, gpConnectBookRoute(repo)},
+		{"read:appointment-1", patientRead, read("Appointment")},
+		{"read:appointment-1", patientRead, reads.VersionRoute(repo, "Appointment", "Appointment", futureVersion(repo), show)},
+		{"search:patient_appointments-1", patientRead, list},
+	})
+	// To cancel and to amend share a method and a path. Only the id tells them apart.
+	cancel := cancelRoute(repo, gpConnectCancel(repo, bodyVersion), show).Needs(patientWrite)
+	return append(routes, named(cancel, gpID+"cancel:appointment-1", gpAmend))
 }
 
-func gpConnectBookRoute() rest.Route {
-	route := rest.CreateRoute("Appointment", "Appointment", "Book an Appointment", func(c *rest.Call, sent *schemas.Element) (rules.Plan, error) {
-		return gpconnect.Book(c.Source(), records.NewID(), sent)
-	}, gpconnect.View)
+func gpConnectBookRoute(repo *repository.Repository) rest.Route {
+	route := writes.Create("Appointment", "Appointment", "Book an Appointment", func(c *rest.Call, sent *schemas.Element) (rules.Plan, error) {
+		return gpconnect.Book(sourceOf(c, repo), records.NewID(), sent)
+	}, gpconnect.View).On(repo)
 	book := route.Serve
 	route.Serve = func(c *rest.Call) (rest.Reply, error) {
 		reply, err := book(c)
 		// What was filled in from the diary is only for a caller that could read it.
 		if err == nil && !c.MayLearn("Appointment") {
-			gpconnect.WithoutOmitted(reply.Resource, c.Sent())
+			gpconnect.WithoutOmitted(reply.Resource, c.Body.Sent())
 		}
 		return reply, err
 	}
@@ -119,23 +136,26 @@ func gpConnectBookRoute() rest.Route {
 }
 
 // futureVersion lets a client follow the Location that a booking gave it.
-func futureVersion(c *rest.Call) (*rules.Item, error) {
-	it, err := rest.ByID("Appointment").Only(func(_ *rest.Call, it *rules.Item) bool { return !gpconnect.Slotless(it) })(c)
-	if err != nil {
-		return nil, err
+func futureVersion(store repository.Reader) reads.Lookup {
+	find := reads.ByID(store, "Appointment").Only(func(_ *rest.Call, it *rules.Item) bool { return !gpconnect.Slotless(it) })
+	return func(c *rest.Call) (*rules.Item, error) {
+		it, err := find(c)
+		if err != nil {
+			return nil, err
+		}
+		return it, gpconnect.CheckFuture(it.Index.Start, c.Now())
 	}
-	return it, gpconnect.CheckFuture(it.Index.Start, c.Now())
 }
 
-func gpConnectCancel(bodyVersion bool) rest.Planner {
+func gpConnectCancel(store repository.Reader, bodyVersion bool) writes.Planner {
 	return func(c *rest.Call, sent *schemas.Element) (rules.Plan, error) {
-		if c.Request.Header.Get("Ssp-InteractionID") == gpAmend {
-			return rules.Plan{}, gpconnect.Amend(c.Source(), c.Variable("id"))
+		if c.Request.Header.Get(interactionHeader) == gpAmend {
+			return rules.Plan{}, gpconnect.Amend(sourceOf(c, store), c.Variable("id"))
 		}
 		match := c.IfMatch()
 		if version := sent.Text("meta.versionId"); bodyVersion && !match.Sent && version != "" {
 			match = rules.IfMatch{Sent: true, Versions: []string{version}}
 		}
-		return gpconnect.Cancel(c.Source(), c.Variable("id"), match, sent)
+		return gpconnect.Cancel(sourceOf(c, store), c.Variable("id"), match, sent)
 	}
 }

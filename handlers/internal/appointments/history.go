@@ -2,8 +2,12 @@ package appointments
 
 import (
 	"cmp"
+	"context"
 	"slices"
 
+	"raflag/handlers/internal/feed"
+	"raflag/handlers/internal/history"
+	"raflag/handlers/internal/reads"
 	"raflag/handlers/internal/rest"
 	"raflag/internal/records"
 	"raflag/repository"
@@ -14,36 +18,41 @@ import (
 
 // diaryHistoryRoutes give data teams the diary's history. Neither API has them,
 // so they need a system scope even for one resource.
-func diaryHistoryRoutes() []rest.Route {
-	routes := rest.HistoryRoutes(diary.Types...)
+func diaryHistoryRoutes(store repository.Reader, changes repository.Feed) []rest.Route {
+	past := history.Source{Store: byCurrentNumber{store}, Show: reads.AsStored}
+	routes := append(past.Routes(diary.Types...), feed.Route(changes, reads.AsStored, diary.Types...))
 	for _, resourceType := range diary.Types {
-		routes = append(routes, rest.InstanceHistoryRoute(resourceType, resourceType, rest.Always).Needs(rest.SystemRead))
+		routes = append(routes, past.InstanceRoute(resourceType, resourceType, reads.Always).Needs(rest.SystemRead))
 	}
 	return routes
 }
 
-// diaryHistory is [repository.Reader.History], newest first, in which a patient
-// is the one who has the NHS number now. The store knows only the number that
-// each version was written under, so after a correction it finds some that
-// belong elsewhere and misses others.
-func diaryHistory(c *rest.Call, q repository.HistoryQuery) ([]repository.Version, error) {
+// byCurrentNumber is a store in whose history a patient is the one who has the NHS
+// number now. The store itself knows only the number that each version was written
+// under, so after a correction it finds some that belong elsewhere and misses others.
+type byCurrentNumber struct{ repository.Reader }
+
+// History returns versions newest first.
+func (r byCurrentNumber) History(ctx context.Context, q repository.HistoryQuery) ([]repository.Version, error) {
+	store := r.Reader
 	if q.Patient == "" {
-		return c.Repository.History(c.Context, q)
+		return store.History(ctx, q)
 	}
-	source := c.Source()
+	source := records.NewSource(ctx, store)
 	var found []repository.Version
-	for page, err := range repository.Pages(c.Context, c.Repository, q) {
+	for page, err := range repository.Pages(ctx, store, q) {
 		if err == nil {
 			page, err = ownedBy(source, q.Patient, page)
 		}
 		if err != nil {
 			return nil, err
 		}
-		if found = append(found, page...); repository.Full(found, q.Limit) {
+		found = append(found, page...)
+		if repository.Full(found, q.Limit) {
 			break
 		}
 	}
-	moved, err := underOtherNumbers(c, source, q)
+	moved, err := underOtherNumbers(ctx, store, source, q)
 	if err != nil {
 		return nil, err
 	}
@@ -59,7 +68,7 @@ func diaryHistory(c *rest.Call, q repository.HistoryQuery) ([]repository.Version
 
 // underOtherNumbers returns the versions that a query should find, and that were
 // written while its patient had another NHS number or none.
-func underOtherNumbers(c *rest.Call, source rules.Source, q repository.HistoryQuery) ([]repository.Version, error) {
+func underOtherNumbers(ctx context.Context, store repository.Reader, source rules.Source, q repository.HistoryQuery) ([]repository.Version, error) {
 	patients, err := diary.PatientsWith(source, nhs.Number(q.Patient))
 	if err != nil {
 		return nil, err
@@ -80,7 +89,7 @@ func underOtherNumbers(c *rest.Call, source rules.Source, q repository.HistoryQu
 			}
 		}
 	}
-	versions, err := c.Repository.Versions(c.Context, ids...)
+	versions, err := store.Versions(ctx, ids...)
 	if err != nil {
 		return nil, err
 	}

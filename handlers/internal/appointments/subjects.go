@@ -13,8 +13,8 @@ import (
 
 // owners puts what a call touched in the access log under the NHS numbers that
 // its patients have now.
-func owners(c *rest.Call, items []*rules.Item) (patients []string, err error) {
-	owners, err := diary.Owners(c.Source(), items)
+func owners(source rules.Source, items []*rules.Item) (patients []string, err error) {
+	owners, err := diary.Owners(source, items)
 	for _, numbers := range owners {
 		for _, number := range numbers {
 			patients = append(patients, string(number))
@@ -23,8 +23,8 @@ func owners(c *rest.Call, items []*rules.Item) (patients []string, err error) {
 	return patients, err
 }
 
-// subjects notes the patients whom a request asked for, in its query or its body.
-func subjects(c *rest.Call, refused bool) {
+// noteAsked notes the patients whom a request asked for, in its query or its body.
+func noteAsked(c *rest.Call, source rules.Source, refused bool) {
 	for _, value := range slices.Concat(c.Query["identifier"], c.Query[booking.PatientParameter]) {
 		for _, token := range rules.ParseTokens(value) {
 			if number, err := nhs.ParseNumber(token.Value); err == nil && (token.AnySystem || token.System == nhs.NumberSystem) {
@@ -34,7 +34,7 @@ func subjects(c *rest.Call, refused bool) {
 	}
 	// A write that succeeds has touched its patient's Appointment.
 	if refused {
-		noteMentions(c, c.Source(), c.Sent())
+		noteMentions(c, source, c.Body.Sent())
 	}
 }
 

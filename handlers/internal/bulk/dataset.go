@@ -91,13 +91,13 @@ func (d *Dataset) entries(record []*rules.Item, readable []string) ([]Entry, err
 	return entries, nil
 }
 
-func scopeOf(storedType string) rest.Scope { return rest.Scope("system/" + storedType + ".read") }
+// scopes guards the routes that tell of a job's types.
+var scopes = rest.PerType{Read: "system/{type}.read"}
+
+const export rest.Interaction = "$export"
+
+func scopeOf(storedType string) rest.Scope { return scopes.Scope(export, storedType) }
 
 func demand(c *rest.Call, storedTypes []string) error {
-	for _, storedType := range storedTypes {
-		if err := c.Demand(scopeOf(storedType)); err != nil {
-			return err
-		}
-	}
-	return nil
+	return scopes.Demand(c.Token, export, storedTypes...)
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"raflag/handlers/internal/accesslog"
 	"raflag/handlers/internal/rest"
 	"raflag/rules"
 	"raflag/schemas"
@@ -62,7 +63,7 @@ func (s *service) download(c *rest.Call) (rest.Reply, error) {
 func warnings(c *rest.Call, j *job) (lines []byte) {
 	for _, warning := range j.Warnings {
 		outcome := c.API.Release.New("OperationOutcome").Set("id", uuid.NewString())
-		c.AddIssue(outcome, "warning", "incomplete", "").Set("diagnostics", warning)
+		c.API.AddIssue(outcome, "warning", "incomplete", "").Set("diagnostics", warning)
 		lines = append(outcome.AppendJSON(lines), '\n')
 	}
 	return lines
@@ -89,7 +90,7 @@ func (f *file) stream(send func([]byte) error) error {
 		if _, err := f.load(c); err != nil {
 			return err
 		}
-		access := c.NewAccess()
+		access := c.AccessLine()
 		access.Status, lines = http.StatusOK, lines[:0]
 		for _, record := range records {
 			if lines, err = f.appendRecord(lines, record, &access); err != nil {
@@ -98,7 +99,7 @@ func (f *file) stream(send func([]byte) error) error {
 		}
 		// Before the bytes, so that nothing is disclosed unrecorded.
 		if len(lines) > 0 {
-			c.LogAccess(access)
+			f.log.Write(access)
 		}
 		if err := send(lines); err != nil {
 			return err
@@ -109,7 +110,7 @@ func (f *file) stream(send func([]byte) error) error {
 }
 
 // appendRecord adds the file's lines for one record, and notes what they disclose.
-func (f *file) appendRecord(lines []byte, record []*rules.Item, access *rest.Access) ([]byte, error) {
+func (f *file) appendRecord(lines []byte, record []*rules.Item, access *accesslog.Line) ([]byte, error) {
 	entries, err := f.entries(record, f.stored)
 	if entries = slices.DeleteFunc(entries, f.leavesOut); err != nil || len(entries) == 0 {
 		return lines, err

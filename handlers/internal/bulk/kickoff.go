@@ -10,6 +10,7 @@ import (
 
 	"raflag/handlers/internal/caller"
 	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/searches"
 	"raflag/repository"
 	"raflag/rules"
 	"raflag/schemas"
@@ -21,9 +22,9 @@ func (s *service) kickOff(c *rest.Call) (rest.Reply, error) {
 	if err := addBodyToQuery(c); err != nil {
 		return rest.Reply{}, err
 	}
-	since, sinceErr := c.TimeParameter("_since")
+	since, sinceErr := searches.Time(c.Query, "_since")
 	j := &job{
-		API: c.API.Name, Owner: caller.Of(c.Token), Request: c.Origin() + c.Request.URL.RequestURI(),
+		API: c.API.Name, Owner: caller.Of(c.Token), Request: c.Origin + c.Request.URL.RequestURI(),
 		Since:     since.First, // in its own zone: in UTC its year could be 10000, which JSON cannot hold
 		Watermark: c.Now().Add(-repository.WatermarkLag).UTC().Truncate(time.Second),
 	}
@@ -60,7 +61,7 @@ func checkNames(c *rest.Call, j *job) error {
 	for _, name := range slices.Sorted(maps.Keys(c.Query)) {
 		switch {
 		case name == "_format", isParameter(name):
-		case c.AsksLeniency():
+		case c.Prefers(rest.PreferLenient):
 			j.warn("the parameter %s is not supported, and was ignored", schemas.Quote(name))
 		default:
 			return rules.Refuse(rules.BadParameter, "the parameter %s is not supported here; this route takes _type, _since and _outputFormat", schemas.Quote(name))
@@ -88,7 +89,7 @@ func (s *service) chooseTypes(c *rest.Call, j *job) error {
 	}
 	others := schemas.Quote(strings.Join(unknown, ","))
 	// An export of nothing would look as if nothing were recorded.
-	if !c.AsksLeniency() || len(j.Types) == 0 {
+	if !c.Prefers(rest.PreferLenient) || len(j.Types) == 0 {
 		return rules.Refuse(rules.BadParameter, "the parameter _type can name only %s, not %s", strings.Join(known, ", "), others)
 	}
 	j.warn("this API exports only %s, so the rest of _type was ignored: %s", strings.Join(known, ", "), others)
@@ -129,7 +130,7 @@ func (s *service) checkScopes(c *rest.Call, j *job) error {
 // written later is past the watermark, and so is in the next export.
 func (s *service) findChanged(c *rest.Call, j *job) error {
 	for _, name := range j.Types {
-		found, err := c.Repository.History(c.Context, repository.HistoryQuery{Types: s.drawnOn(j, name), Since: j.Since, Limit: 1})
+		found, err := s.repo.History(c.Context, repository.HistoryQuery{Types: s.drawnOn(j, name), Since: j.Since, Limit: 1})
 		if err != nil {
 			return err
 		}

@@ -30,7 +30,7 @@ func addBodyToQuery(c *rest.Call) error {
 	if c.Request.Method != http.MethodPost || !hasBody(c.Request) {
 		return nil
 	}
-	sent, err := c.Resource()
+	sent, err := c.Body.Resource()
 	if err != nil {
 		return err
 	}

@@ -45,7 +45,7 @@ func (f *file) keys(mostChanged int) iter.Seq2[[]string, error] {
 			yield(changed, err)
 			return
 		}
-		for keys, err := range repository.RecordBatches(f.call.Context, f.call.Repository, f.Prefix, 20*partRecords) {
+		for keys, err := range repository.RecordBatches(f.call.Context, f.repo, f.Prefix, 20*partRecords) {
 			if end := slices.IndexFunc(keys, func(key string) bool { return !strings.HasPrefix(key, f.Prefix) }); end >= 0 {
 				yield(keys[:end], nil)
 				return
@@ -64,7 +64,7 @@ func (f *file) changed(most int) (keys []string, few bool, err error) {
 		return nil, false, nil
 	}
 	found := map[string]bool{}
-	for page, err := range repository.Pages(f.call.Context, f.call.Repository, repository.HistoryQuery{Types: f.stored, Since: f.job.Since}) {
+	for page, err := range repository.Pages(f.call.Context, f.repo, repository.HistoryQuery{Types: f.stored, Since: f.job.Since}) {
 		for i := range page {
 			found[page[i].Record] = true
 		}
@@ -83,12 +83,12 @@ func (f *file) read(keys []string, yield func([][]*rules.Item, error) bool) bool
 	if f.View == nil {
 		only = f.types[0]
 	}
-	versions, err := c.Repository.MembersOf(c.Context, keys, only)
+	versions, err := f.repo.MembersOf(c.Context, keys, only)
 	if errors.Is(err, repository.ErrTooMuch) {
 		if half := len(keys) / 2; half > 0 {
 			return f.read(keys[:half], yield) && f.read(keys[half:], yield)
 		}
-		versions, err = c.Repository.Members(c.Context, keys[0], only)
+		versions, err = f.repo.Members(c.Context, keys[0], only)
 	}
 	var all [][]*rules.Item
 	for _, it := range records.InOrder(versions) {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"raflag/handlers/internal/accesslog"
 	"raflag/handlers/internal/rest"
 	"raflag/repository"
 	"raflag/repository/sqlite"
@@ -30,8 +31,8 @@ func TestSinceGivesTheSameLinesHoweverManyHaveChanged(t *testing.T) {
 		}}}))
 	}
 	f := &file{
-		service: &service{Dataset: &Dataset{Prefix: "patient/"}}, job: &job{Since: since}, types: []string{"Flag"}, stored: []string{"Flag"},
-		call: &rest.Call{Server: &rest.Server{Config: rest.Config{Repository: repo}}, Context: t.Context()},
+		service: &service{Exporter: &Exporter{repo: repo}, Dataset: &Dataset{Prefix: "patient/"}}, job: &job{Since: since}, types: []string{"Flag"}, stored: []string{"Flag"},
+		call: &rest.Call{Context: t.Context()},
 	}
 
 	for mostChanged, wantRead := range map[int]int{2: 2, 1: 4} {
@@ -41,7 +42,7 @@ func TestSinceGivesTheSameLinesHoweverManyHaveChanged(t *testing.T) {
 			require.NoError(t, err)
 			read += len(records)
 			for _, record := range records {
-				lines, err = f.appendRecord(lines, record, &rest.Access{})
+				lines, err = f.appendRecord(lines, record, &accesslog.Line{})
 				require.NoError(t, err)
 			}
 		}

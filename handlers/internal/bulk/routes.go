@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"raflag/handlers/internal/accesslog"
 	"raflag/handlers/internal/rest"
 	"raflag/repository"
 	"raflag/schemas"
@@ -14,13 +15,16 @@ import (
 
 // An Exporter is what the exports of one server share.
 type Exporter struct {
+	repo      *repository.Repository
 	state     repository.State
+	log       *accesslog.Log
 	downloads *semaphore.Weighted
 }
 
-// New returns an Exporter that keeps its jobs in state.
-func New(state repository.State) *Exporter {
-	return &Exporter{state, semaphore.NewWeighted(maxDownloads)}
+// New returns an Exporter of a repository, which keeps its jobs in the repository's
+// state. It logs each part of a file that it sends.
+func New(repo *repository.Repository, log *accesslog.Log) *Exporter {
+	return &Exporter{repo, repo.State(), log, semaphore.NewWeighted(maxDownloads)}
 }
 
 // A service is $export of one dataset.
@@ -29,26 +33,25 @@ type service struct {
 	*Dataset
 }
 
-// Routes are those of $export. They list no scopes, since those depend on the
-// types that are asked for.
+// Routes are those of $export.
 func (e *Exporter) Routes(d *Dataset) []rest.Route {
 	s := &service{e, d}
 	accepted := []int{http.StatusAccepted}
 	byGet := rest.Route{
-		Method: http.MethodGet, Path: "/$export", Summary: "Start a bulk export", ScopeNote: "`system/{type}.read` for each type",
+		Method: http.MethodGet, Path: "/$export", Summary: "Start a bulk export", Guard: scopes,
 		Parameters: parameters, Statuses: accepted, Serve: s.kickOff,
 	}
 	byPost := byGet
 	byPost.Method, byPost.Summary = http.MethodPost, "Start a bulk export, with the parameters in the query or in a Parameters resource"
 	routes := []rest.Route{
 		byGet, byPost,
-		{Method: http.MethodGet, Path: "/$export/{job}", Summary: "Get the manifest of a bulk export", Serve: s.status},
+		{Method: http.MethodGet, Path: "/$export/{job}", Summary: "Get the manifest of a bulk export", Guard: scopes, Serve: s.status},
 		{Method: http.MethodDelete, Path: "/$export/{job}", Summary: "Cancel a bulk export", Statuses: accepted, Serve: s.cancel},
-		{Method: http.MethodGet, Path: "/$export/{job}/{file}", Summary: "Fetch a file of a bulk export, as NDJSON", Serve: s.download},
+		{Method: http.MethodGet, Path: "/$export/{job}/{file}", Summary: "Fetch a file of a bulk export, as NDJSON", Guard: scopes, Serve: s.download},
 	}
 	for i := range routes {
 		r := &routes[i]
-		r.Interaction, r.Raw, r.Identify, r.Unlisted = "$export", true, rest.ClientActor, i > 0
+		r.Interaction, r.Raw, r.Identify, r.Unlisted = export, true, rest.ClientActor, i > 0
 	}
 	return routes
 }

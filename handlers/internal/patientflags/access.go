@@ -12,8 +12,15 @@ import (
 // guideScope is the one scope that the guide names. It allows every read.
 const guideScope = "patient/PatientFlag.read"
 
+// scopes guards every route. What a request needs depends on the stored types that it
+// turns out to read or write, so each route calls [demand] once it knows them.
+var scopes = rest.PerType{
+	Read: spine.UserScopes.Read, Write: spine.UserScopes.Write, AnyRead: guideScope,
+	Note: "The patient Flag counts as a Consent",
+}
+
 // actor reads a token of the STU3 gateway, or any signed OAuth access token.
-func actor(c *rest.Call) (rules.Actor, error) {
+func actor(c rest.Credentials) (rules.Actor, error) {
 	t := c.Token
 	if t.Origin == token.Unsigned || t.Reason != "" {
 		return spine.GatewayActor(c)
@@ -27,18 +34,7 @@ func actor(c *rest.Call) (rules.Actor, error) {
 // demand refuses a token that lacks the STU3 scope for an interaction on any of
 // the stored types.
 func demand(c *rest.Call, interaction rest.Interaction, types ...string) error {
-	for _, storedType := range types {
-		scope := spine.WriteScope(storedType)
-		if interaction == rest.Read || interaction == rest.Search {
-			if scope = spine.ReadScope(storedType); c.Token.Has(guideScope) {
-				continue
-			}
-		}
-		if !c.Token.AllowsInteraction(string(scope), string(interaction), storedType) {
-			return rules.Refuse(rules.BadScope, "the token lacks the scope %s", scope)
-		}
-	}
-	return nil
+	return scopes.Demand(c.Token, interaction, types...)
 }
 
 // storedTypes returns those that an R4 resource may be stored as.

@@ -5,60 +5,64 @@ import (
 	"net/http"
 	"slices"
 
+	"raflag/handlers/internal/bundles"
+	"raflag/handlers/internal/kit"
 	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/searches"
 	"raflag/handlers/internal/spine"
+	"raflag/handlers/internal/subjects"
 	"raflag/rules"
 	"raflag/rules/patientflags"
 	"raflag/schemas"
+	"raflag/schemas/nhs"
 )
 
 // API returns the API.
-func API() *rest.API {
+func API(k kit.Kit) *rest.API {
 	return &rest.API{
 		Name: "patientflags", Title: "Patient Flags", Base: "/patient-flags-api/FHIR/R4", Release: schemas.R4,
-		Routes:      routes(),
-		Supported:   patientflags.Profiles,
-		CurrentOnly: true,
-		Headers:     spine.GatewayHeaders(),
+		Routes:      routes(k),
+		Headers:     spine.GatewayHeaders(k.ASID),
 		Identify:    actor,
+		AdjustActor: spine.SessionUser,
+		Subjects:    subjects.Finder{Store: k.Repository}.Note,
 		Outcomes:    outcomes,
-		Vital:       patientflags.MayNameKind,
+		Vital:       vital,
 		Prefers:     []rest.Preference{rest.PreferMinimal, rest.PreferOutcome, preferResource},
 	}
 }
 
-// bundleLimit is that of a Bundle at the base, in bytes.
-const bundleLimit = 4 << 20
+// vital keeps a lenient search from ignoring a patient, or a kind of flag.
+func vital(c *rest.Call, name string) bool {
+	return searches.NamesPatient(c, name) || patientflags.MayNameKind(name, c.Query[name])
+}
 
 var (
 	codeParameter   = rest.Parameter{Name: "code", Kind: "token", About: "NRAF, or national-reasonable-adjustment-flag. Any other kind of flag is refused"}
 	reasonParameter = rest.Parameter{Name: "reason", Kind: "string", About: "Why it is removed: free text, or a code such as NoLongerRequired or PatientDissent"}
 )
 
-// routes lists no scopes, since those depend on what a request turns out to read
-// or write. See [demand].
-func routes() []rest.Route {
-	metadata := rest.MetadataRoute()
-	metadata.Anonymous = true
-	routes := slices.Concat(recordRoutes(), itemRoutes("Flag"), itemRoutes("Condition"),
-		[]rest.Route{searchRoute("Flag"), rest.BundleRoute(transact)})
+func routes(k kit.Kit) []rest.Route {
+	r, w := reader{k.Repository, k.Records}, writer{k.Repository}
+	routes := slices.Concat(recordRoutes(r, w), itemRoutes(r, w, "Flag"), itemRoutes(r, w, "Condition"),
+		[]rest.Route{searchRoute(r, "Flag"), k.Bundles.Route(w.transact)})
 	for i := range routes {
-		routes[i].ScopeNote = scopeNote
+		routes[i].Guard = scopes
 	}
+	metadata := k.Describer.Metadata(patientflags.Profiles)
+	metadata.Anonymous = true
 	return append(routes, metadata)
 }
 
-const scopeNote = "those of each type that it reads or writes, such as `user/Flag.read`. The patient Flag counts as a Consent. `" + string(guideScope) + "` allows any read"
-
 // recordRoutes are unlisted, since PatientFlag is no resource type of FHIR's.
-func recordRoutes() []rest.Route {
-	routes := []rest.Route{searchRoute("PatientFlag"), validateRoute("PatientFlag", "Flag", "Bundle"), {
+func recordRoutes(r reader, w writer) []rest.Route {
+	routes := []rest.Route{searchRoute(r, "PatientFlag"), validateRoute("PatientFlag", "Flag", "Bundle"), {
 		Method: http.MethodPost, Path: "/PatientFlag", Summary: "Create a record or merge into it, from a transaction Bundle or a patient Flag",
-		Resource: "Flag", Interaction: rest.Create, Takes: []string{"Bundle", "Flag"}, BodyLimit: bundleLimit, Serve: createRecord,
+		Resource: "Flag", Interaction: rest.Create, Takes: []string{"Bundle", "Flag"}, BodyLimit: bundles.MaxBytes, Serve: w.createRecord,
 	}, {
 		Method: http.MethodDelete, Path: "/PatientFlag", Summary: "Remove a patient's whole record",
-		Resource: "Flag", Interaction: rest.Delete, Versioned: true, Serve: removeRecord,
-		Parameters: []rest.Parameter{rest.PatientParameter, codeParameter, reasonParameter},
+		Resource: "Flag", Interaction: rest.Delete, Conditions: rest.VersionOptional, Serve: w.removeRecord,
+		Parameters: []rest.Parameter{searches.PatientParameter, codeParameter, reasonParameter},
 	}}
 	for i := range routes {
 		routes[i].Unlisted = true
@@ -66,31 +70,31 @@ func recordRoutes() []rest.Route {
 	return routes
 }
 
-func searchRoute(path string) rest.Route {
+func searchRoute(r reader, path string) rest.Route {
 	return rest.Route{
 		Method: http.MethodGet, Path: "/" + path, Summary: "Search for patient Flags, or with code for whole records (at /PatientFlag or /Flag)",
-		Resource: "Flag", Interaction: rest.Search, Serve: search,
-		Parameters: []rest.Parameter{rest.PatientsParameter, codeParameter, {Name: "_count", Kind: "number", About: "Ignored: results are not paged"}},
+		Resource: "Flag", Interaction: rest.Search, Serve: r.search,
+		Parameters: []rest.Parameter{searches.PatientsParameter, codeParameter, {Name: "_count", Kind: "number", About: "Ignored: results are not paged"}},
 	}
 }
 
-func itemRoutes(resourceType string) []rest.Route {
+func itemRoutes(r reader, w writer, resourceType string) []rest.Route {
 	path := "/" + resourceType
 	return []rest.Route{validateRoute(resourceType, resourceType), {
 		Method: http.MethodGet, Path: path + "/{id}", Summary: "Read one " + resourceType,
-		Resource: resourceType, Interaction: rest.Read, Serve: read,
+		Resource: resourceType, Interaction: rest.Read, Serve: r.read,
 	}, {
 		Method: http.MethodPost, Path: path, Summary: "Add a " + resourceType + " to the record, or its notes to an identical one",
-		Resource: resourceType, Interaction: rest.Create, Takes: []string{resourceType}, Serve: createItem,
+		Resource: resourceType, Interaction: rest.Create, Takes: []string{resourceType}, Serve: w.createItem,
 	}, {
 		Method: http.MethodDelete, Path: path + "/{id}", Summary: "Remove a " + resourceType,
-		Resource: resourceType, Interaction: rest.Delete, Versioned: true, Serve: removeItem, Parameters: []rest.Parameter{reasonParameter},
+		Resource: resourceType, Interaction: rest.Delete, Conditions: rest.VersionOptional, Serve: w.removeItem, Parameters: []rest.Parameter{reasonParameter},
 	}}
 }
 
 // The guide gives no statuses. Where it can, this table follows the NHS's R4
 // guide for FGM flags.
-var outcomes = rest.Dialect{System: "https://fhir.nhs.uk/CodeSystem/England-SpineErrorOrWarningCode", Codes: dialect(map[rest.Code][]rules.Reason{
+var outcomes = rest.Dialect{System: "https://fhir.nhs.uk/CodeSystem/England-SpineErrorOrWarningCode", Display: nhs.SpineDisplay, Codes: dialect(map[rest.Code][]rules.Reason{
 	rest.As(400, "INVALID_SEARCH_DATA", "invalid"): {rules.BadParameter, rules.MissingParameter, rules.BadNHSNumber, rules.BadSystem},
 	rest.As(400, "PRECONDITION_FAILED", "invalid"): {rules.BadHeader, rules.NoVersion},
 	rest.As(400, "INVALID_VALUE", "invalid"):       {patientflags.BadSubject},

@@ -9,12 +9,20 @@ import (
 	"strings"
 
 	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/searches"
 	"raflag/internal/records"
+	"raflag/repository"
 	"raflag/rules"
 	"raflag/rules/adjustments"
 	"raflag/rules/patientflags"
 	"raflag/schemas"
 )
+
+// A reader serves the routes that write nothing.
+type reader struct {
+	store   repository.Reader
+	records *searches.Records
+}
 
 // selection returns the query without FHIR's parameters that shape a reply. The
 // shared layer has refused or dropped those that the route lacks.
@@ -24,7 +32,7 @@ func selection(c *rest.Call) url.Values {
 	return query
 }
 
-func search(c *rest.Call) (rest.Reply, error) {
+func (r reader) search(c *rest.Call) (rest.Reply, error) {
 	s, err := patientflags.ParseSearch(selection(c))
 	var linked []string
 	if s.Whole {
@@ -37,7 +45,7 @@ func search(c *rest.Call) (rest.Reply, error) {
 	for i, patient := range s.Patients {
 		keys[i] = adjustments.RecordKey(patient)
 	}
-	items, err := c.Records(keys, "")
+	items, err := r.records.Read(c, keys, "")
 	if err != nil {
 		return rest.Reply{}, err
 	}
@@ -47,8 +55,8 @@ func search(c *rest.Call) (rest.Reply, error) {
 	}
 
 	c.Query.Del("_count")
-	bundle := c.NewBundle("searchset", nil).Set("total", strconv.Itoa(len(found)))
-	if c.CountOnly() {
+	bundle := searches.NewBundle(c, "searchset", nil).Set("total", strconv.Itoa(len(found)))
+	if searches.CountOnly(c.Query) {
 		return rest.OK(bundle), nil
 	}
 	for _, res := range found {
@@ -65,11 +73,11 @@ func show(c *rest.Call, res *patientflags.Resource, linked []string) *schemas.El
 	return res.Show(linked...)
 }
 
-func read(c *rest.Call) (rest.Reply, error) {
+func (r reader) read(c *rest.Call) (rest.Reply, error) {
 	ref, err := c.Ref(c.Route.Resource)
 	var found []*rules.Item
 	if err == nil {
-		found, err = locate(c, patientflags.StoredAs(ref))
+		found, err = locate(c, r.store, patientflags.StoredAs(ref))
 	}
 	if err == nil && len(found) == 0 {
 		// "Not found" would tell of a type that the token may not read, since an id
@@ -83,7 +91,7 @@ func read(c *rest.Call) (rest.Reply, error) {
 		return rest.Reply{}, err
 	}
 
-	items, err := c.Records([]string{found[0].Record}, "")
+	items, err := r.records.Read(c, []string{found[0].Record}, "")
 	if err != nil {
 		return rest.Reply{}, err
 	}
@@ -103,11 +111,11 @@ func read(c *rest.Call) (rest.Reply, error) {
 }
 
 // locate looks up stored resources, and notes whose they are.
-func locate(c *rest.Call, refs []schemas.Ref) ([]*rules.Item, error) {
+func locate(c *rest.Call, store repository.Reader, refs []schemas.Ref) ([]*rules.Item, error) {
 	if len(refs) == 0 {
 		return nil, nil
 	}
-	versions, err := c.Repository.Current(c.Context, refs...)
+	versions, err := store.Current(c.Context, refs...)
 	found := records.Items(versions)
 	for _, it := range found {
 		c.Touched.Owner(it)

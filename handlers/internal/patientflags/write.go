@@ -7,17 +7,24 @@ import (
 
 	"github.com/google/uuid"
 
+	"raflag/handlers/internal/bundles"
 	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/validation"
+	"raflag/handlers/internal/writes"
 	"raflag/internal/records"
+	"raflag/repository"
 	"raflag/rules"
 	"raflag/rules/patientflags"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
 
+// A writer serves the routes that change a record.
+type writer struct{ repo *repository.Repository }
+
 // commit makes a write, and returns the record as it left it.
-func commit(c *rest.Call, w *patientflags.Write) (*patientflags.Record, error) {
-	found, err := locate(c, w.Targets())
+func (wr writer) commit(c *rest.Call, w *patientflags.Write) (*patientflags.Record, error) {
+	found, err := locate(c, wr.repo, w.Targets())
 	if err != nil {
 		return nil, err
 	}
@@ -30,7 +37,7 @@ func commit(c *rest.Call, w *patientflags.Write) (*patientflags.Record, error) {
 	if err := cmp.Or(demand(c, rest.Create, added...), demand(c, rest.Delete, removed...)); err != nil {
 		return nil, err
 	}
-	outcome, err := c.Writer().Run(c.Context, records.Alone(plan))
+	outcome, err := writes.Writer(c, wr.repo).Run(c.Context, records.Alone(plan))
 	if err != nil {
 		return nil, err
 	}
@@ -54,33 +61,33 @@ func readWrite(c *rest.Call, sent *schemas.Element) (*patientflags.Write, []erro
 }
 
 // commitSent makes the write that a body asks for.
-func commitSent(c *rest.Call, sent *schemas.Element) (*patientflags.Write, *patientflags.Record, error) {
+func (wr writer) commitSent(c *rest.Call, sent *schemas.Element) (*patientflags.Write, *patientflags.Record, error) {
 	w, problems := readWrite(c, sent)
 	if len(problems) > 0 {
 		return nil, nil, cmp.Or(demandAny(c, rest.Create, "Condition", "Flag"), problems[0])
 	}
-	record, err := commit(c, w)
+	record, err := wr.commit(c, w)
 	return w, record, err
 }
 
-func commitBody(c *rest.Call) (*patientflags.Write, *patientflags.Record, error) {
-	sent, err := c.Resource()
+func (wr writer) commitBody(c *rest.Call) (*patientflags.Write, *patientflags.Record, error) {
+	sent, err := c.Body.Resource()
 	if err == nil {
 		err = rules.ExpectType(sent, c.Route.Takes...)
 	}
 	if err != nil {
 		return nil, nil, err
 	}
-	return commitSent(c, sent)
+	return wr.commitSent(c, sent)
 }
 
-func createRecord(c *rest.Call) (rest.Reply, error) {
-	w, record, err := commitBody(c)
+func (wr writer) createRecord(c *rest.Call) (rest.Reply, error) {
+	w, record, err := wr.commitBody(c)
 	switch {
 	case err != nil:
 		return rest.Reply{}, err
 	case record.Flag == nil: // the Bundle only removed
-		return rest.OK(c.Information(removed)), nil
+		return rest.OK(c.API.Information(removed)), nil
 	}
 	reply := created(c, record.Flag)
 	if mayLearn(c, record.Flag) {
@@ -93,8 +100,8 @@ func createRecord(c *rest.Call) (rest.Reply, error) {
 
 const preferResource rest.Preference = "return=representation"
 
-func createItem(c *rest.Call) (rest.Reply, error) {
-	w, record, err := commitBody(c)
+func (wr writer) createItem(c *rest.Call) (rest.Reply, error) {
+	w, record, err := wr.commitBody(c)
 	if err != nil {
 		return rest.Reply{}, err
 	}
@@ -120,13 +127,13 @@ func mayLearn(c *rest.Call, res *patientflags.Resource) bool {
 func created(c *rest.Call, res *patientflags.Resource) rest.Reply {
 	return rest.Reply{
 		Status: http.StatusCreated, Item: versionOf(res), Location: c.URL(res.String()),
-		Resource: c.Written(),
+		Resource: c.API.Written(),
 	}
 }
 
 // transact serves a transaction at the base.
-func transact(c *rest.Call, bundle *schemas.Element) (rest.Reply, error) {
-	w, record, err := commitSent(c, bundle)
+func (wr writer) transact(c *rest.Call, bundle *schemas.Element) (rest.Reply, error) {
+	w, record, err := wr.commitSent(c, bundle)
 	if err != nil {
 		return rest.Reply{}, err
 	}
@@ -143,47 +150,45 @@ func transact(c *rest.Call, bundle *schemas.Element) (rest.Reply, error) {
 
 const removed = "it has been removed"
 
-func removeRecord(c *rest.Call) (rest.Reply, error) {
+func (wr writer) removeRecord(c *rest.Call) (rest.Reply, error) {
 	if err := demand(c, rest.Delete, "Consent"); err != nil {
 		return rest.Reply{}, err
 	}
-	return remove(c, schemas.Ref{})
+	return wr.remove(c, schemas.Ref{})
 }
 
-func removeItem(c *rest.Call) (rest.Reply, error) {
+func (wr writer) removeItem(c *rest.Call) (rest.Reply, error) {
 	ref, err := c.Ref(c.Route.Resource)
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	return remove(c, ref)
+	return wr.remove(c, ref)
 }
 
-func remove(c *rest.Call, ref schemas.Ref) (rest.Reply, error) {
+func (wr writer) remove(c *rest.Call, ref schemas.Ref) (rest.Reply, error) {
 	w, err := patientflags.Remove(ref, selection(c), c.IfMatch())
 	if err == nil {
-		_, err = commit(c, w)
+		_, err = wr.commit(c, w)
 	}
-	return rest.OK(c.Information(removed)), err
+	return rest.OK(c.API.Information(removed)), err
 }
 
 // validateRoute is $validate for what a path's POST takes.
 func validateRoute(path string, takes ...string) rest.Route {
-	forCall := func(c *rest.Call) rest.Route {
-		return rest.ValidateRoute(path, takes[0], func(sent *schemas.Element) ([]error, []*schemas.Error) {
-			if err := rules.ExpectType(sent, takes...); err != nil {
-				return []error{err}, nil
-			}
-			_, problems := readWrite(c, sent)
-			return problems, nhs.Warnings(sent)
-		})
-	}
-	route := forCall(nil)
-	route.Takes, route.BodyLimit = slices.Concat(takes, []string{"Parameters"}), bundleLimit
+	route := validation.Route(path, takes[0], patientflags.Profiles, func(c *rest.Call, sent *schemas.Element) ([]error, []*schemas.Error) {
+		if err := rules.ExpectType(sent, takes...); err != nil {
+			return []error{err}, nil
+		}
+		_, problems := readWrite(c, sent)
+		return problems, nhs.Warnings(sent)
+	})
+	validate := route.Serve
+	route.Takes, route.BodyLimit = slices.Concat(takes, []string{"Parameters"}), bundles.MaxBytes
 	route.Serve = func(c *rest.Call) (rest.Reply, error) {
 		if err := demandAny(c, rest.Create, takes[0]); err != nil {
 			return rest.Reply{}, err
 		}
-		return forCall(c).Serve(c)
+		return validate(c)
 	}
 	return route
 }

@@ -1,10 +1,10 @@
 package rest
 
 import (
-	"cmp"
 	"errors"
-	"slices"
+	"net/http"
 	"strings"
+	"time"
 
 	"raflag/handlers/internal/caller"
 	"raflag/handlers/token"
@@ -12,61 +12,82 @@ import (
 	"raflag/schemas"
 )
 
-// TokenPath is where registered clients sign in.
-const TokenPath = "/oauth2/token" //nolint:gosec // it is no secret
+// Credentials are all that may be used to tell who is calling.
+type Credentials struct {
+	Token  *token.Token // its signature and its dates have been checked
+	Header http.Header  // of the request
+	// Audience is the public address of the API's base.
+	Audience string
+	Now      time.Time
+}
 
-// authenticate verifies the token, and that it allows the request.
-func (c *Call) authenticate() (err error) {
+// An Identify checks the claims of a token, and returns whom it speaks for.
+type Identify func(Credentials) (rules.Actor, error)
+
+// authenticate verifies the call's token, and that it allows the request. With
+// trustAll, any connection may bring an unsigned token, and not only mutual TLS.
+func authenticate(c *Call, tokens *token.Verifier, trustAll bool) (err error) {
 	header := c.Request.Header.Get("Authorization")
-	if c.API.public() || header == "" && c.Route.Anonymous {
+	if c.API.Public() || header == "" && c.Route.Anonymous {
 		return nil
 	}
 	scheme, raw, _ := strings.Cut(header, " ")
 	if !strings.EqualFold(scheme, "Bearer") {
 		return BadToken("the Authorization header must be Bearer and a token; `raflag token` makes one")
 	}
-	trusted := c.UnsignedTokens || c.Request.TLS != nil && len(c.Request.TLS.VerifiedChains) > 0
-	c.Token, err = c.Tokens.Verify(strings.TrimSpace(raw), trusted, c.Now())
+	trusted := trustAll || c.Request.TLS != nil && len(c.Request.TLS.VerifiedChains) > 0
+	c.Token, err = tokens.Verify(strings.TrimSpace(raw), trusted, c.Now())
 	if errors.Is(err, token.ErrKeysUnavailable) {
 		return rules.Refuse(rules.Unavailable, "%v", err)
 	}
 	if err != nil {
 		return BadToken("%v", err)
 	}
-	return c.authorize()
+	return authorize(c)
 }
 
-// authorize works out the actor that the token speaks for on the route, and
-// checks the route's scopes.
-func (c *Call) authorize() error {
-	identify := c.API.Identify
-	switch {
-	case c.Token.Client() != "":
-		identify = signedInActor
-	case c.Token.Origin == token.Local:
-		identify = localActor
-	case c.Route.Identify != nil:
-		identify = c.Route.Identify
-	case c.Route.needsSystemScope():
-		identify = ClientActor
+// authorize works out whom the call's token speaks for, and asks the route's guard.
+func authorize(c *Call) error {
+	credentials := Credentials{Token: c.Token, Header: c.Request.Header, Audience: c.Base(), Now: c.Now()}
+	actor, err := identifierOf(c.API, c.Route, c.Token)(credentials)
+	if err == nil && c.API.AdjustActor != nil {
+		actor, err = c.API.AdjustActor(credentials, actor)
 	}
-	actor, err := identify(c)
 	if err != nil {
 		return err
 	}
-	for _, name := range []string{actor.User, actor.Organisation, actor.System, c.Token.JobRole} {
+	if err := checkNames(actor, c.Token.JobRole); err != nil {
+		return err
+	}
+	c.Actor = actor
+	if c.Route.Guard == nil {
+		return nil
+	}
+	return c.Route.Guard.Admit(c.Token, c.Route)
+}
+
+// identifierOf picks the function that reads a token on a route.
+func identifierOf(a *API, r *Route, t *token.Token) Identify {
+	switch {
+	case t.Client() != "", t.Origin == token.Local:
+		return ownActor
+	case r.Identify != nil:
+		return r.Identify
+	case r.forDataTeams():
+		return ClientActor
+	}
+	return a.Identify
+}
+
+// checkNames refuses names that are not fit to go into stored resources.
+func checkNames(actor rules.Actor, jobRole string) error {
+	for _, name := range []string{actor.User, actor.Organisation, actor.System, jobRole} {
 		if !IsIdentifier(name) {
 			return BadToken("the token's identifier %s is too long, or is not plain text", schemas.Quote(name))
 		}
 	}
-	if strings.Contains(c.Token.JobRole, " ") {
+	if strings.Contains(jobRole, " ") {
 		return BadToken("the token's sds_job_role must be a code such as R0260")
-	}
-	c.Actor = actor
-	for _, scope := range c.Route.Scopes {
-		if !c.permitsRoute(scope) {
-			return lacksScope(scope)
-		}
 	}
 	return nil
 }
@@ -75,108 +96,44 @@ func (c *Call) authorize() error {
 const LongestIdentifier = 256
 
 // IsIdentifier reports whether a token may give a name for its user, organisation,
-// system or job role. Such names go into stored resources.
+// system or job role.
 func IsIdentifier(name string) bool { return len(name) <= LongestIdentifier && isPlainText(name) }
 
-// permitsRoute lets a part of a scope do, if it is the part that the route uses.
-func (c *Call) permitsRoute(scope Scope) bool {
-	switch {
-	case c.Route.ExactScopes:
-		return c.Token.Has(string(scope))
-	case c.Route.Path == "/metadata" && c.Token.Client() != "": // SMART has no scope for it
-		return true
-	}
-	return c.allows(scope, c.Route.Interaction, c.Route.Resource)
-}
-
-func (c *Call) allows(scope Scope, i Interaction, resourceType string) bool {
-	return c.Token.AllowsInteraction(string(scope), string(i), resourceType)
-}
-
-func lacksScope(scope Scope) error {
-	return rules.Refuse(rules.BadScope, "the token lacks the scope %s", scope)
-}
-
-// Demand refuses a token that lacks any of the scopes.
-func (c *Call) Demand(scopes ...Scope) error {
-	for _, scope := range scopes {
-		if !c.May(scope) {
-			return lacksScope(scope)
-		}
-	}
-	return nil
-}
-
-// May reports whether the token has a scope, or one that covers it.
-func (c *Call) May(scope Scope) bool { return c.Token.Allows(string(scope)) }
-
-// Has reports whether the token has just that scope.
-func (c *Call) Has(scope Scope) bool { return c.Token.Has(string(scope)) }
-
-// MayLearn reports whether the reply to a write may tell of the stored resources
-// of a type. An unsigned token could have given itself the scope to read them.
-func (c *Call) MayLearn(resourceType string) bool {
-	if c.Token == nil {
-		return false
-	}
-	scopes, readable := c.API.readScopes[resourceType]
-	return c.Token.Origin == token.Unsigned || readable && !slices.ContainsFunc(scopes, func(scope Scope) bool {
-		return !c.allows(scope, Read, resourceType) || !c.allows(scope, Search, resourceType)
-	})
-}
-
-// challenge is the WWW-Authenticate header of RFC 6750.
-func (c *Call) challenge() string {
-	if c.Request.Header.Get("Authorization") == "" {
+// challenge is the WWW-Authenticate header of RFC 6750, for a request's headers.
+func challenge(header http.Header) string {
+	if header.Get("Authorization") == "" {
 		return `Bearer realm="raflag"`
 	}
 	return `Bearer realm="raflag", error="invalid_token"`
 }
 
-// BadToken refuses the token.
-func BadToken(format string, args ...any) error { return rules.Refuse(rules.BadToken, format, args...) }
-
-// localActor reads a token that the server's own key signed.
-func localActor(c *Call) (rules.Actor, error) {
+// ownActor reads a token that this server made.
+func ownActor(c Credentials) (rules.Actor, error) {
 	return rules.Actor{User: c.Token.User, Organisation: c.Token.OrganizationText, System: c.Token.System}, nil
 }
 
-// sessionUser is the header in which a system that has signed in may name its user.
-var sessionUser = NumberHeader("NHSD-Session-URID")
-
-// signedInActor reads a token that a registered client got by signing in.
-func signedInActor(c *Call) (rules.Actor, error) {
-	actor, err := localActor(c)
-	actor.User = cmp.Or(c.Request.Header.Get(sessionUser.Name), actor.User)
-	if c.API.ClientsAreSystems {
-		actor.System = c.Token.Client()
-	}
-	return actor, cmp.Or(err, c.checkHeader(sessionUser))
-}
-
 // ClientActor reads an OAuth access token, which must be signed.
-func ClientActor(c *Call) (rules.Actor, error) {
-	t := c.Token
-	id := caller.Of(t)
+func ClientActor(c Credentials) (rules.Actor, error) {
+	id := caller.Of(c.Token)
 	switch {
-	case t.Origin == token.Unsigned:
+	case c.Token.Origin == token.Unsigned:
 		return rules.Actor{}, BadToken("this route needs a signed token")
 	case id.Party == "":
 		return rules.Actor{}, BadToken("the token needs one of the claims client_id, azp and sub")
-	}
-	if c.API.ClientsAreSystems {
-		return rules.Actor{User: id.Subject, System: id.Party}, c.CheckAudience()
 	}
 	return id.Actor(), c.CheckAudience()
 }
 
 // CheckAudience refuses a token that is not addressed to the API.
-func (c *Call) CheckAudience() error {
-	if base := c.Origin() + c.API.Base; !c.Token.AddressedTo(base) {
-		return BadToken("the token's aud must be %s, or a URL under it", schemas.Quote(base))
+func (c Credentials) CheckAudience() error {
+	if !c.Token.AddressedTo(c.Audience) {
+		return BadToken("the token's aud must be %s, or a URL under it", schemas.Quote(c.Audience))
 	}
 	return nil
 }
+
+// BadToken refuses the token.
+func BadToken(format string, args ...any) error { return rules.Refuse(rules.BadToken, format, args...) }
 
 // LacksClaim refuses a token that lacks a claim.
 func LacksClaim(name string) error { return BadToken("the token lacks the claim %s", name) }

@@ -2,7 +2,6 @@ package rest
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"io"
 	"net/http"
@@ -11,68 +10,96 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
+	"raflag/handlers/internal/limit"
 	"raflag/rules"
 	"raflag/schemas"
 )
 
-// The limits on a body, after decompression.
+// The limits on a body, in bytes after decompression.
 const (
-	bodyLimit   = 1 << 20
+	UsualBody   = 1 << 20
 	LargestBody = 32 << 20
 )
 
-// Resource reads and parses the request's body.
-func (c *Call) Resource() (*schemas.Element, error) {
-	if c.sent != nil {
-		return c.sent, nil
-	}
-	format, charset, err := c.readResource()
-	if err == nil {
-		c.sent, err = c.API.Release.Parse(c.body, format, charset)
-	}
-	return c.sent, err
+// A Body is that of a request. It is read when a route first asks for it.
+type Body struct {
+	// Limit is in bytes. A route may change it before it reads the body.
+	Limit int
+
+	request *http.Request
+	release schemas.Release
+	limits  *limits
+	shares  *limit.Shares
+
+	started  bool
+	bytes    []byte
+	sent     *schemas.Element
+	problems []*schemas.Error // in sent
 }
 
-// resourceWithFaults is [Call.Resource], but reads past the faults that it can.
-// The resource is nil if it had to stop.
-func (c *Call) resourceWithFaults() (*schemas.Element, []*schemas.Error, error) {
-	if c.sent != nil {
-		return c.sent, c.faults, nil
+// Resource reads and parses the body.
+func (b *Body) Resource() (*schemas.Element, error) {
+	if b.sent != nil {
+		return b.sent, nil
 	}
-	format, charset, err := c.readResource()
+	format, charset, err := b.readResource()
+	if err != nil {
+		return nil, err
+	}
+	b.sent, err = b.release.Parse(b.bytes, format, charset)
+	return b.sent, err
+}
+
+// ResourceWithProblems is like [Body.Resource], but reads on past the problems that
+// it can, and lists them. The resource is nil if it had to stop. It does not become
+// [Body.Sent] until the route gives it to [Body.Keep].
+func (b *Body) ResourceWithProblems() (*schemas.Element, []*schemas.Error, error) {
+	if b.sent != nil {
+		return b.sent, b.problems, nil
+	}
+	format, charset, err := b.readResource()
 	if err != nil {
 		return nil, nil, err
 	}
-	sent, faults := c.API.Release.ParseAll(c.body, format, charset)
-	return sent, faults, nil
+	sent, problems := b.release.ParseAll(b.bytes, format, charset)
+	return sent, problems, nil
 }
 
-func (c *Call) readResource() (format schemas.Format, charset string, err error) {
-	if format, charset, err = bodyFormat(c.Request.Header); err == nil {
-		c.body, err = c.ReadBody()
+func (b *Body) readResource() (format schemas.Format, charset string, err error) {
+	format, charset, err = bodyFormat(b.request.Header)
+	if err == nil {
+		b.bytes, err = b.Read()
 	}
 	return format, charset, err
 }
 
-// Sent returns the body if [Call.Resource] has parsed it, and otherwise nil.
-func (c *Call) Sent() *schemas.Element { return c.sent }
+// Keep makes a resource the one that counts as sent, with the problems found in it.
+func (b *Body) Keep(sent *schemas.Element, problems []*schemas.Error) {
+	b.sent, b.problems = sent, problems
+}
 
-// ReadBody returns the request's body, decompressed and within the route's limit.
-func (c *Call) ReadBody() ([]byte, error) {
-	c.bodyRead = true
-	limit := cmp.Or(c.Route.BodyLimit, bodyLimit)
-	tooLarge := func() error { return rules.Refuse(rules.TooLarge, "the body is over the limit of %d MiB", limit>>20) }
+// Sent returns the resource if it has been parsed, and otherwise nil.
+func (b *Body) Sent() *schemas.Element { return b.sent }
+
+// Bytes returns the text of the resource, if it has been read.
+func (b *Body) Bytes() []byte { return b.bytes }
+
+// Read returns the body unparsed, but decompressed and within its limit. It can be
+// called only once.
+func (b *Body) Read() ([]byte, error) {
+	b.started = true
+	tooLarge := func() error { return rules.Refuse(rules.TooLarge, "the body is over the limit of %d MiB", b.Limit>>20) }
 
 	var source io.Reader
-	switch encoding := strings.ToLower(strings.Join(c.Request.Header.Values("Content-Encoding"), ",")); encoding {
+	switch encoding := strings.ToLower(strings.Join(b.request.Header.Values("Content-Encoding"), ",")); encoding {
 	case "", "identity":
-		if c.Request.ContentLength > int64(limit) {
+		if b.request.ContentLength > int64(b.Limit) {
 			return nil, tooLarge()
 		}
-		source = c.Request.Body
+		source = b.request.Body
 	case "gzip", "x-gzip":
 		// gzip can make data a little larger, and can be padded without end.
-		unzipped, err := gzip.NewReader(http.MaxBytesReader(nil, c.Request.Body, int64(limit+limit/8)))
+		unzipped, err := gzip.NewReader(http.MaxBytesReader(nil, b.request.Body, int64(b.Limit+b.Limit/8)))
 		if err != nil {
 			return nil, unreadable(err)
 		}
@@ -81,10 +108,11 @@ func (c *Call) ReadBody() ([]byte, error) {
 		return nil, rules.Refuse(rules.UnsupportedMedia, "the Content-Encoding header may only be gzip, not %s", schemas.Quote(encoding))
 	}
 
-	// Not all of Content-Length at once: a client may promise and not send.
-	body := bytes.NewBuffer(make([]byte, 0, min(max(c.Request.ContentLength, 0), 32<<10)+bytes.MinRead))
-	_, err := body.ReadFrom(c.metered(io.LimitReader(source, int64(limit)+1)))
-	if _, padded := errors.AsType[*http.MaxBytesError](err); padded || body.Len() > limit {
+	// The buffer starts small, because a client may claim a length and never send it.
+	body := bytes.NewBuffer(make([]byte, 0, min(max(b.request.ContentLength, 0), 32<<10)+bytes.MinRead))
+	_, err := body.ReadFrom(b.shares.Meter(io.LimitReader(source, int64(b.Limit)+1), b.limits.forBody(b.Limit)))
+	_, padded := errors.AsType[*http.MaxBytesError](err)
+	if padded || body.Len() > b.Limit {
 		return nil, tooLarge()
 	}
 	if err != nil {
@@ -95,7 +123,7 @@ func (c *Call) ReadBody() ([]byte, error) {
 
 func unreadable(err error) error {
 	switch {
-	case errors.Is(err, errOverloaded):
+	case errors.Is(err, limit.ErrOverloaded):
 		return err
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return rules.Refuse(rules.TooSlow, "the body did not arrive in time")

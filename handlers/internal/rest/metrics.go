@@ -11,9 +11,8 @@ import (
 // metrics are labelled only with the server's own words, never with anything
 // from a request.
 type metrics struct {
-	requests      *prometheus.CounterVec
-	durations     *prometheus.HistogramVec
-	auditFailures prometheus.Counter
+	requests  *prometheus.CounterVec
+	durations *prometheus.HistogramVec
 }
 
 func newMetrics(r prometheus.Registerer) *metrics {
@@ -26,9 +25,6 @@ func newMetrics(r prometheus.Registerer) *metrics {
 			Name: "raflag_request_duration_seconds", Help: "Time taken to answer a request.",
 			Buckets: prometheus.ExponentialBuckets(0.0005, 2, 15),
 		}, []string{"api", "method", "route"}),
-		auditFailures: auto.NewCounter(prometheus.CounterOpts{
-			Name: "raflag_audit_failures_total", Help: "Entries that could not be written to the access log.",
-		}),
 	}
 }
 

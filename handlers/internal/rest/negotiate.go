@@ -23,7 +23,7 @@ var mediaTypes = map[string]schemas.Format{
 	"text/xml":              schemas.XML,
 }
 
-// essence returns a header item without its parameters, in lower case.
+// essence returns an item of a header without its parameters, in lower case.
 func essence(item string) string {
 	name, _, _ := strings.Cut(item, ";")
 	return strings.ToLower(strings.TrimSpace(name))
@@ -40,9 +40,11 @@ func weight(item string) float64 {
 	return 1
 }
 
-// negotiate sets the format of the reply. A raw route needs one only for errors.
-func (c *Call) negotiate() (err error) {
-	if c.format, err = negotiate(c.Query, c.Request.Header); c.Route.Raw {
+// chooseFormat sets the format of the reply. A raw route needs one only for its
+// errors, so it takes any Accept header.
+func chooseFormat(c *Call) (err error) {
+	c.format, err = negotiate(c.Query, c.Request.Header)
+	if c.Route.Raw {
 		return nil
 	}
 	return err
@@ -82,7 +84,8 @@ func acceptedFormat(header http.Header) (schemas.Format, error) {
 	for item := range strings.SplitSeq(accept, ",") {
 		name, q := essence(item), weight(item)
 		if format, ok := mediaTypes[name]; ok {
-			if named[format] = max(named[format], q); q > best {
+			named[format] = max(named[format], q)
+			if q > best {
 				first, best = format, q
 			}
 		} else if name == "*/*" || name == "application/*" || name == "*" {
@@ -115,7 +118,7 @@ func bodyFormat(header http.Header) (format schemas.Format, charset string, err 
 	return format, parameters["charset"], nil
 }
 
-// lists reports whether a comma-separated header has an item, and wants it.
+// lists reports whether a comma-separated header has an item with a weight above 0.
 func lists(header http.Header, name, wanted string) bool {
 	for _, value := range header[name] {
 		for item := range strings.SplitSeq(value, ",") {

@@ -9,30 +9,33 @@ import (
 
 	"github.com/google/uuid"
 
+	"raflag/handlers/internal/limit"
 	"raflag/repository"
 	"raflag/rules"
 	"raflag/schemas"
-	"raflag/schemas/nhs"
 )
 
 // A Dialect is how an API reports errors.
 type Dialect struct {
 	Profile string // of its OperationOutcome; may be empty
-	System  string // of its Spine codes; empty if it has none
+	System  string // of its own error codes; empty if it has none
+	// Display gives the words for one of those codes. It is needed if System is set.
+	Display func(detail string) string
 	Codes   Codes
 }
 
 // Codes say how each reason to refuse is reported.
 type Codes map[rules.Reason]Code
 
-// A Code is an HTTP status, a Spine code and one of FHIR's issue types.
+// A Code is an HTTP status, one of the API's own error codes, and one of FHIR's
+// issue types.
 type Code struct {
-	Status       int
-	Spine, Issue string
+	Status        int
+	Detail, Issue string
 }
 
 // As returns a [Code], for a row of a table.
-func As(status int, spine, issue string) Code { return Code{status, spine, issue} }
+func As(status int, detail, issue string) Code { return Code{status, detail, issue} }
 
 // With returns the table with some rows replaced.
 func (c Codes) With(rows Codes) Codes {
@@ -41,7 +44,7 @@ func (c Codes) With(rows Codes) Codes {
 	return all
 }
 
-var faults = map[schemas.Fault]rules.Reason{
+var parseReasons = map[schemas.Fault]rules.Reason{
 	schemas.Malformed:      rules.Malformed,
 	schemas.UnknownCharset: rules.UnsupportedMedia,
 	schemas.UnknownType:    rules.BadRequest,
@@ -50,13 +53,13 @@ var faults = map[schemas.Fault]rules.Reason{
 	schemas.Breach:         rules.Breach,
 }
 
-// refusalOf says what the sender may know of an error.
-func refusalOf(err error) *rules.Refusal {
+// RefusalOf returns what the sender may be told of an error.
+func RefusalOf(err error) *rules.Refusal {
 	if refusal, ok := errors.AsType[*rules.Refusal](err); ok {
 		return refusal
 	}
-	if fault, ok := errors.AsType[*schemas.Error](err); ok {
-		return &rules.Refusal{Reason: faults[fault.Fault], Path: fault.Path, Message: fault.Error()}
+	if problem, ok := errors.AsType[*schemas.Error](err); ok {
+		return &rules.Refusal{Reason: parseReasons[problem.Fault], Path: problem.Path, Message: problem.Error()}
 	}
 	refusal := func(reason rules.Reason, message string) *rules.Refusal {
 		return &rules.Refusal{Reason: reason, Message: message}
@@ -76,34 +79,43 @@ func refusalOf(err error) *rules.Refusal {
 
 var serverFailed = &rules.Refusal{Reason: rules.Fault, Message: "the server failed; its log has the cause under this OperationOutcome's id"}
 
-// tenDigits could be an NHS number, as in an id that a diary's loader chose.
+// tenDigits could be an NHS number, which must stay out of the server's own log.
+// An error can hold one as a part of an id that a client chose.
 var tenDigits = regexp.MustCompile(`\b\d{10}\b`)
 
-// refuse turns an error into the API's OperationOutcome.
-func (c *Call) refuse(err error) (Reply, rules.Reason) {
-	refusal := refusalOf(err).For(c.MayLearn)
-	// What is damaged may be a resource that a writer has no right to know of.
+// A PlacedError wraps the error of one part of a request, such as a Bundle's entry.
+type PlacedError interface {
+	error
+	// Place returns the refusal with that part named in it.
+	Place(rules.Refusal) *rules.Refusal
+}
+
+// Refuse turns an error into the API's OperationOutcome, and logs it if the server
+// is to blame. It also returns the reason, for the access log.
+func (s *Server) Refuse(c *Call, err error) (Reply, rules.Reason) {
+	refusal := RefusalOf(err).For(c.MayLearn)
+	// The message may name a damaged resource, which a writer may have no right to know of.
 	if refusal.Reason == rules.Fault && c.Route.Method != http.MethodGet {
 		refusal = serverFailed
 	}
-	if entry, ok := errors.AsType[entryError](err); ok {
-		refusal = entry.place(*refusal)
+	if placed, ok := errors.AsType[PlacedError](err); ok {
+		refusal = placed.Place(*refusal)
 	}
 	row := c.API.Outcomes.Codes[refusal.Reason]
-	outcome := c.Outcome()
-	issue := c.AddIssue(outcome, "error", row.Issue, row.Spine).Set("diagnostics", refusal.Message)
+	outcome := c.API.Outcome()
+	issue := c.API.AddIssue(outcome, "error", row.Issue, row.Detail).Set("diagnostics", refusal.Message)
 	issue.Set("location", refusal.Path)
 
 	switch row.Status {
 	case http.StatusUnauthorized:
-		c.Header.Set("WWW-Authenticate", c.challenge())
+		c.Header.Set("WWW-Authenticate", challenge(c.Request.Header))
 	case http.StatusServiceUnavailable:
 		c.Header.Set("Retry-After", "1")
 	}
-	// Shedding load is counted, not logged: a line for each would add to it.
-	serverFault := refusal.Reason == rules.Fault || refusal.Reason == rules.Unavailable
-	if serverFault && !errors.Is(err, errOverloaded) && !errors.Is(c.Context.Err(), context.Canceled) {
-		c.Log.Error("request failed", "api", c.API.Name, "method", c.Route.Method, "route", c.Route.Path,
+	// An overload is only counted in the metrics, since a line for each would add to it.
+	serverToBlame := refusal.Reason == rules.Fault || refusal.Reason == rules.Unavailable
+	if serverToBlame && !errors.Is(err, limit.ErrOverloaded) && !errors.Is(c.Context.Err(), context.Canceled) {
+		s.config.Log.Error("request failed", "api", c.API.Name, "method", c.Route.Method, "route", c.Route.Path,
 			"outcome", outcome.ID(), "error", tenDigits.ReplaceAllString(err.Error(), "[number]"))
 	}
 
@@ -111,32 +123,36 @@ func (c *Call) refuse(err error) (Reply, rules.Reason) {
 }
 
 // Outcome starts an OperationOutcome in the API's dialect.
-func (c *Call) Outcome() *schemas.Element {
-	return c.bareOutcome().Set("meta.profile", c.API.Outcomes.Profile)
+func (a *API) Outcome() *schemas.Element {
+	return a.BareOutcome().Set("meta.profile", a.Outcomes.Profile)
 }
 
-// bareOutcome starts one in no dialect, for news that has no Spine code.
-func (c *Call) bareOutcome() *schemas.Element {
-	return c.API.Release.New("OperationOutcome").Set("id", uuid.NewString())
+// BareOutcome starts one with no profile, for news that the dialect has no code for.
+func (a *API) BareOutcome() *schemas.Element {
+	return a.Release.New("OperationOutcome").Set("id", uuid.NewString())
 }
 
-// Information returns an OperationOutcome with good news.
-func (c *Call) Information(text string) *schemas.Element {
-	return c.bareOutcome().Set("issue.severity", "information").Set("issue.code", "informational").Set("issue.diagnostics", text)
-}
-
-// AddIssue adds an issue in the API's dialect, and returns it.
-func (c *Call) AddIssue(outcome *schemas.Element, severity, issueCode, spineCode string) *schemas.Element {
+// AddIssue adds an issue in the API's dialect, and returns it. The detail is one of
+// the API's own codes, or empty.
+func (a *API) AddIssue(outcome *schemas.Element, severity, issueCode, detail string) *schemas.Element {
 	issue := outcome.Add("issue").Set("severity", severity).Set("code", issueCode)
-	if system := c.API.Outcomes.System; system != "" && spineCode != "" {
-		issue.Ensure("details.coding").Set("system", system).Set("code", spineCode).Set("display", nhs.SpineDisplay(spineCode))
+	if a.Outcomes.System != "" && detail != "" {
+		issue.Ensure("details.coding").Set("system", a.Outcomes.System).Set("code", detail).Set("display", a.Outcomes.Display(detail))
 	}
 	return issue
 }
 
+// Information returns an OperationOutcome with good news.
+func (a *API) Information(text string) *schemas.Element {
+	return a.BareOutcome().Set("issue.severity", "information").Set("issue.code", "informational").Set("issue.diagnostics", text)
+}
+
+// Written returns the OperationOutcome of a write whose resource is not to be shown.
+func (a *API) Written() *schemas.Element { return a.Information("the record holds what was sent") }
+
 // Done returns the OperationOutcome of a write that has no resource to show.
-func (c *Call) Done(spineCode string) *schemas.Element {
-	outcome := c.Outcome()
-	c.AddIssue(outcome, "information", "informational", spineCode).Set("details.text", "OK")
+func (a *API) Done(detail string) *schemas.Element {
+	outcome := a.Outcome()
+	a.AddIssue(outcome, "information", "informational", detail).Set("details.text", "OK")
 	return outcome
 }

@@ -20,17 +20,17 @@ func TestParseETags(t *testing.T) {
 		`W/"1"`: {"1"}, `"12"`: {"12"}, ` W/"1" , "2",W/"a,b"`: {"1", "2", "a,b"},
 		``: nil, `*`: nil, `1`: nil, `W/1`: nil, `w/"1"`: nil, `"1`: nil, `""`: nil, `"1" "2"`: nil, `"1", *`: nil, `"1 "`: nil,
 	} {
-		require.Equal(t, want, parseETags(header), header)
+		require.Equal(t, want, ParseETags(header), header)
 	}
 }
 
 func FuzzIfMatch(f *testing.F) {
 	f.Add(`W/"1", "2"`)
 	f.Fuzz(func(t *testing.T, header string) {
-		tags := parseETags(header)
+		tags := ParseETags(header)
 		if len(tags) > 0 {
 			require.Equal(t, 2*len(tags), strings.Count(header, `"`))
-			require.Equal(t, tags, parseETags(`W/"`+strings.Join(tags, `", "`)+`"`))
+			require.Equal(t, tags, ParseETags(`W/"`+strings.Join(tags, `", "`)+`"`))
 		}
 		if (rules.IfMatch{Sent: true, Versions: tags}).Check(&rules.Item{Version: 1}) == nil {
 			require.Contains(t, header, `"1"`)
@@ -39,14 +39,14 @@ func FuzzIfMatch(f *testing.F) {
 }
 
 func TestParseQuery(t *testing.T) {
-	query, err := parseQuery("patient=999+000%200018&code=http://a|b&code=c&_format=application/fhir+json;charset=utf-8&&bare")
+	query, err := ParseQuery("patient=999+000%200018&code=http://a|b&code=c&_format=application/fhir+json;charset=utf-8&&bare")
 	require.NoError(t, err)
 	require.Equal(t, url.Values{
 		"patient": {"999 000 0018"}, "code": {"http://a|b", "c"}, "_format": {"application/fhir json;charset=utf-8"}, "bare": {""},
 	}, query)
 
 	for _, raw := range []string{"a=%zz", "a=%FF", "a=%00", "%0A=b", strings.Repeat("a=b&", maxParameters+1)} {
-		_, err := parseQuery(raw)
+		_, err := ParseQuery(raw)
 		require.Error(t, err, raw)
 	}
 }
@@ -55,9 +55,9 @@ func FuzzQuery(f *testing.F) {
 	f.Add(`patient=9990000018&status=active,current&category=a|b\,c&_list=List/1`)
 	f.Add(`identifier=urn:a|b\|c&_lastUpdated=ge2024-02-29T09:30:00+01:00&_lastUpdated=lt2025`)
 	f.Fuzz(func(t *testing.T, raw string) {
-		query, err := parseQuery(raw)
+		query, err := ParseQuery(raw)
 		if err == nil && len(query) > 0 {
-			again, err := parseQuery(query.Encode())
+			again, err := ParseQuery(query.Encode())
 			require.NoError(t, err)
 			require.Equal(t, query, again)
 		}
@@ -66,7 +66,7 @@ func FuzzQuery(f *testing.F) {
 		_, rangeErr := rules.Range(query, "start", time.UTC)
 		for _, err := range []error{err, adjustmentsErr, twiinErr, rangeErr} {
 			if err != nil {
-				require.NotEqual(t, rules.Fault, refusalOf(err).Reason)
+				require.NotEqual(t, rules.Fault, RefusalOf(err).Reason)
 				require.True(t, isPlainText(err.Error()), err)
 			}
 		}
@@ -98,8 +98,8 @@ func TestNegotiate(t *testing.T) {
 	}
 }
 
-func TestEveryFaultHasAReason(t *testing.T) {
-	for fault := schemas.Malformed; fault <= schemas.Breach; fault++ {
-		require.Contains(t, faults, fault)
+func TestEveryKindOfParseErrorHasAReason(t *testing.T) {
+	for kind := schemas.Malformed; kind <= schemas.Breach; kind++ {
+		require.Contains(t, parseReasons, kind)
 	}
 }

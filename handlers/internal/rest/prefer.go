@@ -17,39 +17,37 @@ const (
 
 // The preferences that every API honours in a search.
 const (
-	preferLenient Preference = "handling=lenient"
+	PreferLenient Preference = "handling=lenient"
 	preferStrict  Preference = "handling=strict"
 )
 
-func (c *Call) prefers(p Preference) bool { return lists(c.Request.Header, "Prefer", string(p)) }
-
-// AsksLeniency reports whether the client wants what a raw route does not know
-// to be ignored.
-func (c *Call) AsksLeniency() bool { return c.prefers(preferLenient) }
+// Prefers reports whether the client has stated a preference.
+func (c *Call) Prefers(p Preference) bool { return lists(c.Request.Header, "Prefer", string(p)) }
 
 // Honours reports whether a write's reply is to follow a preference, and if so
 // tells the client.
 func (c *Call) Honours(p Preference) bool {
-	if !slices.Contains(c.API.Prefers, p) || !c.prefers(p) {
+	if !slices.Contains(c.API.Prefers, p) || !c.Prefers(p) {
 		return false
 	}
 	c.Header.Add("Preference-Applied", string(p))
 	return true
 }
 
-// shape applies the client's preferences to the reply to a write.
-func (c *Call) shape(reply *Reply) {
-	if !c.Route.writes() || c.Route.Raw || reply.Status >= http.StatusMultipleChoices {
+// Shape applies the client's preferences to the reply to a write.
+func Shape(c *Call, reply *Reply) {
+	if !c.Route.Writes() || c.Route.Raw || reply.Status >= http.StatusMultipleChoices {
 		return
 	}
-	// The write is done by now, so Content-Location answers at the first poll.
-	if !c.inBundle && c.Honours(PreferAsync) {
+	// The write is done by now, so Content-Location answers at the first poll. A
+	// nested call has no such header.
+	if c.w != nil && c.Honours(PreferAsync) {
 		reply.Status = http.StatusAccepted
 	}
 	switch {
 	case c.Honours(PreferMinimal):
 		reply.Resource = nil
 	case c.Honours(PreferOutcome) && reply.Resource.Type() != "OperationOutcome":
-		reply.Resource = c.Written()
+		reply.Resource = c.API.Written()
 	}
 }

@@ -12,10 +12,10 @@ import (
 
 const maxParameters = 100
 
-// parseQuery reads a query string. Unlike [url.ParseQuery] it takes a semicolon
+// ParseQuery reads a query string. Unlike [url.ParseQuery] it takes a semicolon
 // as text, as in _format=application/fhir+json;charset=utf-8. It returns what it
 // could read even with an error, so that the error can honour _format.
-func parseQuery(raw string) (query url.Values, err error) {
+func ParseQuery(raw string) (query url.Values, err error) {
 	if raw == "" {
 		return nil, nil
 	}

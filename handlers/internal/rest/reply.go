@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"io"
 	"net/http"
+	"net/url"
 	"slices"
 	"strconv"
 	"sync"
@@ -33,6 +34,14 @@ type Reply struct {
 	// Stream, if set, writes a body that is too large to hold. If it fails, the
 	// connection is cut, so that the client cannot take a part for the whole.
 	Stream func(io.Writer) error
+
+	// Size, if set, is roughly how many bytes the resource will take when printed.
+	Size int
+	// OnlyRead says that nothing was written, though the method was POST. Such a
+	// reply may be refused if the server has no room for it.
+	OnlyRead bool
+
+	buffer *[]byte // from the pool, if it holds Body
 }
 
 // Plain is a 200 with a body that is not FHIR.
@@ -43,26 +52,28 @@ func Plain(contentType string, body []byte) Reply {
 // OK is a 200 with a resource.
 func OK(resource *schemas.Element) Reply { return Reply{Status: http.StatusOK, Resource: resource} }
 
-// VersionURL returns the address of the version that a reply is about.
+// VersionURL returns the address of the version that a reply is about. In an API
+// that has no vread, that is the address of the resource.
 func (c *Call) VersionURL(reply *Reply) string {
 	address := c.URL(cmp.Or(reply.Path, reply.Item.Type) + "/" + reply.Item.ID)
-	if c.API.CurrentOnly {
+	if !c.API.readsVersions {
 		return address
 	}
 	return address + "/_history/" + strconv.Itoa(reply.Item.Version)
 }
 
-// encode prints the reply's resource.
-func (c *Call) encode(reply *Reply) (err error) {
-	if reply.Resource == nil {
+// encode prints the reply's resource into its body.
+func (r *Reply) encode(format schemas.Format, query url.Values) (err error) {
+	if r.Resource == nil {
 		return nil
 	}
-	reply.ContentType = c.format.MediaType() + "; charset=utf-8"
-	c.buffer = buffers.Get().(*[]byte)
-	// Growing by steps, a large reply would take five times its size.
-	*c.buffer, err = c.format.Append(slices.Grow((*c.buffer)[:0], c.replySize), reply.Resource)
-	if reply.Body = *c.buffer; err == nil && c.Query.Get("_pretty") == "true" {
-		reply.Body, err = indent(c.format, reply.Body)
+	r.ContentType = format.MediaType() + "; charset=utf-8"
+	r.buffer = buffers.Get().(*[]byte)
+	// If the buffer grew by steps, a large reply would allocate five times its size.
+	*r.buffer, err = format.Append(slices.Grow((*r.buffer)[:0], r.Size), r.Resource)
+	r.Body = *r.buffer
+	if err == nil && query.Get("_pretty") == "true" {
+		r.Body, err = indent(format, r.Body)
 	}
 	return err
 }
@@ -82,12 +93,13 @@ const (
 	largestPooled = 1 << 20
 )
 
-func (c *Call) send(reply *Reply) {
+// send writes the reply. It fails only if a stream does, by when the status has gone.
+func send(c *Call, reply *Reply) error {
 	h := c.Header
 	h.Set("Cache-Control", "no-store")
 	h.Set("X-Content-Type-Options", "nosniff")
 	for _, name := range []string{requestIDHeader, correlationIDHeader} {
-		if id := c.Request.Header.Get(name); isOpaqueID(id) {
+		if id := c.Request.Header.Get(name); IsOpaqueID(id) {
 			h.Set(name, id)
 		}
 	}
@@ -101,8 +113,7 @@ func (c *Call) send(reply *Reply) {
 	}
 
 	if reply.Stream != nil {
-		c.stream(reply)
-		return
+		return stream(c, reply)
 	}
 
 	body := reply.Body
@@ -117,9 +128,10 @@ func (c *Call) send(reply *Reply) {
 	c.w.WriteHeader(reply.Status)
 	_, _ = c.w.Write(body) // a client that has gone cannot be told
 
-	if c.buffer != nil && cap(*c.buffer) <= largestPooled {
-		buffers.Put(c.buffer)
+	if reply.buffer != nil && cap(*reply.buffer) <= largestPooled {
+		buffers.Put(reply.buffer)
 	}
+	return nil
 }
 
 func compress(body []byte) []byte {

@@ -12,18 +12,23 @@ import (
 	"raflag/schemas"
 )
 
-// newRouter is used only to match. Its own ServeHTTP would clean paths with a
-// redirect, which turns a write into a GET.
-func newRouter(apis []*API) *mux.Router {
-	router := mux.NewRouter()
+// A router finds the endpoint of a path. It uses Gorilla only to match, because
+// Gorilla's own ServeHTTP cleans paths with a redirect, which turns a write into a GET.
+type router struct {
+	mux  *mux.Router
+	apis []*API
+}
+
+func newRouter(apis []*API) router {
+	root := mux.NewRouter()
 	for _, a := range apis {
 		if a.Base == "" {
-			mount(router, a)
+			mount(root, a)
 		} else {
-			mount(router.MatcherFunc(func(r *http.Request, _ *mux.RouteMatch) bool { return a.holds(r.URL.Path) }).Subrouter(), a)
+			mount(root.MatcherFunc(func(r *http.Request, _ *mux.RouteMatch) bool { return a.holds(r.URL.Path) }).Subrouter(), a)
 		}
 	}
-	return router
+	return router{root, apis}
 }
 
 // holds reports whether a path is the API's base, or under it.
@@ -60,7 +65,8 @@ func under(router *mux.Router, prefix string) *mux.Router {
 	return router.MatcherFunc(func(r *http.Request, _ *mux.RouteMatch) bool { return strings.HasPrefix(r.URL.Path, prefix) }).Subrouter()
 }
 
-// An endpoint is a path's routes. With none, it is every path that an API lacks.
+// An endpoint holds the routes of one path. One with no routes stands for every path
+// that an API lacks.
 type endpoint struct {
 	http.Handler // never called: it is the form in which Gorilla keeps a match
 	api          *API
@@ -68,25 +74,24 @@ type endpoint struct {
 	routes       []*Route
 }
 
-// NewCall finds a request's API and route.
-func (s *Server) NewCall(r *http.Request) *Call {
-	e, variables := s.match(r)
-	if len(e.routes) == 0 {
-		if path := s.withoutStraySlashes(r.URL.Path); path != r.URL.Path {
-			r = r.Clone(r.Context())
-			r.URL.Path, r.URL.RawPath = path, ""
-			e, variables = s.match(r)
-		}
+// find returns a request's endpoint and the variables of its path. If it had to mend
+// the path, the request that it returns is a copy with the mended one.
+func (rt router) find(r *http.Request) (*http.Request, *endpoint, map[string]string) {
+	e, variables := rt.match(r)
+	if len(e.routes) > 0 {
+		return r, e, variables
 	}
-	return &Call{
-		Server: s, API: e.api, Route: e.route(r.Method), Request: r, Context: r.Context(),
-		variables: variables, requestID: r.Header.Get(requestIDHeader),
+	if path := rt.withoutStraySlashes(r.URL.Path); path != r.URL.Path {
+		r = r.Clone(r.Context())
+		r.URL.Path, r.URL.RawPath = path, ""
+		e, variables = rt.match(r)
 	}
+	return r, e, variables
 }
 
-func (s *Server) match(r *http.Request) (*endpoint, map[string]string) {
+func (rt router) match(r *http.Request) (*endpoint, map[string]string) {
 	var match mux.RouteMatch
-	s.router.Match(r, &match)
+	rt.mux.Match(r, &match)
 	e := match.Handler.(*endpoint)
 	// These start FHIR's own words, such as $everything, and never an id.
 	if strings.IndexAny(match.Vars["id"], "$_") == 0 {
@@ -98,9 +103,9 @@ func (s *Server) match(r *http.Request) (*endpoint, map[string]string) {
 // withoutStraySlashes drops those that come of joining a base URL to a path: at
 // the start, after the base and at the end. Elsewhere a doubled slash is more
 // likely an id that was left empty, and dropping it would change the request.
-func (s *Server) withoutStraySlashes(path string) string {
+func (rt router) withoutStraySlashes(path string) string {
 	path = "/" + strings.Trim(path, "/")
-	for _, a := range s.APIs {
+	for _, a := range rt.apis {
 		if a.Base != "" && a.Base != path && a.holds(path) {
 			return a.Base + "/" + strings.TrimLeft(path[len(a.Base):], "/")
 		}
@@ -108,7 +113,11 @@ func (s *Server) withoutStraySlashes(path string) string {
 	return path
 }
 
-// route returns the route of a method, or one with no method that refuses it.
+// Exists is false of the stand-in that the router gives a request whose path or
+// method the API lacks. Serving the stand-in returns the refusal.
+func (r *Route) Exists() bool { return r.Method != "" }
+
+// route returns the route of a method, or a stand-in.
 func (e *endpoint) route(method string) *Route {
 	for _, r := range e.routes {
 		if r.Method == method || r.Method == http.MethodGet && method == http.MethodHead {
@@ -116,9 +125,9 @@ func (e *endpoint) route(method string) *Route {
 		}
 	}
 	if len(e.routes) == 0 {
-		return &Route{Path: e.path, Serve: noRoute}
+		return &Route{Path: e.path, Headers: e.api.Headers, Serve: noRoute}
 	}
-	return &Route{Path: e.path, Serve: e.wrongMethod}
+	return &Route{Path: e.path, Headers: e.api.Headers, Serve: e.wrongMethod}
 }
 
 func (e *endpoint) wrongMethod(c *Call) (Reply, error) {
@@ -131,8 +140,8 @@ func (e *endpoint) wrongMethod(c *Call) (Reply, error) {
 	return Reply{}, rules.Refuse(rules.WrongMethod, "this path takes %s, not %s", allowed, schemas.Quote(c.Request.Method))
 }
 
-// noRoute tells a part of FHIR that the API lacks from a path that is mistyped,
-// as one with a route's shape is likely to be.
+// noRoute refuses a path that the API lacks. One that looks like a resource type or
+// an operation is a part of FHIR that is not implemented. Any other is likely a slip.
 func noRoute(c *Call) (Reply, error) {
 	path := strings.TrimPrefix(c.Request.URL.Path, c.API.Base+"/")
 	first, _, _ := strings.Cut(path, "/")

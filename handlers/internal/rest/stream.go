@@ -52,22 +52,16 @@ func (c *Call) Parts(contentType string, fill func(send func([]byte) error) erro
 
 // stream sends a reply's Stream, in such a way that the client can tell whether it
 // got all of it.
-func (c *Call) stream(reply *Reply) {
+func stream(c *Call, reply *Reply) error {
 	c.Header.Set("Content-Type", reply.ContentType)
 	c.w.WriteHeader(reply.Status)
 	if c.Request.Method == http.MethodHead {
-		return
+		return nil
 	}
 	if conn := takeOverHTTP10(c.w, c.Request); conn != nil {
-		if err := streamUntilClosed(conn, reply.Stream); err != nil {
-			c.refuse(err) // for the log
-		}
-		return
+		return streamUntilClosed(conn, reply.Stream)
 	}
-	if err := reply.Stream(flushing{c.w}); err != nil {
-		c.refuse(err)               // for the log
-		panic(http.ErrAbortHandler) // net/http then leaves out the last chunk
-	}
+	return reply.Stream(flushing{c.w})
 }
 
 // flushing sends each write at once.

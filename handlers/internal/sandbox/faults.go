@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"fmt"
 	"maps"
 	"net/http"
 	"slices"
@@ -12,6 +13,7 @@ import (
 	"time"
 
 	"raflag/handlers/internal/rest"
+	"raflag/repository"
 )
 
 type faultKind string
@@ -121,11 +123,13 @@ func (all *faults) take(r *http.Request) (f fault, found bool) {
 	return f, true
 }
 
+var errOutage = fmt.Errorf("%w, as a fault of the sandbox", repository.ErrUnavailable)
+
 // meet serves a request that has met the fault.
 func (f fault) meet(r *round, w http.ResponseWriter, request *http.Request) {
 	if f.kind == unavailable {
 		// The server itself refuses, so the answer and the log are the real ones.
-		r.Handler.ServeHTTP(w, rest.DuringOutage(request))
+		r.Handler.ServeHTTP(w, rest.FailWith(request, errOutage))
 		return
 	}
 

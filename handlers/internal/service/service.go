@@ -15,14 +15,17 @@ import (
 	"raflag/schemas"
 )
 
-// API has those routes, and answers the paths that no API has.
-func API(lists codelists.Lists) *rest.API {
+// API has those routes, and answers the paths that no API has. It is ready while
+// ping succeeds.
+func API(ping func(context.Context) error, openAPI func() ([]byte, error), lists codelists.Lists) *rest.API {
 	a := &rest.API{Name: "public", Title: "Service", Outcomes: spine.Outcomes}
 	a.Routes = []rest.Route{
 		{Method: http.MethodGet, Path: "/healthz", Summary: "Say whether the process is serving", Serve: healthz},
-		{Method: http.MethodGet, Path: "/readyz", Summary: "Say whether the database answers", Serve: readyz},
-		{Method: http.MethodGet, Path: "/openapi.json", Summary: "Describe every route", Serve: func(c *rest.Call) (rest.Reply, error) {
-			text, err := c.OpenAPI()
+		{Method: http.MethodGet, Path: "/readyz", Summary: "Say whether the database answers", Serve: func(c *rest.Call) (rest.Reply, error) {
+			return readyz(c, ping)
+		}},
+		{Method: http.MethodGet, Path: "/openapi.json", Summary: "Describe every route", Serve: func(*rest.Call) (rest.Reply, error) {
+			text, err := openAPI()
 			return rest.Plain("application/json", text), err
 		}},
 		{Method: http.MethodGet, Path: "/ui", Summary: "Show the record viewer", Serve: viewer},
@@ -65,10 +68,10 @@ func healthz(*rest.Call) (rest.Reply, error) {
 }
 
 // readyz says that the database answers too.
-func readyz(c *rest.Call) (rest.Reply, error) {
+func readyz(c *rest.Call, ping func(context.Context) error) (rest.Reply, error) {
 	ctx, cancel := context.WithTimeout(c.Context, 2*time.Second)
 	defer cancel()
-	if err := c.Repository.Ping(ctx); err != nil {
+	if err := ping(ctx); err != nil {
 		return rest.Reply{}, err
 	}
 	return healthz(c)

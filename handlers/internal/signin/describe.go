@@ -29,7 +29,7 @@ func configurationRoutes(apis []*rest.API) (routes []rest.Route) {
 			Method: http.MethodGet, Path: a.Base + "/.well-known/smart-configuration", Summary: "Say how a system signs in", Raw: true,
 			Serve: func(c *rest.Call) (rest.Reply, error) {
 				return asJSON(http.StatusOK, configuration{
-					TokenEndpoint: c.Origin() + rest.TokenPath, GrantTypes: []string{grantType},
+					TokenEndpoint: c.Origin + TokenPath, GrantTypes: []string{grantType},
 					AuthMethods: []string{"private_key_jwt"}, Algorithms: token.Algorithms(), Scopes: scopes,
 					Capabilities:     []string{"client-confidential-asymmetric", "permission-v1", "permission-v2"},
 					ChallengeMethods: []string{"S256"}, // SMART demands it, though no grant here has a code

@@ -1,8 +1,10 @@
 package signin
 
 import (
+	"context"
 	"encoding/json"
 	"errors"
+	"log/slog"
 	"net/http"
 	"strings"
 
@@ -41,11 +43,11 @@ func unavailable(why string) *refusal {
 }
 
 // failure is an error on the server's side.
-func failure(c *rest.Call, err error) *refusal {
-	if c.Context.Err() == nil {
-		c.Log.Error("sign-in failed", "error", err)
+func failure(ctx context.Context, log *slog.Logger, err error) *refusal {
+	if ctx.Err() == nil {
+		log.Error("sign-in failed", "error", err)
 	}
-	if errors.Is(err, repository.ErrUnavailable) || c.Context.Err() != nil {
+	if errors.Is(err, repository.ErrUnavailable) || ctx.Err() != nil {
 		return unavailable("the database is not available: try again shortly, with a new assertion")
 	}
 	return &refusal{"server_error", "the server failed; its log has the cause", http.StatusInternalServerError, rules.Fault}

@@ -7,10 +7,13 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"log/slog"
 	"net/http"
 
 	"golang.org/x/sync/semaphore"
 
+	"raflag/handlers/internal/accesslog"
+	"raflag/handlers/internal/describe"
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/spine"
 	"raflag/handlers/token"
@@ -22,21 +25,32 @@ import (
 // anything cannot crowd out those who have.
 const maxSignIns = 256
 
+// TokenPath is where registered clients sign in.
+const TokenPath = "/oauth2/token" //nolint:gosec // it is no secret
+
+// Config is what the token endpoint is made from.
+type Config struct {
+	Clients   *token.Clients
+	State     repository.State
+	Log       *slog.Logger
+	AccessLog *accesslog.Log
+}
+
 type endpoint struct {
-	clients *token.Clients
-	state   repository.State
-	inHand  *semaphore.Weighted
+	Config
+	inHand *semaphore.Weighted
 }
 
 // API has the token endpoint, and SMART's configuration under the base of each
 // of the FHIR APIs. It must come before those in the router.
-func API(clients *token.Clients, state repository.State, apis []*rest.API) *rest.API {
-	e := &endpoint{clients: clients, state: state, inHand: semaphore.NewWeighted(maxSignIns)}
+func API(c Config, describer *describe.Describer, apis []*rest.API) *rest.API {
+	e := &endpoint{Config: c, inHand: semaphore.NewWeighted(maxSignIns)}
+	describer.Amend(http.MethodPost, TokenPath, describeSignIn)
 	return &rest.API{
 		Name: "signin", Title: "Sign-in", Outcomes: spine.Outcomes, LenientSearch: true,
 		Routes: append(configurationRoutes(apis), rest.Route{
-			Method: http.MethodPost, Path: rest.TokenPath, Summary: "Exchange a signed assertion for a token",
-			Raw: true, Serve: e.serve, Describe: describeSignIn,
+			Method: http.MethodPost, Path: TokenPath, Summary: "Exchange a signed assertion for a token",
+			Raw: true, Serve: e.serve,
 		}),
 	}
 }
@@ -53,15 +67,15 @@ func (e *endpoint) serve(c *rest.Call) (rest.Reply, error) {
 	c.Header.Set("Pragma", "no-cache") // RFC 6749 demands it beside Cache-Control
 	who, granted, refused := e.signIn(c)
 
-	line := c.NewAccess()
+	line := c.AccessLine()
 	line.Client, line.Organisation, line.System = who.Client, who.Organisation, who.System
 	if refused != nil {
 		line.Status, line.Refusal = refused.status, refused.reason
-		c.LogAccess(line)
+		e.AccessLog.Write(line)
 		return refused.reply(c)
 	}
 	line.Status, line.User, line.Scope = http.StatusOK, who.Client, granted.Scope
-	c.LogAccess(line)
+	e.AccessLog.Write(line)
 	return asJSON(http.StatusOK, granted)
 }
 
@@ -77,7 +91,7 @@ func (e *endpoint) signIn(c *rest.Call) (who token.Assertion, _ grant, _ *refusa
 		return who, grant{}, refused
 	}
 	now := c.Now()
-	who, err := e.clients.Authenticate(c.Context, sent.assertion, c.Origin()+rest.TokenPath, now)
+	who, err := e.Clients.Authenticate(c.Context, sent.assertion, c.Origin+TokenPath, now)
 	if errors.Is(err, token.ErrKeysUnavailable) {
 		return who, grant{}, unavailable(err.Error())
 	}
@@ -93,7 +107,7 @@ func (e *endpoint) signIn(c *rest.Call) (who token.Assertion, _ grant, _ *refusa
 	case errors.Is(err, repository.ErrConflict):
 		return who, grant{}, invalidClient("the assertion's jti has been used: make a new assertion for each request").loggedAs(rules.Duplicate)
 	case err != nil:
-		return who, grant{}, failure(c, err)
+		return who, grant{}, failure(c.Context, e.Log, err)
 	}
 
 	bearer, scope, err := who.Mint(sent.scope, c.Now())
@@ -101,7 +115,7 @@ func (e *endpoint) signIn(c *rest.Call) (who token.Assertion, _ grant, _ *refusa
 	case errors.Is(err, token.ErrScope):
 		return who, grant{}, invalidScope(err.Error())
 	case err != nil:
-		return who, grant{}, failure(c, err)
+		return who, grant{}, failure(c.Context, e.Log, err)
 	}
 	return who, grant{Token: bearer, Type: "Bearer", ExpiresIn: int(token.SignInLifetime.Seconds()), Scope: scope}, nil
 }
@@ -109,6 +123,6 @@ func (e *endpoint) signIn(c *rest.Call) (who token.Assertion, _ grant, _ *refusa
 // spend fails with [repository.ErrConflict] if any server has taken the assertion.
 func (e *endpoint) spend(ctx context.Context, a token.Assertion) error {
 	sum := sha256.Sum256([]byte(a.Client + "\n" + a.ID)) // a client's id is one line
-	_, err := e.state.Put(ctx, repository.Document{Key: "assertion/" + hex.EncodeToString(sum[:]), Expires: a.Forget})
+	_, err := e.State.Put(ctx, repository.Document{Key: "assertion/" + hex.EncodeToString(sum[:]), Expires: a.Forget})
 	return err
 }

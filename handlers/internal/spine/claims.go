@@ -17,7 +17,7 @@ const TokenLifetime = 5 * time.Minute
 
 // CheckClaims checks the claims that all the NHS's APIs demand, with or without
 // the dates.
-func CheckClaims(c *rest.Call, dated bool) error {
+func CheckClaims(c rest.Credentials, dated bool) error {
 	switch t := c.Token; {
 	case t.Issuer == "":
 		return rest.LacksClaim("iss")
@@ -32,7 +32,7 @@ func CheckClaims(c *rest.Call, dated bool) error {
 		return rest.LacksClaim("exp")
 	case !t.ExpiresAt.After(t.IssuedAt.Time) || t.ExpiresAt.Sub(t.IssuedAt.Time) > TokenLifetime:
 		return rest.BadToken("the token's exp must be within five minutes after its iat")
-	case t.IssuedAt.After(c.Now().Add(TokenLifetime)):
+	case t.IssuedAt.After(c.Now.Add(TokenLifetime)):
 		// Clocks may differ, but a far iat must not stretch the lifetime.
 		return rest.BadToken("the token's iat is in the future")
 	}
@@ -40,16 +40,16 @@ func CheckClaims(c *rest.Call, dated bool) error {
 }
 
 // Actor reads a token of the Reasonable Adjustments guide.
-func Actor(c *rest.Call) (rules.Actor, error) { return actor(c, true) }
+func Actor(c rest.Credentials) (rules.Actor, error) { return actor(c, true) }
 
 // GatewayActor is [Actor] behind NHS Digital's gateway, whose own tokens are
 // unsigned and have no dates.
-func GatewayActor(c *rest.Call) (rules.Actor, error) {
+func GatewayActor(c rest.Credentials) (rules.Actor, error) {
 	t := c.Token
 	return actor(c, t.Origin != token.Unsigned || t.IssuedAt != nil || t.ExpiresAt != nil)
 }
 
-func actor(c *rest.Call, dated bool) (rules.Actor, error) {
+func actor(c rest.Credentials, dated bool) (rules.Actor, error) {
 	t := c.Token
 	if err := cmp.Or(CheckClaims(c, dated), c.CheckAudience()); err != nil {
 		return rules.Actor{}, err
@@ -70,11 +70,24 @@ func actor(c *rest.Call, dated bool) (rules.Actor, error) {
 	return actor, nil
 }
 
+// SessionUser is a [rest.API.AdjustActor]. The token of a client that has signed in
+// names no person, so such a client may name one in a header.
+func SessionUser(c rest.Credentials, actor rules.Actor) (rules.Actor, error) {
+	if c.Token.Client() == "" {
+		return actor, nil
+	}
+	actor.User = cmp.Or(c.Header.Get(sessionUser.Name), actor.User)
+	return actor, sessionUser.Check(c.Header)
+}
+
 // IdentifierValue reads "https://fhir.nhs.uk/Id/kind|value", or a bare value.
 func IdentifierValue(identifier string) string { return caller.IdentifierValue(identifier) }
 
+// UserScopes are those of a user who reads or writes the resources of one patient.
+var UserScopes = rest.PerType{Read: "user/{type}.read", Write: "user/{type}.write"}
+
 // ReadScope returns the scope that reading a resource type needs.
-func ReadScope(resourceType string) rest.Scope { return rest.Scope("user/" + resourceType + ".read") }
+func ReadScope(resourceType string) rest.Scope { return UserScopes.Scope(rest.Read, resourceType) }
 
 // WriteScope returns the scope that writing a resource type needs.
-func WriteScope(resourceType string) rest.Scope { return rest.Scope("user/" + resourceType + ".write") }
+func WriteScope(resourceType string) rest.Scope { return UserScopes.Scope(rest.Update, resourceType) }

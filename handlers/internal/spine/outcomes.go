@@ -8,7 +8,7 @@ import (
 
 // Outcomes is the dialect of the Reasonable Adjustments API, and the table that
 // the others start from.
-var Outcomes = rest.Dialect{Profile: nhs.SpineOutcome, System: nhs.SpineCodeSystem, Codes: rest.Codes{
+var Outcomes = rest.Dialect{Profile: nhs.SpineOutcome, System: nhs.SpineCodeSystem, Display: nhs.SpineDisplay, Codes: rest.Codes{
 	rules.BadRequest:       rest.As(400, "BAD_REQUEST", "invalid"),
 	rules.BadHeader:        rest.As(400, "MISSING_OR_INVALID_HEADER", "value"),
 	rules.BadParameter:     rest.As(400, "INVALID_PARAMETER", "value"),

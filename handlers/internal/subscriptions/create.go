@@ -12,20 +12,22 @@ import (
 	"raflag/handlers/internal/caller"
 	"raflag/handlers/internal/notify"
 	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/searches"
+	"raflag/handlers/internal/writes"
 	"raflag/repository"
 	"raflag/rules"
 )
 
 func (s Service) create(c *rest.Call) (rest.Reply, error) {
-	sent, err := c.Resource()
+	sent, err := c.Body.Resource()
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	sub, err := s.accept(c, sent, &notify.Subscription{ID: c.NewResourceID(), Owner: caller.Of(c.Token)})
+	sub, err := s.accept(c, sent, &notify.Subscription{ID: writes.NewResourceID(c), Owner: caller.Of(c.Token)})
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	condition, err := c.Condition()
+	condition, err := searches.Condition(c, searchParameters)
 	if err != nil {
 		return rest.Reply{}, err
 	}
@@ -67,7 +69,7 @@ func (s Service) addOnce(c *rest.Call, sub *notify.Subscription) (*notify.Subscr
 func (s Service) addUnlessMatched(c *rest.Call, sub *notify.Subscription, condition url.Values) (*notify.Subscription, error) {
 	f, err := parseFilter(condition)
 	if err != nil {
-		return nil, rest.InCondition(err)
+		return nil, searches.InCondition(err)
 	}
 	// A caller who wants to be notified must not be answered with one that has ended.
 	if sub.On && !condition.Has("status") {

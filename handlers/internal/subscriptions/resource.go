@@ -44,7 +44,7 @@ func (s Service) accept(c *rest.Call, sent *schemas.Element, old *notify.Subscri
 	}
 	sub := &notify.Subscription{
 		ID: old.ID, Version: old.Version + 1, Updated: c.Now().UTC().Truncate(time.Millisecond), Owner: old.Owner,
-		Topic: s.Topic.Name, Base: c.Origin() + c.API.Base, On: sent.Text("status") != off,
+		Topic: s.Topic.Name, Base: c.Base(), On: sent.Text("status") != off,
 	}
 	kind, criteria, err := s.Topic.parseCriteria(sent.Text("criteria"))
 	if err != nil {
@@ -131,8 +131,8 @@ func (s Service) status(c *rest.Call, sub *notify.Subscription) (code, cause str
 	if !sub.Live(c.Now()) {
 		return off, ""
 	}
-	if clients := c.Tokens.Clients(); clients != nil {
-		cause = s.Topic.Lapse(clients, sub)
+	if s.Clients != nil {
+		cause = s.Topic.Lapse(s.Clients, sub)
 	}
 	if cause = cmp.Or(cause, sub.Error); cause != "" {
 		return failing, cause

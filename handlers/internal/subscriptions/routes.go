@@ -9,6 +9,7 @@ import (
 	"raflag/handlers/internal/caller"
 	"raflag/handlers/internal/notify"
 	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/searches"
 	"raflag/handlers/token"
 	"raflag/repository"
 	"raflag/rules"
@@ -23,36 +24,42 @@ type Service struct {
 	Topic    *Topic
 	Register *notify.Register
 	Allow    notify.AllowList
+	// Clients are those that can sign in, or nil.
+	Clients *token.Clients
 	// PerOwner is how many subscriptions one caller may have, on all APIs together.
 	PerOwner int
 }
 
-// Routes returns what to add to the API's table.
-func (s Service) Routes() []rest.Route {
+// Routes returns what to add to the table of an API that reads tokens with identify.
+func (s Service) Routes(identify rest.Identify) []rest.Route {
 	const all, one = "/" + resourceType, "/" + resourceType + "/{id}"
 	takes := []string{resourceType}
+	guard := s.Topic.patientScopes()
+	create := rest.Route{Method: http.MethodPost, Path: all, Summary: "Ask to be notified of changes", Interaction: rest.Create, Takes: takes, Guard: guard, Serve: s.create}
 	routes := []rest.Route{
-		{Method: http.MethodPost, Path: all, Summary: "Ask to be notified of changes", Interaction: rest.Create, Takes: takes, Conditional: true, Serve: s.create},
+		searches.Conditional(create, "one of the caller's Subscriptions"),
 		{Method: http.MethodGet, Path: all, Summary: "Search your own Subscriptions", Interaction: rest.Search, Parameters: searchParameters, Serve: s.search},
 		{Method: http.MethodGet, Path: one, Summary: "Read one Subscription", Interaction: rest.Read, Serve: s.read},
-		{Method: http.MethodPut, Path: one, Summary: "Change, renew, or turn off or on", Interaction: rest.Update, Takes: takes, Versioned: true, Serve: s.update},
-		{Method: http.MethodDelete, Path: one, Summary: "Delete one Subscription", Interaction: rest.Delete, Versioned: true, Serve: s.delete},
+		{Method: http.MethodPut, Path: one, Summary: "Change, renew, or turn off or on", Interaction: rest.Update, Takes: takes, Conditions: rest.VersionOptional, Guard: guard, Serve: s.update},
+		{Method: http.MethodDelete, Path: one, Summary: "Delete one Subscription", Interaction: rest.Delete, Conditions: rest.VersionOptional, Serve: s.delete},
 	}
 	for i := range routes {
-		// Its status follows delivery with no new version, so it cannot be cached.
-		routes[i].Resource, routes[i].Identify, routes[i].Unconditional = resourceType, identify, true
+		routes[i].Resource, routes[i].Identify = resourceType, subscriber(identify)
 	}
 	return routes
 }
 
-// identify demands the same claims as the search that the token could run. It also
+// subscriber demands the same claims as the search that the token could run. It also
 // demands a signature, since anyone can write another's name into an unsigned token.
 // It has no say in who owns a subscription: package caller decides that.
-func identify(c *rest.Call) (rules.Actor, error) {
-	if c.Token.Origin == token.Unsigned || c.May(rest.SystemRead) || c.May(rest.SystemWrite) {
-		return rest.ClientActor(c)
+func subscriber(identify rest.Identify) rest.Identify {
+	return func(c rest.Credentials) (rules.Actor, error) {
+		t := c.Token
+		if t.Origin == token.Unsigned || t.Allows(string(rest.SystemRead)) || t.Allows(string(rest.SystemWrite)) {
+			return rest.ClientActor(c)
+		}
+		return identify(c)
 	}
-	return c.API.Identify(c)
 }
 
 func (s Service) owned(c *rest.Call, sub *notify.Subscription) bool {
@@ -120,7 +127,7 @@ func (s Service) read(c *rest.Call) (rest.Reply, error) {
 }
 
 func (s Service) update(c *rest.Call) (rest.Reply, error) {
-	sent, err := c.Resource()
+	sent, err := c.Body.Resource()
 	if err != nil {
 		return rest.Reply{}, err
 	}
@@ -162,5 +169,5 @@ func (s Service) delete(c *rest.Call) (rest.Reply, error) {
 	if err := checkVersion(c, sub); err != nil {
 		return rest.Reply{}, err
 	}
-	return rest.OK(c.Done("RESOURCE_DELETED")), s.Register.Delete(c.Context, sub.ID)
+	return rest.OK(c.API.Done("RESOURCE_DELETED")), s.Register.Delete(c.Context, sub.ID)
 }

@@ -8,17 +8,18 @@ import (
 
 	"raflag/handlers/internal/notify"
 	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/searches"
 	"raflag/repository"
 	"raflag/rules"
 	"raflag/schemas"
 )
 
 var searchParameters = []rest.Parameter{
-	rest.IDParameter,
+	searches.IDParameter,
 	{Name: "status", Kind: "token", About: "active, error or off"},
 	{Name: "url", Kind: "uri", About: "The whole of the endpoint"},
 	{Name: "criteria", Kind: "string", About: "The start of the criteria"},
-	rest.CountParameter, rest.CursorParameter,
+	searches.CountParameter, searches.CursorParameter,
 }
 
 // A filter is a search's parameters.
@@ -29,7 +30,7 @@ type filter struct {
 }
 
 func parseFilter(query url.Values) (f filter, err error) {
-	if f.byID, err = rest.Selector(query); err != nil {
+	if f.byID, err = searches.Selector(query); err != nil {
 		return f, err
 	}
 	if f.statuses, err = rules.Codes(query, "status", "requested", active, failing, off); err != nil {
@@ -41,7 +42,7 @@ func parseFilter(query url.Values) (f filter, err error) {
 	if f.criteria, err = rules.One(query, "criteria"); err != nil {
 		return f, err
 	}
-	if f.after, err = rules.One(query, rest.CursorParameter.Name); f.after != "" && !schemas.IsID(f.after) {
+	if f.after, err = rules.One(query, searches.CursorParameter.Name); f.after != "" && !schemas.IsID(f.after) {
 		err = rules.Refuse(rules.BadParameter, "the parameter _cursor is not one that this server made")
 	}
 	return f, err
@@ -73,7 +74,7 @@ func (s Service) search(c *rest.Call) (rest.Reply, error) {
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	count, err := c.Count()
+	count, err := searches.Count(c.Query)
 	if err != nil {
 		return rest.Reply{}, err
 	}
@@ -82,10 +83,10 @@ func (s Service) search(c *rest.Call) (rest.Reply, error) {
 		return rest.Reply{}, err
 	}
 	matches := s.selected(c, f, all, s.visible)
-	b := c.NewBundle("searchset", nil)
+	b := searches.NewBundle(c, "searchset", nil)
 	b.Set("total", strconv.Itoa(len(matches)))
-	if c.CountOnly() {
-		return rest.OK(b.Element), nil
+	if searches.CountOnly(c.Query) {
+		return b.Reply(), nil
 	}
 
 	matches = slices.DeleteFunc(matches, func(sub *notify.Subscription) bool { return sub.ID <= f.after })
@@ -103,5 +104,5 @@ func (s Service) search(c *rest.Call) (rest.Reply, error) {
 		b.Add("entry").Set("fullUrl", c.URL(item(sub).String())).Put("resource", resource).Set("search.mode", "match")
 		bytes += len(sub.Resource)
 	}
-	return rest.OK(b.Element), nil
+	return b.Reply(), nil
 }

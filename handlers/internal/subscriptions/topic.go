@@ -56,24 +56,23 @@ func RecordKind(dataRef string, types ...string) Kind {
 	}
 }
 
+// patientScopes are those of criteria that name patients.
+func (t *Topic) patientScopes() rest.PerType {
+	return rest.PerType{
+		Read: spine.UserScopes.Read, AnyRead: t.AnyRead,
+		Note: "The types are those of its criteria. Criteria that name no patient need `" + string(rest.SystemRead) + "`",
+	}
+}
+
 // demandSearch refuses a token that could not run criteria as a search.
 func (t *Topic) demandSearch(holder *token.Token, kind Kind, namesPatients bool) error {
-	switch {
-	case kind.ByPatient && !namesPatients && !holder.Allows(string(rest.SystemRead)):
+	if namesPatients {
+		return t.patientScopes().Demand(holder, rest.Search, kind.Reads...)
+	}
+	if kind.ByPatient && !holder.Allows(string(rest.SystemRead)) {
 		return rules.Refuse(rules.BadScope, "the token lacks the scope %s, which criteria need unless they name patients", rest.SystemRead)
-	case namesPatients && t.AnyRead != "" && holder.Has(string(t.AnyRead)):
-		return nil
 	}
-	for _, storedType := range kind.Reads {
-		scope := rest.SystemRead
-		if namesPatients {
-			scope = spine.ReadScope(storedType)
-		}
-		if !holder.AllowsInteraction(string(scope), string(rest.Search), storedType) {
-			return rules.Refuse(rules.BadScope, "the token lacks the scope %s", scope)
-		}
-	}
-	return nil
+	return rest.PerType{Read: string(rest.SystemRead)}.Demand(holder, rest.Search, kind.Reads...)
 }
 
 // Lapse returns why the client that made a subscription could not make it now,

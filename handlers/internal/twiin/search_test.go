@@ -9,7 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"raflag/handlers/internal/rest"
+	"raflag/handlers/internal/searches"
 	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/repository/sqlite"
@@ -46,12 +46,10 @@ func TestASearchHoldsFewLargeTasksAtOnce(t *testing.T) {
 		require.NoError(t, err)
 	}
 
-	c := &rest.Call{Server: &rest.Server{}, Context: t.Context()}
-	c.Repository = r
 	search, err := twiin.ParseSearch(nil)
 	require.NoError(t, err)
 	seen := 0
-	for _, err := range candidates(c, search.Find, rest.Page{Count: 1000}) {
+	for _, err := range candidates(t.Context(), r, search.Find, searches.Page{Count: 1000}) {
 		require.NoError(t, err)
 		seen++
 	}

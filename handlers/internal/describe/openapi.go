@@ -1,15 +1,15 @@
-package rest
+package describe
 
 import (
 	"cmp"
 	"encoding/json"
-	"fmt"
 	"net/http"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
+	"raflag/handlers/internal/rest"
 	"raflag/rules"
 	"raflag/schemas"
 )
@@ -19,25 +19,28 @@ type object = map[string]any
 
 var pathVariable = regexp.MustCompile(`\{(\w+)\}`)
 
-// describe makes the OpenAPI document, from the same tables as the router.
-func (s *Server) describe() ([]byte, error) {
+func (d *Describer) makeOpenAPI() ([]byte, error) {
 	paths := map[string]object{}
-	for _, a := range s.APIs {
+	for _, a := range d.config.APIs() {
 		for i := range a.Routes {
 			r := &a.Routes[i]
 			if paths[a.Base+r.Path] == nil {
 				paths[a.Base+r.Path] = object{}
 			}
-			paths[a.Base+r.Path][strings.ToLower(r.Method)] = describeRoute(a, r)
+			operation := describeRoute(a, r)
+			if amend := d.amendments[r.Method+" "+a.Base+r.Path]; amend != nil {
+				amend(operation)
+			}
+			paths[a.Base+r.Path][strings.ToLower(r.Method)] = operation
 		}
 	}
 	return json.Marshal(object{
 		"openapi": "3.0.3",
 		"info": object{
-			"title": "raflag", "version": s.Version,
+			"title": "raflag", "version": d.config.Version,
 			"description": "Bodies are FHIR resources, in JSON or XML. Each API's /metadata names their release and profiles.",
 		},
-		"servers": []object{{"url": cmp.Or(s.BaseURL, "/")}},
+		"servers": []object{{"url": cmp.Or(d.config.BaseURL, "/")}},
 		"paths":   paths,
 		"components": object{
 			"securitySchemes": object{"bearer": object{"type": "http", "scheme": "bearer", "bearerFormat": "JWT"}},
@@ -46,19 +49,16 @@ func (s *Server) describe() ([]byte, error) {
 	})
 }
 
-func describeRoute(a *API, r *Route) object {
+func describeRoute(a *rest.API, r *rest.Route) object {
 	operation := object{"tags": []string{a.Title}, "summary": r.Summary, "parameters": describeParameters(a, r), "responses": describeResponses(a, r)}
 	switch {
-	case r.takesForm():
+	case r.TakesForm():
 		operation["requestBody"] = describeForm(r)
 	case len(r.Takes) > 0:
 		body := content(strings.Join(r.Takes, " or "), resourceSchema(object{"type": "string", "enum": r.Takes}))
 		body["required"], operation["requestBody"] = true, body
 	}
-	if r.Describe != nil {
-		r.Describe(operation)
-	}
-	if a.public() {
+	if a.Public() {
 		return operation
 	}
 
@@ -67,10 +67,8 @@ func describeRoute(a *API, r *Route) object {
 		security = append(security, object{})
 	}
 	operation["security"] = security
-	if len(r.Scopes) > 0 {
-		operation["description"] = "Scopes: `" + strings.Trim(fmt.Sprint(r.Scopes), "[]") + "`"
-	} else if r.ScopeNote != "" {
-		operation["description"] = "Scopes: " + r.ScopeNote
+	if r.Guard != nil {
+		operation["description"] = "Scopes: " + r.Guard.Describe()
 	}
 	return operation
 }
@@ -80,7 +78,7 @@ var writeReasons = []rules.Reason{rules.Stale, rules.NoVersion, rules.Ambiguous,
 
 // describeResponses lists each status by itself. With a default response, a
 // client's generator or a fuzzer would learn nothing.
-func describeResponses(a *API, r *Route) object {
+func describeResponses(a *rest.API, r *rest.Route) object {
 	responses := object{}
 	for reason, code := range a.Outcomes.Codes {
 		if reason != rules.WrongMethod && (r.Method != http.MethodGet || !slices.Contains(writeReasons, reason)) {
@@ -89,19 +87,21 @@ func describeResponses(a *API, r *Route) object {
 	}
 
 	statuses := slices.Concat([]int{http.StatusOK}, r.Statuses)
-	if r.Interaction == Create {
+	if r.Interaction == rest.Create {
 		statuses = append(statuses, http.StatusCreated)
 	}
-	if r.writes() && slices.Contains(a.Prefers, PreferAsync) {
+	if r.Writes() && slices.Contains(a.Prefers, rest.PreferAsync) {
 		statuses = append(statuses, http.StatusAccepted)
 	}
 	for _, status := range statuses {
-		if responses[strconv.Itoa(status)] = fhirContent(http.StatusText(status)); r.Raw {
-			responses[strconv.Itoa(status)] = object{"description": http.StatusText(status)}
+		response := fhirContent(http.StatusText(status))
+		switch {
+		case status == http.StatusNotModified:
+			response = object{"description": "The version that If-None-Match or If-Modified-Since names is this one"}
+		case r.Raw:
+			response = object{"description": http.StatusText(status)}
 		}
-	}
-	if r.Interaction == Read && !a.CurrentOnly && !r.Unconditional || r.Interaction == VersionRead {
-		responses["304"] = object{"description": "The version that If-None-Match or If-Modified-Since names is this one"}
+		responses[strconv.Itoa(status)] = response
 	}
 	return responses
 }
@@ -119,63 +119,55 @@ func content(description string, schema object) object {
 	return object{"description": description, "content": object{schemas.JSON.MediaType(): body, schemas.XML.MediaType(): body}}
 }
 
-func describeForm(r *Route) object {
+func describeForm(r *rest.Route) object {
 	fields := object{}
 	for _, p := range r.Parameters {
-		fields[p.Name] = object{"type": "string", "description": p.about()}
+		fields[p.Name] = object{"type": "string", "description": about(p)}
 	}
-	return object{"content": object{formType: object{"schema": object{"type": "object", "properties": fields}}}}
+	return object{"content": object{rest.FormType: object{"schema": object{"type": "object", "properties": fields}}}}
 }
 
-func (p Parameter) about() string {
+func about(p rest.Parameter) string {
 	if len(p.Aliases) == 0 {
 		return p.About
 	}
 	return p.About + ". Also named " + strings.Join(p.Aliases, ", ")
 }
 
-func describeParameters(a *API, r *Route) []object {
+func describeParameters(a *rest.API, r *rest.Route) []object {
 	all := []object{}
-	add := func(in, name, about string, required bool) (schema object) {
+	add := func(in, name, description string, required bool) (schema object) {
 		schema = object{"type": "string"}
-		all = append(all, object{"in": in, "name": name, "description": about, "required": required, "schema": schema})
+		all = append(all, object{"in": in, "name": name, "description": description, "required": required, "schema": schema})
 		return schema
 	}
 	for _, variable := range pathVariable.FindAllStringSubmatch(r.Path, -1) {
 		add("path", variable[1], "", true)["pattern"] = "^[A-Za-z0-9.-]{1,64}$"
 	}
-	if a.public() {
+	if a.Public() {
 		return all
 	}
-	if !r.takesForm() {
+	if !r.TakesForm() {
 		for _, p := range r.Parameters {
-			add("query", p.Name, p.about(), false)
+			add("query", p.Name, about(p), false)
 		}
-	}
-	if r.IDInQuery {
-		add("query", "_id", "The id, which may also stand alone after the question mark", false)
 	}
 	if !r.Raw {
 		add("query", "_format", "json or xml; it beats Accept", false)["enum"] = []string{"json", "xml"}
 		add("query", "_pretty", "true to indent the reply", false)["type"] = "boolean"
 	}
-	if r.Interaction == Search {
-		add("query", "_summary", "count for the total alone. Other values trim nothing", false)["enum"] = summaries
+	if r.Interaction == rest.Search {
+		add("query", "_summary", "count for the total alone. Other values trim nothing", false)["enum"] = rest.Summaries
 	}
-	if r.Versioned {
-		// It is optional in an operation, in a conditional update and in R4.
-		required := r.Method != http.MethodPost && len(r.Parameters) == 0 && a.Release == schemas.STU3 && !r.Unconditional
-		add("header", "If-Match", `The version that the write is based on, such as W/"1"`, required)
+	for _, condition := range r.Conditions {
+		add("header", condition.Header, condition.About, condition.Required)
 	}
-	if r.takesCondition() {
-		add("header", ifNoneExistHeader, "A search; if it matches one active resource of the patient, or one of the caller's Subscriptions, nothing is created", false)
-	}
-	for _, h := range a.headerRules(r) {
-		schema := add("header", h.Name, "Must be "+h.hint, h.required)
-		if strings.HasSuffix(h.Name, "InteractionID") && len(r.IDs) > 0 {
-			schema["enum"] = r.IDs
+	for _, h := range r.Headers {
+		schema := add("header", h.Name, "Must be "+h.Hint, h.Required)
+		if len(h.Values) > 0 {
+			schema["enum"] = h.Values
 		} else {
-			schema["pattern"] = h.pattern
+			schema["pattern"] = h.Pattern
 		}
 	}
 	return all

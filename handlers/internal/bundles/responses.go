@@ -1,4 +1,4 @@
-package rest
+package bundles
 
 import (
 	"cmp"
@@ -8,6 +8,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"raflag/handlers/internal/rest"
 	"raflag/schemas"
 )
 
@@ -17,28 +18,29 @@ type responses struct {
 	named map[string]bool // its entries' fullUrls
 }
 
-func (c *Call) newResponses(kind string) responses {
-	return responses{c.API.Release.New("Bundle").Set("id", uuid.NewString()).Set("type", kind), map[string]bool{}}
+func newResponses(release schemas.Release, kind string) responses {
+	return responses{release.New("Bundle").Set("id", uuid.NewString()).Set("type", kind), map[string]bool{}}
 }
 
 // add adds the reply to an entry.
-func (r responses) add(c *Call, reply Reply) {
+func (r responses) add(c *rest.Call, reply rest.Reply) {
 	entry := r.Add("entry")
 	response := entry.Add("response").Set("status", strconv.Itoa(reply.Status)+" "+http.StatusText(reply.Status))
 	response.Set("location", reply.Location)
 	if it := reply.Item; it != nil {
-		response.Set("etag", ETag(it.Version)).Set("lastModified", schemas.FormatInstant(it.Time))
-		if c.Route.Interaction == Update {
+		response.Set("etag", rest.ETag(it.Version)).Set("lastModified", schemas.FormatInstant(it.Time))
+		if c.Route.Interaction == rest.Update {
 			response.Set("location", c.VersionURL(&reply))
 		}
 	}
-	if reply.Resource.Type() == "OperationOutcome" && (c.Route.writes() || reply.Status >= http.StatusBadRequest) {
+	if reply.Resource.Type() == "OperationOutcome" && (c.Route.Writes() || reply.Status >= http.StatusBadRequest) {
 		response.Put("outcome", reply.Resource)
 		return
 	}
 	// A Bundle may not have one version of a resource twice under its URL (bdl-7).
 	if it := reply.Item; it != nil && reply.Resource != nil {
-		if address := c.URL(cmp.Or(reply.Path, it.Type) + "/" + it.ID); !r.named[address] {
+		address := c.URL(cmp.Or(reply.Path, it.Type) + "/" + it.ID)
+		if !r.named[address] {
 			r.named[address] = true
 			entry.Set("fullUrl", address)
 		}
@@ -46,21 +48,23 @@ func (r responses) add(c *Call, reply Reply) {
 	entry.Put("resource", reply.Resource)
 }
 
-// replyBytes counts the resources in a Bundle's reply. Each of a thousand small
-// entries can be answered with the same large one.
+// replyBytes counts the bytes of the resources in a Bundle's reply. The limit on the
+// request does not bound them, since each small entry can ask for a large resource.
 type replyBytes struct{ atomic.Int64 }
 
-func (b *replyBytes) full() bool { return b.Load() > bundleReplyLimit }
+func (b *replyBytes) full() bool { return b.Load() > maxReplyBytes }
 
 // fit counts an entry's resource, or drops it and reports that there is no room.
-func (b *replyBytes) fit(release schemas.Release, reply *Reply) bool {
+func (b *replyBytes) fit(release schemas.Release, reply *rest.Reply) bool {
 	if reply.Resource == nil || reply.Resource.Type() == "OperationOutcome" {
 		return true
 	}
 	resource := reply.Resource
-	if reply.Resource = nil; !b.full() {
+	reply.Resource = nil
+	if !b.full() {
 		// Printed, it takes a fraction of the memory of its tree.
-		if printed := resource.AppendJSON(nil); b.Add(int64(len(printed))) <= bundleReplyLimit {
+		printed := resource.AppendJSON(nil)
+		if b.Add(int64(len(printed))) <= maxReplyBytes {
 			reply.Resource = release.Stored(printed)
 		}
 	}
