@@ -50,7 +50,23 @@ func TestLayers(t *testing.T) {
 // what docs/architecture.md says.
 func TestHandlersKeepToTheirOwn(t *testing.T) {
 	const internal = "raflag/handlers/internal/"
-	shared := []string{internal + "rest", internal + "spine", internal + "caller"}
+	// A package may import only those of the floors below its own. Packages that are
+	// not listed are on top.
+	floors := [][]string{
+		{"limit", "accesslog", "caller"},
+		{"rest"},
+		{"spine", "reads", "describe", "validation"},
+		{"searches", "writes"},
+		{"history", "feed", "bundles", "subjects"},
+		{"kit"},
+	}
+	floorOf := func(path string) int {
+		floor := slices.IndexFunc(floors, func(names []string) bool { return slices.Contains(names, strings.TrimPrefix(path, internal)) })
+		if floor < 0 {
+			return len(floors)
+		}
+		return floor
+	}
 	ownRules := map[string][]string{
 		"rest":         {},
 		"spine":        {},
@@ -71,12 +87,15 @@ func TestHandlersKeepToTheirOwn(t *testing.T) {
 			if sub, ok := strings.CutPrefix(imported, "raflag/rules/"); ok && inside {
 				require.Contains(t, ownRules[name], sub, "%s imports %s", path, imported)
 			}
-			if slices.Contains(shared, path) && strings.HasPrefix(imported, internal) {
-				require.Contains(t, shared, imported, "%s imports %s", path, imported)
+			if floorOf(path) < len(floors) && strings.HasPrefix(imported, internal) {
+				require.Less(t, floorOf(imported), floorOf(path), "%s imports %s", path, imported)
 			}
 		}
 	}
-	require.NotContains(t, all[internal+"rest"], internal+"spine")
+	require.Contains(t, all, internal+"rest")
+	for _, imported := range []string{"raflag/internal/records", "raflag/schemas/nhs"} {
+		require.NotContains(t, all[internal+"rest"], imported)
+	}
 	require.Contains(t, all, "raflag/internal/records")
 	require.NotContains(t, all["raflag/internal/records"], "net/http")
 }
