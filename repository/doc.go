@@ -10,7 +10,8 @@
 // The compare-and-swap belongs to the [Store], so any number of processes can
 // share one.
 //
-// [Store.Write] stores commits that are already made, as [Copy] does.
+// [Store.Write] stores commits that are already made, as [Copy] does. The one way
+// to change what is stored is an [Erasure], which is itself on record.
 //
 // Two stores, mongodb and sqlite, pass the contract suite in storetest.
 package repository

@@ -20,10 +20,15 @@ func (r *Repository) repeated(ctx context.Context, updates []Update, current [][
 		if err != nil {
 			return nil, err
 		}
-		if len(first) > 0 && first[0].Request.Digest != u.Request.Digest {
+		switch {
+		case len(first) == 0:
+		case first[0].Request.Digest == ErasedDigest:
+			return nil, ErrRequestErased
+		case first[0].Request.Digest != u.Request.Digest:
 			return nil, ErrRequestReused
+		default:
+			commits[i] = first
 		}
-		commits[i] = first
 	}
 	return commits, nil
 }

@@ -6,7 +6,8 @@ import (
 	"raflag/schemas"
 )
 
-// A Version is one state of one resource. It never changes once stored.
+// A Version is one state of one resource. Only an [Erasure] changes it once it is
+// stored.
 type Version struct {
 	schemas.Ref
 	Number   int    // counts from 1 for each resource, with no gaps

@@ -53,17 +53,15 @@ func (s *Store) writeVersion(ctx context.Context, v *repository.Version) error {
 // appendHistory is the first part of the compare-and-swap: a commit number has
 // one winner.
 func (s *Store) appendHistory(ctx context.Context, v *repository.Version) (seq int64, err error) {
-	var terms []byte
-	if len(v.Index.Terms) > 0 {
-		if terms, err = json.Marshal(v.Index.Terms); err != nil {
-			return 0, err
-		}
+	terms, err := termsColumn(v)
+	if err != nil {
+		return 0, err
 	}
 	result, err := s.writer.exec(ctx,
 		"INSERT INTO history VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
 		v.Record, v.Commit, v.Place, millis(v.Time), v.Type, v.ID, v.Number, v.Action, v.Streak,
 		v.Actor.User, v.Actor.Organisation, v.Actor.System, v.Request.ID, v.Request.Digest, v.Request.Trace,
-		v.Hash, v.Status, v.Index.Patient, string(terms), millis(v.Index.Start), string(v.Resource))
+		v.Hash, v.Status, v.Index.Patient, terms, millis(v.Index.Start), string(v.Resource))
 	if code(err) == codes.SQLITE_CONSTRAINT {
 		return 0, repository.ErrConflict
 	} else if err != nil {
@@ -91,4 +89,13 @@ func (s *Store) swap(ctx context.Context, v *repository.Version, seq int64) erro
 		return err
 	}
 	return repository.ErrConflict
+}
+
+// termsColumn returns a version's terms as the history holds them.
+func termsColumn(v *repository.Version) (string, error) {
+	if len(v.Index.Terms) == 0 {
+		return "", nil
+	}
+	terms, err := json.Marshal(v.Index.Terms)
+	return string(terms), err
 }

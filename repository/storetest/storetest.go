@@ -27,6 +27,12 @@ func RunAll(t *testing.T, factory, format1 Factory) {
 	t.Run("feed", func(t *testing.T) { RunFeed(t, factory) })
 	t.Run("state", func(t *testing.T) { RunState(t, factory) })
 	t.Run("formats", func(t *testing.T) { runFormats(t, factory, format1) })
+	t.Run("erasure", func(t *testing.T) {
+		runEach(t, factory, map[string]func(*testing.T, *fixture){
+			"every reader sees a rewrite": testRewrite,
+			"a second copy erases too":    testCopyErases(factory),
+		})
+	})
 	t.Run("several records", func(t *testing.T) {
 		runEach(t, factory, map[string]func(*testing.T, *fixture){
 			"a write is all or nothing":      testManyAtomic,

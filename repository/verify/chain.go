@@ -18,7 +18,10 @@ type chain struct {
 	store    repository.Reader
 	record   string
 	expected Mark
-	report   func(Problem)
+	rules    Stubs // may be nil
+
+	problems []Problem
+	ledger
 
 	last     repository.Version
 	latest   map[schemas.Ref]memory
@@ -47,7 +50,7 @@ func (m memory) is(v *repository.Version) bool {
 }
 
 func (c *chain) problem(format string, args ...any) {
-	c.report(Problem{c.record, fmt.Sprintf(format, args...)})
+	c.problems = append(c.problems, Problem{c.record, fmt.Sprintf(format, args...)})
 }
 
 func (c *chain) check(ctx context.Context, r *record, audit func(string, []repository.Version) []string) error {
@@ -64,6 +67,9 @@ func (c *chain) check(ctx context.Context, r *record, audit func(string, []repos
 		}
 	}
 
+	if err := c.settle(ctx); err != nil {
+		return err
+	}
 	if c.last.Commit < c.expected.Commit {
 		c.problem("the history ends at commit %d, and the checkpoint has commit %d: it was cut short", c.last.Commit, c.expected.Commit)
 	}
@@ -108,12 +114,11 @@ func (c *chain) follow(ctx context.Context, upTo int64) error {
 func (c *chain) checkCommit(commit repository.Commit, remember func(*repository.Version) memory) {
 	first := commit[0]
 	hash := commit.Hash(c.last.Hash)
-	switch {
-	case first.Commit != c.last.Commit+1:
+	if first.Commit != c.last.Commit+1 {
 		c.problem("commit %d (%s) follows commit %d: the history has a gap", first.Commit, names(commit), c.last.Commit)
-	case slices.ContainsFunc(commit, func(v repository.Version) bool { return v.Hash != hash }):
-		c.problem("commit %d (%s) does not match its hash: it was altered", first.Commit, names(commit))
+		hash = first.Hash // without the commit before it, there is nothing to check it by
 	}
+	c.note(commit, hash)
 	if first.Commit == c.expected.Commit && first.Hash != c.expected.Hash {
 		c.problem("commit %d does not have the checkpoint's hash: the history up to it was rewritten", first.Commit)
 	}

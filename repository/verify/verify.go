@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"time"
 
 	"raflag/repository"
 )
@@ -24,7 +25,12 @@ type Options struct {
 	Audit func(record string, current []repository.Version) []string
 	// Expect, if set, yields commits that must be there, in order of record.
 	Expect iter.Seq2[Mark, error]
+	// Stubs, if set, lets erased versions be checked for what they hold, and not
+	// only against the hashes in their erasure.
+	Stubs Stubs
 
+	// Erased, if set, gets each erasure that is newer than its record's commit in Expect.
+	Erased func(repository.Erasure)
 	// Report gets each problem.
 	Report func(Problem)
 	// Checked, if set, gets each record's last commit, in order of record.
@@ -51,14 +57,21 @@ func Run(ctx context.Context, store repository.Reader, o Options) (summary Summa
 		if err != nil {
 			return summary, err
 		}
-		c := chain{store: store, record: r.key, report: report}
-		if c.expected, err = expected.take(r.key); err != nil {
+		mark, err := expected.take(r.key)
+		if err != nil {
 			return summary, err
 		}
-		if err := c.check(ctx, r, o.Audit); errors.Is(err, repository.ErrUnavailable) {
+		c, err := checkRecord(ctx, store, r, mark, o)
+		if err != nil {
 			return summary, err
-		} else if err != nil {
-			c.problem("%v", err) // a damaged document is a finding
+		}
+		for _, p := range c.problems {
+			report(p)
+		}
+		for _, erasure := range c.erasures {
+			if o.Erased != nil && erasure.Event.Commit > mark.Commit {
+				o.Erased(erasure)
+			}
 		}
 		summary.Records++
 		summary.Versions += c.versions
@@ -69,6 +82,29 @@ func Run(ctx context.Context, store repository.Reader, o Options) (summary Summa
 		}
 	}
 	return summary, expected.finish()
+}
+
+// rereadPauses are the waits before each further reading of a record that has both
+// problems and an erasure.
+var rereadPauses = []time.Duration{0, 100 * time.Millisecond, time.Second}
+
+// checkRecord checks one record. An erasure that runs meanwhile changes commits
+// under the reader, which looks like damage, so such a record is read again.
+func checkRecord(ctx context.Context, store repository.Reader, r *record, expected Mark, o Options) (*chain, error) {
+	for reading := 0; ; reading++ {
+		c := &chain{store: store, record: r.key, expected: expected, rules: o.Stubs}
+		err := c.check(ctx, r, o.Audit)
+		if errors.Is(err, repository.ErrUnavailable) {
+			return nil, err
+		} else if err != nil {
+			c.problem("%v", err) // a damaged document is a finding
+		}
+		if len(c.problems) == 0 || len(c.erasures) == 0 || reading == len(rereadPauses) {
+			return c, nil
+		}
+		time.Sleep(rereadPauses[reading])
+		r = &record{key: r.key}
+	}
 }
 
 // expectations walks a checkpoint in step with the store.
