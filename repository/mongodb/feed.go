@@ -128,7 +128,7 @@ func (f *feed) Follow(ctx context.Context, after repository.Mark, q repository.F
 	s := &stream{feed: f, types: q.Types, batch: fullBatch, mark: after, wait: max(q.Wait, f.shortestWait), elections: f.store.elections.seen.Load()}
 	shown := q.Types
 	if q.Brief {
-		s.batch, shown = briefBatch, []string{}
+		s.brief, s.batch, shown = true, briefBatch, []string{}
 	}
 	// Versions of every type come, if without their resources. MongoDB answers only
 	// when it has filled a batch or reached the oplog's end, so a search for a rare

@@ -30,6 +30,7 @@ type stream struct {
 	feed      *feed
 	changes   *mongo.ChangeStream
 	types     []string
+	brief     bool
 	batch     int32
 	wait      time.Duration
 	elections int64 // how many had been seen when it was opened
@@ -64,6 +65,9 @@ func (s *stream) Next(ctx context.Context, limit int) (events []repository.Event
 		events, err = s.collect(ctx, limit)
 		return err
 	})
+	if err == nil && !s.brief {
+		err = s.feed.store.dropErased(ctx, events)
+	}
 	// The driver resumes by itself, from a token that MongoDB does not check.
 	if err == nil && s.feed.store.elections.seen.Load() != s.elections {
 		err = unavailable(errNewPrimary)
