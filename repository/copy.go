@@ -99,7 +99,8 @@ func (c *copier) copyErasures(ctx context.Context, record string) error {
 		return err
 	}
 	erasures, err := ErasuresIn(events)
-	if err != nil || len(erasures) == 0 {
+	touched := erasures.Touched()
+	if err != nil || len(touched) == 0 {
 		return err
 	}
 	eraser, ok := c.to.(Eraser)
@@ -110,7 +111,6 @@ func (c *copier) copyErasures(ctx context.Context, record string) error {
 	if err := c.flush(ctx); err != nil {
 		return err
 	}
-	touched := TouchedBy(erasures)
 	for commit, err := range Commits(ctx, c.from, record, touched[0]) {
 		if err != nil {
 			return err

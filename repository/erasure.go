@@ -39,7 +39,7 @@ type Eraser interface {
 type Erasure struct {
 	// Event is the stored event, in an Erasure that has been read from one.
 	Event Version
-	// Resources are erased in every version.
+	// Resources are erased in every version. There is at least one.
 	Resources []schemas.Ref
 	// Versions are all that it changes: those of Resources, and those of other
 	// resources that held a copy of one.
@@ -66,22 +66,20 @@ func (e Erasure) AddTo(event *schemas.Element) {
 	}
 }
 
-// ErasuresIn returns the erasures among one record's versions, oldest first.
-func ErasuresIn(versions []Version) ([]Erasure, error) {
-	var erasures []Erasure
+// ErasuresIn returns the erasures among one record's versions, oldest first. They
+// are the events that have an entity with the role "removal".
+func ErasuresIn(versions []Version) (Erasures, error) {
+	var erasures Erasures
 	for i := range versions {
 		v := &versions[i]
-		if v.Type != EventType || !bytes.Contains(v.Resource, []byte(erasedCommit)) {
+		if v.Type != EventType || !bytes.Contains(v.Resource, []byte(`"role":"removal"`)) {
 			continue
 		}
 		erasure, err := readErasure(v)
 		if err != nil {
 			return nil, fmt.Errorf("the erasure %s is damaged: %w", v.Ref, err)
 		}
-		// Any other event may have the url in its text.
-		if len(erasure.Hashes) > 0 {
-			erasures = append(erasures, erasure)
-		}
+		erasures = append(erasures, erasure)
 	}
 	slices.SortFunc(erasures, func(a, b Erasure) int { return cmp.Compare(a.Event.Commit, b.Event.Commit) })
 	return erasures, nil
@@ -120,12 +118,27 @@ func readErasure(v *Version) (Erasure, error) {
 	return e, nil
 }
 
-// TouchedBy returns the numbers of the commits that erasures touch, in order.
-func TouchedBy(erasures []Erasure) []int64 {
+// Erasures are those of one record, oldest first.
+type Erasures []Erasure
+
+// Touched returns the numbers of the commits that they touch, in order.
+func (all Erasures) Touched() []int64 {
 	var commits []int64
-	for _, e := range erasures {
+	for _, e := range all {
 		commits = slices.AppendSeq(commits, maps.Keys(e.Hashes))
 	}
 	slices.Sort(commits)
 	return slices.Compact(commits)
+}
+
+// Covering returns a test of whether they erase a resource from a commit. An
+// erasure covers its own commit and all before it, but none that came later.
+func (all Erasures) Covering() func(ref schemas.Ref, commit int64) bool {
+	upTo := map[schemas.Ref]int64{}
+	for _, e := range all {
+		for _, ref := range e.Resources {
+			upTo[ref] = e.Event.Commit
+		}
+	}
+	return func(ref schemas.Ref, commit int64) bool { return commit <= upTo[ref] }
 }

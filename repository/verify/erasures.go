@@ -13,15 +13,15 @@ import (
 type Stubs interface {
 	// IsStub reports whether a version presents itself as erased.
 	IsStub(v *repository.Version) bool
-	// Holds reports whether a version has anything that the erasure of these
-	// resources should have taken from it.
-	Holds(v *repository.Version, erased map[schemas.Ref]bool) bool
+	// Holds reports whether a version has anything that erasure should have taken
+	// from it, given which resources were erased.
+	Holds(v *repository.Version, erased func(schemas.Ref) bool) bool
 }
 
 // A ledger gathers what a record's erasures have to account for. An erasure comes
 // after the commits that it touches, so these are judged once the chain is read.
 type ledger struct {
-	erasures []repository.Erasure
+	erasures repository.Erasures
 	altered  []alteration
 	stubs    []repository.VersionID // outside the commits of erasures
 }
@@ -51,27 +51,16 @@ func (c *chain) note(commit repository.Commit, hash string) {
 	if c.rules == nil {
 		return
 	}
-	// An erasure's own commit has the last stub of each resource that it erases.
-	own := erasedBy(erasures)
+	if len(erasures) > 0 {
+		// An erasure's own commit has the last stub of each resource that it erases.
+		covers := erasures.Covering()
+		commit = slices.DeleteFunc(slices.Clone(commit), func(v repository.Version) bool { return covers(v.Ref, v.Commit) })
+	}
 	for i := range commit {
-		v := &commit[i]
-		if !own[v.Ref] && c.rules.IsStub(v) {
-			c.stubs = append(c.stubs, v.VersionID())
+		if c.rules.IsStub(&commit[i]) {
+			c.stubs = append(c.stubs, commit[i].VersionID())
 		}
 	}
-}
-
-func erasedBy(erasures []repository.Erasure) map[schemas.Ref]bool {
-	if len(erasures) == 0 {
-		return nil
-	}
-	erased := map[schemas.Ref]bool{}
-	for _, e := range erasures {
-		for _, ref := range e.Resources {
-			erased[ref] = true
-		}
-	}
-	return erased
 }
 
 // settle reports whatever the record's erasures do not account for.
@@ -120,11 +109,12 @@ func (c *chain) checkAlterations() {
 
 // checkErased reads the history again, now that it is known what was erased.
 func (c *chain) checkErased(ctx context.Context) error {
-	erased := erasedBy(c.erasures)
+	covers := c.erasures.Covering()
 	for commit, err := range repository.Commits(ctx, c.store, c.record, 1) {
 		if err != nil || commit[0].Commit > c.last.Commit {
 			return err
 		}
+		erased := func(ref schemas.Ref) bool { return covers(ref, commit[0].Commit) }
 		for i := range commit {
 			v := &commit[i]
 			if c.rules.Holds(v, erased) {
