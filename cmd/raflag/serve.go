@@ -45,7 +45,7 @@ type starter func(context.Context, server.Config, *slog.Logger) (*server.Server,
 
 // runServer serves until ctx ends. It greets the user once it is listening.
 func runServer(ctx context.Context, c server.Config, start starter, greet func(*server.Server) error) error {
-	easeCollector(smallHeap)
+	followLiveHeap()
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
 	slog.SetDefault(log)
 	// Before the start, since an unheard SIGHUP ends the process.

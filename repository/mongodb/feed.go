@@ -123,6 +123,9 @@ func (f *feed) Follow(ctx context.Context, after repository.Mark, q repository.F
 	if !ours {
 		return nil, repository.ErrGone
 	}
+	if err := f.store.majority.pass(ctx); err != nil {
+		return nil, err
+	}
 	f.keepFresh(ctx)
 
 	s := &stream{feed: f, types: q.Types, batch: fullBatch, mark: after, wait: max(q.Wait, f.shortestWait), elections: f.store.elections.seen.Load()}

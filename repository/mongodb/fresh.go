@@ -8,7 +8,6 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/event"
-	"go.mongodb.org/mongo-driver/v2/mongo"
 )
 
 var errNotPrimary = unavailable(errors.New("the member that the URI names is not the primary: name the whole replica set, without directConnection"))
@@ -23,8 +22,12 @@ var errNotPrimary = unavailable(errors.New("the member that the URI names is not
 //   - A mongos reads at the latest time that it has heard of, which can be
 //     before a write that went through another.
 //
-// None of the cures writes, so reads go on under fsyncLock.
+// None of the cures writes, so reads go on under fsyncLock. A fourth case is a
+// primary that is cut off, and its cure does write: see [majorityCheck].
 func (s *Store) fresh(ctx context.Context, read func() error) error {
+	if err := s.majority.pass(ctx); err != nil {
+		return err
+	}
 	if s.sharded {
 		if err := s.hearFromShards(ctx); err != nil {
 			return err
@@ -90,11 +93,7 @@ func (s *Store) confirmPrimary(ctx context.Context) error {
 // hearFromShards sends every shard a read that is not a snapshot. Their replies
 // carry their clocks, which the driver passes to whichever mongos it asks next.
 func (s *Store) hearFromShards(ctx context.Context) error {
-	err := s.resources.Database().Collection(s.resources.Name()).FindOne(ctx, bson.D{{Key: "_id", Value: ""}}).Err()
-	if errors.Is(err, mongo.ErrNoDocuments) {
-		return nil
-	}
-	return classify(err)
+	return findNothing(ctx, s.resources.Database().Collection(s.resources.Name()))
 }
 
 // helloReply is what a mongod or a mongos says of itself.

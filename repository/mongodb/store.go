@@ -39,6 +39,10 @@ type Options struct {
 	ReadOnly bool
 	// Monitor, if set, sees every command.
 	Monitor *event.CommandMonitor
+	// StrictReads makes every read linearizable, at the cost of a wait for a
+	// majority. Without it, a primary that is cut off can answer for some seconds
+	// after another has taken its place.
+	StrictReads bool
 }
 
 // A Store is a [repository.Store] in MongoDB.
@@ -51,6 +55,8 @@ type Store struct {
 	sharded, direct    bool
 	elections          elections
 	lookups            lookups
+	sweeps             sweeps
+	majority           *majorityCheck // nil unless reads are strict
 }
 
 var (
@@ -70,7 +76,8 @@ func open(ctx context.Context, uri, database string, o Options) (*Store, error) 
 	}
 	s := &Store{direct: parsed.DirectConnection || parsed.Connect == connstring.SingleConnect}
 	s.elections.seen.Store(1) // nothing is known of the primary yet
-	s.client, err = mongo.Connect(options.Client().
+	database = cmp.Or(database, parsed.Database, "raflag")
+	s.client, err = mongo.Connect(options.Client().SetDriverInfo(signature(database)).
 		SetAppName("raflag").SetServerSelectionTimeout(timeout).SetConnectTimeout(timeout).
 		ApplyURI(uri).
 		// What follows overrides the URI, since durable writes and fresh reads rest on it.
@@ -80,13 +87,16 @@ func open(ctx context.Context, uri, database string, o Options) (*Store, error) 
 		return nil, fmt.Errorf("connect to MongoDB: %w", err)
 	}
 
-	db := s.client.Database(cmp.Or(database, parsed.Database, "raflag"))
+	db := s.client.Database(database)
 	// A plain find can see half of a transaction.
 	snapshot := options.Collection().SetReadConcern(readconcern.Snapshot())
 	s.history, s.resources, s.meta = db.Collection("history", snapshot), db.Collection("resources", snapshot), db.Collection("meta", snapshot)
 
 	if err := s.prepare(ctx, o.ReadOnly); err != nil {
 		return nil, errors.Join(err, s.disconnect())
+	}
+	if o.StrictReads {
+		s.majority = s.startMajorityCheck()
 	}
 	s.lookups = s.startLookups()
 	return s, nil
@@ -105,6 +115,7 @@ func (s *Store) Ping(ctx context.Context) error {
 // Close implements [repository.Store].
 func (s *Store) Close() error {
 	s.lookups.stop()
+	s.majority.stop()
 	return s.disconnect()
 }
 

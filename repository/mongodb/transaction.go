@@ -42,6 +42,7 @@ func (s *Store) transact(ctx context.Context, work func(context.Context) error) 
 			return err
 		}
 		if err := work(mongo.NewSessionContext(ctx, session)); err != nil {
+			s.freeIfLocked(ctx, err)
 			return err
 		}
 		// Committing twice is safe.

@@ -95,7 +95,7 @@ func triage(err, onDuplicate error) error {
 	case hasCode(err, codeWriteConflict):
 		// MongoDB calls this transient. But retrying the whole group for as long
 		// as the other transaction stays open would hold up its other members.
-		return repository.ErrConflict
+		return errLocked
 	}
 	return classify(err)
 }

@@ -17,12 +17,14 @@ import (
 type Storage struct {
 	Data     string `default:"./raflag-data" placeholder:"DIR" help:"Folder of the token key, and of the embedded store (default: ${default})."`
 	MongoURI string `name:"mongo-uri" placeholder:"URI" help:"Use this MongoDB replica set or cluster, not the embedded store."`
+
+	StrictReads bool `help:"Have a majority of MongoDB's members confirm each read, so that none is stale during a partition."`
 }
 
 // Open opens the store.
 func (s Storage) Open(ctx context.Context, readOnly bool) (store repository.Store, err error) {
 	if s.MongoURI != "" {
-		store, err = mongodb.Open(ctx, s.MongoURI, mongodb.Options{ReadOnly: readOnly})
+		store, err = mongodb.Open(ctx, s.MongoURI, mongodb.Options{ReadOnly: readOnly, StrictReads: s.StrictReads})
 	} else {
 		store, err = sqlite.Open(ctx, s.Data, sqlite.Options{ReadOnly: readOnly})
 	}
