@@ -2,7 +2,9 @@ package faults
 
 import (
 	"encoding/json"
+	"flag"
 	"io"
+	"log"
 	"math/rand/v2"
 	"net/http"
 	"os"
@@ -18,52 +20,80 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 
 	"raflag/cmd/raflag/server"
+	"raflag/integration/internal/harness"
 	"raflag/integration/internal/need"
 	"raflag/integration/internal/program"
 	"raflag/integration/mongotest"
 )
 
-func onMongo(t *testing.T, binary program.Binary, uri string) *harness {
+var (
+	long = flag.Bool("long", false, "repeat each fault many times")
+	seed = flag.Uint64("seed", 1, "the seed of the clients' choices and the faults' timing")
+)
+
+func TestMain(m *testing.M) {
+	m.Run()
+	if err := mongotest.Stop(); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func rounds(short, many int) int {
+	if *long {
+		return many
+	}
+	return short
+}
+
+// on returns the usual harness for a store: the embedded one if there is no URI.
+func on(t *testing.T, uri string) harness.Config {
 	t.Helper()
-	return start(t, binary, server.Storage{Data: t.TempDir(), MongoURI: uri}, uri)
+	return harness.Config{Binary: program.Current(t), Storage: server.Storage{Data: t.TempDir(), MongoURI: uri}, Seed: *seed}
 }
 
 func TestServersAreKilled(t *testing.T) {
-	kill := func(h *harness) {
+	kill := func(t *testing.T, uri string) {
+		h := harness.Start(t, on(t, uri))
+		var slowest time.Duration
 		for round := range rounds(4, 120) {
-			i := h.random.IntN(len(h.servers))
-			if round < len(h.servers) {
+			i := h.Random.IntN(harness.Servers)
+			if round < harness.Servers {
 				i = round // so that the one that delivers is among them
 			}
-			h.servers[i].Load().Kill()
-			h.serve(i)
-			h.progress()
+			killed := time.Now()
+			h.Restart(i)
+			h.Recover()
+			slowest = max(slowest, time.Since(killed))
+			h.Progress()
 		}
-		h.writeLate()
-		h.mustPass()
-		require.Positive(h.t, h.retries.Load())
+		t.Logf("every request was answered within %.1f s of a kill", slowest.Seconds())
+		require.Less(t, slowest, 50*time.Second, "a record was locked until MongoDB freed it")
+		h.WriteLate()
+		h.MustPass()
+		require.Positive(t, h.Retries.Load())
 	}
 	// Side by side, since each spends most of its time waiting out a lease.
 	t.Run("embedded", func(t *testing.T) {
 		t.Parallel()
-		kill(start(t, raflag, server.Storage{Data: t.TempDir()}, ""))
+		kill(t, "")
 	})
 	t.Run("mongodb", func(t *testing.T) {
 		t.Parallel()
-		kill(onMongo(t, raflag, mongotest.URI(t)))
+		// A set of its own leaves an open transaction its default life of a minute.
+		kill(t, mongotest.StartReplicaSet(t, 1).URI)
 	})
 }
 
 func TestThePrimaryIsLost(t *testing.T) {
 	set := mongotest.StartReplicaSet(t, 3)
-	h := onMongo(t, raflag, set.URI)
+	h := harness.Start(t, on(t, set.URI))
 	for range rounds(1, 8) {
 		primary := set.Primary()
 		primary.Kill()
 		set.Primary()
-		h.progress()
+		h.Progress()
 		primary.Start()
-		h.progress()
+		h.Progress()
 
 		// It declines until another member has caught up.
 		require.Eventually(t, func() bool {
@@ -71,15 +101,17 @@ func TestThePrimaryIsLost(t *testing.T) {
 			return err == nil
 		}, time.Minute, 100*time.Millisecond)
 		set.Primary()
-		h.progress()
+		h.Progress()
 	}
-	h.mustPass()
+	h.MustPass()
 }
 
 func TestConnectionsAreCutInMidCommit(t *testing.T) {
 	uri := mongotest.URI(t)
 	p := startProxy(t, uri)
-	h := start(t, raflag, server.Storage{Data: t.TempDir(), MongoURI: uri}, p.uri)
+	config := on(t, uri)
+	config.Flags = []string{"--mongo-uri", p.uri}
+	h := harness.Start(t, config)
 	inflict := func(c cut) {
 		before := p.cuts.Load()
 		p.next.Store(int32(c))
@@ -88,24 +120,24 @@ func TestConnectionsAreCutInMidCommit(t *testing.T) {
 
 	for range rounds(1, 6) {
 		for range 4 {
-			inflict([]cut{beforeCommit, afterCommit}[h.random.IntN(2)])
-			h.progress()
+			inflict([]cut{beforeCommit, afterCommit}[h.Random.IntN(2)])
+			h.Progress()
 		}
 		inflict(heldUp)
-		h.progress()
+		h.Progress()
 		inflict(afterCommitAndStayAway)
-		c := h.client(0)
+		c := h.Client(0)
 		c.HTTP = &http.Client{Timeout: 15 * time.Second} // an answer, and no hang
 		require.NotEmpty(t, c.Get("/Flag?patient=9990000018").Is(503).Header.Get("Retry-After"))
-		c.Get(h.servers[0].Load().URL + "/readyz").Is(503)
-		c.Get(h.servers[0].Load().URL + "/healthz").Is(200)
+		c.Get(h.URL(0) + "/readyz").Is(503)
+		c.Get(h.URL(0) + "/healthz").Is(200)
 
 		p.away.Store(false)
-		h.progress()
-		require.Eventually(t, func() bool { return c.Get(h.servers[0].Load().URL+"/readyz").Status == 200 }, time.Minute, 100*time.Millisecond)
+		h.Progress()
+		require.Eventually(t, func() bool { return c.Get(h.URL(0)+"/readyz").Status == 200 }, time.Minute, 100*time.Millisecond)
 	}
-	h.mustPass()
-	require.Positive(t, h.retries.Load())
+	h.MustPass()
+	require.Positive(t, h.Retries.Load())
 }
 
 func TestTheDiskFills(t *testing.T) {
@@ -115,7 +147,9 @@ func TestTheDiskFills(t *testing.T) {
 	}
 	t.Cleanup(func() { require.NoError(t, exec.Command("umount", disk).Run()) })
 
-	h := start(t, raflag, server.Storage{Data: disk}, "")
+	config := on(t, "")
+	config.Storage.Data = disk
+	h := harness.Start(t, config)
 	for range rounds(2, 15) {
 		filler, err := os.Create(filepath.Join(disk, "filler"))
 		require.NoError(t, err)
@@ -123,16 +157,17 @@ func TestTheDiskFills(t *testing.T) {
 		require.ErrorIs(t, err, syscall.ENOSPC)
 		require.NoError(t, filler.Close())
 
-		h.await(&h.retries, 30, "writes must be refused")
-		h.client(0).Get("/Flag?patient=9990000018").Is(200)
+		h.Await(&h.Retries, 30, "writes must be refused")
+		h.Client(0).Get("/Flag?patient=9990000018").Is(200)
 		require.NoError(t, os.Remove(filler.Name()))
-		h.progress()
+		h.Progress()
 	}
-	h.mustPass()
+	h.MustPass()
 }
 
 // The harness can fail: it catches a build without the compare-and-swap.
 func TestWithoutTheCompareAndSwap(t *testing.T) {
+	uri := mongotest.URI(t)
 	dir, replace := t.TempDir(), map[string]string{}
 	for file, cut := range map[string]string{
 		"prepare.go": `.SetUnique(true)},`,
@@ -152,9 +187,11 @@ func TestWithoutTheCompareAndSwap(t *testing.T) {
 	broken, err := program.Build(dir, "-overlay", filepath.Join(dir, "overlay.json"))
 	require.NoError(t, err)
 
-	h := onMongo(t, broken, mongotest.URI(t))
-	h.await(&h.sent, 1500, "requests must go on")
-	v := h.judge()
-	require.Equal(t, porcupine.Illegal, v.linearizable)
-	require.Contains(t, v.verify, "does not match its hash")
+	config := on(t, uri)
+	config.Binary = broken
+	h := harness.Start(t, config)
+	h.Await(&h.Sent, 1500, "requests must go on")
+	v := h.Judge()
+	require.Equal(t, porcupine.Illegal, v.Linearizable)
+	require.Contains(t, v.Verify, "does not match its hash")
 }

@@ -19,14 +19,16 @@ const (
 	setName = "rs0"
 	// MongoDB 8 does not run on Linux 6.19 to 7.0.13 (SERVER-121912).
 	defaultImage = "mongo:7.0"
+	// quickElection is a fifth of MongoDB's default election timeout.
+	quickElection = 2 * time.Second
 )
 
-// mongodFlags make a member of the replica set. A killed server's open
-// transaction holds its records until the lifetime limit.
-var mongodFlags = []string{
-	"--replSet", setName, "--wiredTigerCacheSizeGB", "1",
-	"--setParameter", "transactionLifetimeLimitSeconds=4", "--setParameter", "enableTestCommands=1",
-}
+// mongodFlags make a member of the replica set.
+var mongodFlags = []string{"--replSet", setName, "--wiredTigerCacheSizeGB", "1", "--setParameter", "enableTestCommands=1"}
+
+// containerCommand shortens the life of a transaction. Tests share the container
+// and drop their databases, and a drop waits for any that a killed server left open.
+var containerCommand = append([]string{"mongod", "--bind_ip_all", "--setParameter", "transactionLifetimeLimitSeconds=4"}, mongodFlags...)
 
 // A Container is a one-node replica set.
 type Container struct {
@@ -38,7 +40,7 @@ type Container struct {
 // StartContainer runs the image in RAFLAG_TEST_MONGO_IMAGE, or the official one.
 func StartContainer(ctx context.Context, customise ...testcontainers.ContainerCustomizer) (*Container, error) {
 	container, err := testcontainers.Run(ctx, cmp.Or(os.Getenv("RAFLAG_TEST_MONGO_IMAGE"), defaultImage), append(customise,
-		testcontainers.WithCmd(append([]string{"mongod", "--bind_ip_all"}, mongodFlags...)...),
+		testcontainers.WithCmd(containerCommand...),
 		testcontainers.WithExposedPorts("27017/tcp"),
 		testcontainers.WithWaitStrategy(wait.ForLog("Waiting for connections")))...)
 	c := &Container{Container: container}
@@ -46,7 +48,7 @@ func StartContainer(ctx context.Context, customise ...testcontainers.ContainerCu
 		var address string
 		if address, err = container.PortEndpoint(ctx, "27017/tcp", ""); err == nil {
 			c.URI = direct(address)
-			err = initiate(ctx, c.URI, "localhost:27017")
+			err = initiate(ctx, c.URI, quickElection, "localhost:27017")
 		}
 	}
 	if err != nil {
@@ -61,7 +63,7 @@ func direct(address string) string { return "mongodb://" + address + "/?directCo
 
 // initiate makes a replica set, and waits until it has a primary. It
 // uses the driver, since not every image has a shell.
-func initiate(ctx context.Context, uri string, hosts ...string) error {
+func initiate(ctx context.Context, uri string, election time.Duration, hosts ...string) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	client, err := mongo.Connect(options.Client().ApplyURI(uri))
@@ -74,7 +76,7 @@ func initiate(ctx context.Context, uri string, hosts ...string) error {
 	for i, host := range hosts {
 		members = append(members, bson.M{"_id": i, "host": host})
 	}
-	settings := bson.M{"electionTimeoutMillis": 2000, "heartbeatIntervalMillis": 500}
+	settings := bson.M{"electionTimeoutMillis": election.Milliseconds(), "heartbeatIntervalMillis": min(election/4, 2*time.Second).Milliseconds()}
 	admin := client.Database("admin")
 	if err := admin.RunCommand(ctx, bson.M{"replSetInitiate": bson.M{"_id": setName, "members": members, "settings": settings}}).Err(); err != nil {
 		return err

@@ -15,6 +15,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"raflag/integration/internal/need"
+	"raflag/integration/internal/network"
 )
 
 // A Process is a mongod on this host, for tests that kill it. The program is
@@ -34,18 +35,22 @@ type Process struct {
 // StartProcess runs a standalone mongod, with more flags, until the test ends.
 func StartProcess(tb testing.TB, flags ...string) *Process {
 	tb.Helper()
-	program := need.Program(tb, "mongod", "RAFLAG_TEST_MONGOD")
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		tb.Fatal(err)
 	}
-	address, dir := listener.Addr().String(), tb.TempDir()
-	_, port, _ := net.SplitHostPort(address)
 	_ = listener.Close()
+	return startProcess(tb, nil, listener.Addr().String(), flags)
+}
 
-	p := &Process{URI: direct(address), Dir: dir, tb: tb, address: address, command: append([]string{
-		program, "--bind_ip", "127.0.0.1", "--port", port, "--nounixsocket", "--dbpath", dir, "--logpath", filepath.Join(dir, "log"),
-	}, flags...)}
+// startProcess runs mongod through a launcher, if there is one.
+func startProcess(tb testing.TB, launcher []string, address string, flags []string) *Process {
+	tb.Helper()
+	program, dir := need.Program(tb, "mongod", "RAFLAG_TEST_MONGOD"), tb.TempDir()
+	ip, port, _ := net.SplitHostPort(address)
+	p := &Process{URI: direct(address), Dir: dir, tb: tb, address: address, command: slices.Concat(launcher, []string{
+		program, "--bind_ip", ip, "--port", port, "--nounixsocket", "--dbpath", dir, "--logpath", filepath.Join(dir, "log"),
+	}, flags)}
 	tb.Cleanup(p.Kill)
 	p.Start()
 	return p
@@ -95,17 +100,34 @@ type ReplicaSet struct {
 // StartReplicaSet runs a replica set, with more flags, until the test ends.
 func StartReplicaSet(tb testing.TB, size int, flags ...string) *ReplicaSet {
 	tb.Helper()
-	set := &ReplicaSet{}
-	var hosts []string
+	var members []*Process
 	for range size {
-		member := StartProcess(tb, slices.Concat(mongodFlags, flags)...)
-		set.Members, hosts = append(set.Members, member), append(hosts, member.address)
+		members = append(members, StartProcess(tb, slices.Concat(mongodFlags, flags)...))
 	}
-	if err := initiate(tb.Context(), set.Members[0].URI, hosts...); err != nil {
+	return join(tb, members, quickElection)
+}
+
+// StartReplicaSetOn runs a member on each host, for raflag's own tests of
+// partitions. The election timeout is how long members wait for a silent primary.
+func StartReplicaSetOn(tb testing.TB, hosts []*network.Host, election time.Duration) *ReplicaSet {
+	tb.Helper()
+	var members []*Process
+	for _, host := range hosts {
+		members = append(members, startProcess(tb, host.Launcher(), host.IP+":27017", mongodFlags))
+	}
+	return join(tb, members, election)
+}
+
+func join(tb testing.TB, members []*Process, election time.Duration) *ReplicaSet {
+	tb.Helper()
+	var hosts []string
+	for _, member := range members {
+		hosts = append(hosts, member.address)
+	}
+	if err := initiate(tb.Context(), members[0].URI, election, hosts...); err != nil {
 		tb.Fatal(err)
 	}
-	set.URI = "mongodb://" + strings.Join(hosts, ",") + "/raflag?replicaSet=" + setName
-	return set
+	return &ReplicaSet{URI: "mongodb://" + strings.Join(hosts, ",") + "/raflag?replicaSet=" + setName, Members: members}
 }
 
 // Primary waits until a member takes writes, and returns it.

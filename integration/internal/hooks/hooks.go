@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"slices"
@@ -32,7 +33,8 @@ type Call struct {
 	Header http.Header
 	Body   []byte
 	At     time.Time
-	Status int // of the answer
+	From   string // the sender's address and port
+	Status int    // of the answer
 }
 
 // A Receiver keeps every call, by its path.
@@ -47,8 +49,17 @@ type Receiver struct {
 // Start runs a receiver until the test ends.
 func Start(tb testing.TB) *Receiver {
 	tb.Helper()
+	return StartAt(tb, "127.0.0.1")
+}
+
+// StartAt is [Start] on another address of this host.
+func StartAt(tb testing.TB, ip string) *Receiver {
+	tb.Helper()
+	listener, err := net.Listen("tcp", ip+":0")
+	require.NoError(tb, err)
 	r := &Receiver{calls: map[string][]Call{}, statuses: map[string]int{}}
-	r.Server = httptest.NewServer(r)
+	r.Server = &httptest.Server{Listener: listener, Config: &http.Server{Handler: r, ReadHeaderTimeout: time.Minute}}
+	r.Start()
 	tb.Cleanup(r.Close)
 	return r
 }
@@ -58,7 +69,7 @@ func (r *Receiver) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	if err != nil {
 		return // its sender has died
 	}
-	call := Call{Header: request.Header, Body: body, At: time.Now()}
+	call := Call{Header: request.Header, Body: body, At: time.Now(), From: request.RemoteAddr}
 	_ = json.Unmarshal(body, &call.Event) // the tests look at what they need
 
 	r.mu.Lock()

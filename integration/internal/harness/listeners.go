@@ -1,4 +1,4 @@
-package faults
+package harness
 
 import (
 	"fmt"
@@ -33,15 +33,16 @@ type follower struct {
 
 func versionName(ref schemas.Ref, version string) string { return ref.String() + " " + version }
 
-func (h *harness) follow() {
+func (h *Harness) follow() {
 	f := &h.follower
-	f.take(h.client(0).Read("/$changes"))
+	f.take(h.Client(0).Read("/$changes"))
 	h.t.Cleanup(f.stop)
 	f.running.Go(func() {
-		for random := rand.New(rand.NewPCG(*seed, clients+1)); !f.stopping.Load(); time.Sleep(10 * time.Millisecond) {
+		for random := rand.New(rand.NewPCG(h.Seed, clients+1)); !f.stopping.Load(); time.Sleep(10 * time.Millisecond) {
 			// Small pages too, which end within commits and transactions.
 			path := fmt.Sprintf("/$changes?_count=%d&_cursor=%s", []int{1, 7, 500}[random.IntN(3)], f.cursor)
-			switch reply, err := h.client(random.IntN(len(h.servers))).Try(http.MethodGet, path, nil); {
+			reply, err := h.Client(random.IntN(Servers)).Try(http.MethodGet, path, nil)
+			switch {
 			case err != nil || reply.Status == http.StatusServiceUnavailable:
 			case reply.Status == http.StatusOK:
 				f.take(reply.Resource)
@@ -67,14 +68,14 @@ func (f *follower) stop() {
 	f.running.Wait()
 }
 
-func (h *harness) checkFollower(stored []repository.Version) {
+func (h *Harness) checkFollower(stored []repository.Version) {
 	h.t.Helper()
 	f := &h.follower
 	for deadline := time.Now().Add(time.Minute); f.count.Load() < int64(len(stored)) && time.Now().Before(deadline); {
 		time.Sleep(time.Millisecond)
 	}
 	f.stop()
-	f.take(h.client(0).Read("/$changes?_cursor=" + f.cursor)) // which must add nothing
+	f.take(h.Client(0).Read("/$changes?_cursor=" + f.cursor)) // which must add nothing
 
 	recordOf, want, got := map[string]string{}, map[string][]string{}, map[string][]string{}
 	for _, v := range stored {
@@ -87,16 +88,17 @@ func (h *harness) checkFollower(stored []repository.Version) {
 	require.Equal(h.t, want, got, "the follower must have every version once, in order within its record")
 }
 
-// subscribed are types of which every commit of the clients has one.
+// subscribed are the types that the subscriber asks for. Every commit that the
+// clients make has one of them.
 var subscribed = []string{"Condition", "Consent"}
 
-func (h *harness) subscribe() {
+func (h *Harness) subscribe() {
 	for _, resourceType := range subscribed {
-		h.client(0).Create(h.subscriber.Subscription("/"+resourceType, resourceType))
+		h.Client(0).Create(h.Subscriber.Subscription("/"+resourceType, resourceType))
 	}
 }
 
-func (h *harness) checkSubscriber(stored []repository.Version) {
+func (h *Harness) checkSubscriber(stored []repository.Version) {
 	h.t.Helper()
 	began, commits, calls := time.Now(), 0, 0
 	for _, resourceType := range subscribed {
@@ -111,17 +113,17 @@ func (h *harness) checkSubscriber(stored []repository.Version) {
 			time.Sleep(50 * time.Millisecond)
 		}
 		require.Equal(h.t, want, got, "the subscriber must hear of every commit, in order within its record")
-		commits, calls = commits+distinct, calls+len(h.subscriber.Calls("/"+resourceType))
+		commits, calls = commits+distinct, calls+len(h.Subscriber.Calls("/"+resourceType))
 	}
 	h.t.Logf("%d versions followed; %d commits notified, %d repeats, the last %.1f s after the checks began",
 		len(stored), commits, calls-commits, time.Since(began).Seconds())
 }
 
 // heard returns the times of each patient's commits, as first heard of.
-func (h *harness) heard(resourceType string) (times map[string][]time.Time, distinct int) {
+func (h *Harness) heard(resourceType string) (times map[string][]time.Time, distinct int) {
 	times = map[string][]time.Time{}
 	seen := map[string]bool{}
-	for _, call := range h.subscriber.Calls("/" + resourceType) {
+	for _, call := range h.Subscriber.Calls("/" + resourceType) {
 		if !seen[call.ID] {
 			seen[call.ID], times[call.Subject] = true, append(times[call.Subject], call.Time)
 		}
@@ -129,11 +131,11 @@ func (h *harness) heard(resourceType string) (times map[string][]time.Time, dist
 	return times, len(seen)
 }
 
-// writeLate commits a write long after its stamp: far beyond the watermark, so
-// that a reader who went by time would miss it.
-func (h *harness) writeLate() {
+// WriteLate commits a write whose time is long past. A reader that followed the
+// history by time, and not by the feed, would miss it.
+func (h *Harness) WriteLate() {
 	h.t.Helper()
-	store, err := h.storage.Open(h.t.Context(), false)
+	store, err := h.Storage.Open(h.t.Context(), false)
 	require.NoError(h.t, err)
 	late := repository.New(store, func() time.Time { return time.Now().Add(-10 * repository.WatermarkLag) })
 	defer func() { require.NoError(h.t, late.Close()) }()

@@ -1,4 +1,4 @@
-package faults
+package harness
 
 import (
 	"maps"
@@ -29,11 +29,14 @@ type request struct {
 
 // A response is what it was finally told.
 type response struct {
-	status  int
+	status  int // 0 if there was no answer
 	created string
 	seen    record
 	listed  []string // the live entries of the List that came with seen
 }
+
+func (r response) answered() bool  { return r.status != 0 }
+func (r response) succeeded() bool { return r.status >= 200 && r.status < 300 }
 
 // A record is the model's state.
 type record struct {

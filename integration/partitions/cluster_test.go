@@ -1,0 +1,76 @@
+package partitions
+
+import (
+	"flag"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"raflag/cmd/raflag/server"
+	"raflag/integration/internal/harness"
+	"raflag/integration/internal/hooks"
+	"raflag/integration/internal/network"
+	"raflag/integration/internal/program"
+	"raflag/integration/mongotest"
+)
+
+var seed = flag.Uint64("seed", 1, "the seed of the clients' choices and of the storm")
+
+func TestMain(m *testing.M) {
+	network.Isolate()
+	m.Run()
+}
+
+// A cluster is a replica set, and hosts for servers.
+type cluster struct {
+	*network.Network
+	t                *testing.T
+	set              *mongotest.ReplicaSet
+	members, servers []*network.Host
+}
+
+func startCluster(t *testing.T, election time.Duration) *cluster {
+	t.Helper()
+	c := &cluster{Network: network.New(t), t: t}
+	c.members, c.servers = c.Hosts(3), c.Hosts(harness.Servers)
+	c.set = mongotest.StartReplicaSetOn(t, c.members, election)
+	return c
+}
+
+// config is that of a harness on the servers' hosts, with a database of its own.
+func (c *cluster) config(database string, flags ...string) harness.Config {
+	return harness.Config{
+		Binary:  program.Current(c.t),
+		Storage: server.Storage{Data: c.t.TempDir(), MongoURI: mongotest.WithDatabase(c.set.URI, database)},
+		Flags:   flags, Seed: *seed, Subscriber: hooks.StartAt(c.t, c.IP),
+		// Clients at full speed would starve the members, which share their CPU.
+		Pause: 100 * time.Millisecond,
+		Place: func(server int, command *exec.Cmd) {
+			command.Args = append(command.Args, "--listen", c.servers[server].IP+":0")
+			c.servers[server].Enter(command)
+		},
+	}
+}
+
+// primary waits until there is one, and returns its number among the members.
+func (c *cluster) primary() int { return slices.Index(c.set.Members, c.set.Primary()) }
+
+// cutOff parts a member and a server from all the other hosts.
+func (c *cluster) cutOff(member, server int) (heal func()) {
+	side := []*network.Host{c.members[member], c.servers[server]}
+	return c.Cut(side, append(without(c.members, member), without(c.servers, server)...))
+}
+
+// deliverer waits for a new notification, and returns the server that sent it.
+func (c *cluster) deliverer(h *harness.Harness) int {
+	const path = "/Condition"
+	calls := h.Subscriber.Await(c.t, path, len(h.Subscriber.Calls(path))+1)
+	from := calls[len(calls)-1].From
+	return slices.IndexFunc(c.servers, func(host *network.Host) bool { return strings.HasPrefix(from, host.IP+":") })
+}
+
+func without(hosts []*network.Host, i int) []*network.Host {
+	return slices.Delete(slices.Clone(hosts), i, i+1)
+}
