@@ -19,9 +19,10 @@ const (
 	setName = "rs0"
 	// MongoDB 8 does not run on Linux 6.19 to 7.0.13 (SERVER-121912).
 	defaultImage = "mongo:7.0"
-	// quickElection is a fifth of MongoDB's default election timeout.
-	quickElection = 2 * time.Second
 )
+
+// quickElections are a replica set's settings for a failover in about 3 s.
+var quickElections = bson.M{"electionTimeoutMillis": 2000, "heartbeatIntervalMillis": 500}
 
 // mongodFlags make a member of the replica set.
 var mongodFlags = []string{"--replSet", setName, "--wiredTigerCacheSizeGB", "1", "--setParameter", "enableTestCommands=1"}
@@ -48,7 +49,7 @@ func StartContainer(ctx context.Context, customise ...testcontainers.ContainerCu
 		var address string
 		if address, err = container.PortEndpoint(ctx, "27017/tcp", ""); err == nil {
 			c.URI = direct(address)
-			err = initiate(ctx, c.URI, quickElection, "localhost:27017")
+			err = initiate(ctx, c.URI, quickElections, "localhost:27017")
 		}
 	}
 	if err != nil {
@@ -63,7 +64,7 @@ func direct(address string) string { return "mongodb://" + address + "/?directCo
 
 // initiate makes a replica set, and waits until it has a primary. It
 // uses the driver, since not every image has a shell.
-func initiate(ctx context.Context, uri string, election time.Duration, hosts ...string) error {
+func initiate(ctx context.Context, uri string, settings bson.M, hosts ...string) error {
 	ctx, cancel := context.WithTimeout(ctx, time.Minute)
 	defer cancel()
 	client, err := mongo.Connect(options.Client().ApplyURI(uri))
@@ -76,7 +77,6 @@ func initiate(ctx context.Context, uri string, election time.Duration, hosts ...
 	for i, host := range hosts {
 		members = append(members, bson.M{"_id": i, "host": host})
 	}
-	settings := bson.M{"electionTimeoutMillis": election.Milliseconds(), "heartbeatIntervalMillis": min(election/4, 2*time.Second).Milliseconds()}
 	admin := client.Database("admin")
 	if err := admin.RunCommand(ctx, bson.M{"replSetInitiate": bson.M{"_id": setName, "members": members, "settings": settings}}).Err(); err != nil {
 		return err

@@ -104,27 +104,27 @@ func StartReplicaSet(tb testing.TB, size int, flags ...string) *ReplicaSet {
 	for range size {
 		members = append(members, StartProcess(tb, slices.Concat(mongodFlags, flags)...))
 	}
-	return join(tb, members, quickElection)
+	return join(tb, members, quickElections)
 }
 
 // StartReplicaSetOn runs a member on each host, for raflag's own tests of
-// partitions. The election timeout is how long members wait for a silent primary.
-func StartReplicaSetOn(tb testing.TB, hosts []*network.Host, election time.Duration) *ReplicaSet {
+// partitions. The settings are those of the replica set's configuration.
+func StartReplicaSetOn(tb testing.TB, hosts []*network.Host, settings bson.M) *ReplicaSet {
 	tb.Helper()
 	var members []*Process
 	for _, host := range hosts {
 		members = append(members, startProcess(tb, host.Launcher(), host.IP+":27017", mongodFlags))
 	}
-	return join(tb, members, election)
+	return join(tb, members, settings)
 }
 
-func join(tb testing.TB, members []*Process, election time.Duration) *ReplicaSet {
+func join(tb testing.TB, members []*Process, settings bson.M) *ReplicaSet {
 	tb.Helper()
 	var hosts []string
 	for _, member := range members {
 		hosts = append(hosts, member.address)
 	}
-	if err := initiate(tb.Context(), members[0].URI, election, hosts...); err != nil {
+	if err := initiate(tb.Context(), members[0].URI, settings, hosts...); err != nil {
 		tb.Fatal(err)
 	}
 	return &ReplicaSet{URI: "mongodb://" + strings.Join(hosts, ",") + "/raflag?replicaSet=" + setName, Members: members}

@@ -8,6 +8,8 @@ import (
 	"testing"
 	"time"
 
+	"go.mongodb.org/mongo-driver/v2/bson"
+
 	"raflag/cmd/raflag/server"
 	"raflag/integration/internal/harness"
 	"raflag/integration/internal/hooks"
@@ -16,7 +18,11 @@ import (
 	"raflag/integration/mongotest"
 )
 
-var seed = flag.Uint64("seed", 1, "the seed of the clients' choices and of the storm")
+var (
+	seed = flag.Uint64("seed", 1, "the seed of the clients' choices and of the storm")
+	// With no limit, a new primary waits 10 s for word from a silent member.
+	catchUp = flag.Duration("catch-up", 2*time.Second, "the members' catchUpTimeoutMillis, as the manual advises; MongoDB's default is -1ms, for no limit")
+)
 
 func TestMain(m *testing.M) {
 	network.Isolate()
@@ -35,7 +41,11 @@ func startCluster(t *testing.T, election time.Duration) *cluster {
 	t.Helper()
 	c := &cluster{Network: network.New(t), t: t}
 	c.members, c.servers = c.Hosts(3), c.Hosts(harness.Servers)
-	c.set = mongotest.StartReplicaSetOn(t, c.members, election)
+	c.set = mongotest.StartReplicaSetOn(t, c.members, bson.M{
+		"electionTimeoutMillis":   election.Milliseconds(),
+		"heartbeatIntervalMillis": min(election/4, 2*time.Second).Milliseconds(),
+		"catchUpTimeoutMillis":    catchUp.Milliseconds(),
+	})
 	return c
 }
 
