@@ -126,12 +126,3 @@ func WriteEvent(d *rules.Draft, patient nhs.Number, kind EventKind) *rules.Item 
 	event.Add("activity").Set("system", eventSystem).Set("code", string(kind))
 	return d.Write(string(kind), event, rules.Index{Patient: string(patient)})
 }
-
-// EndedByMove reports whether a Consent, Flag or Condition was made inactive by a
-// move or its undoing. That is no removal: the need, or the consent, lives on
-// under another number. The mark is on the server's own Provenance, which no
-// client can write.
-func EndedByMove(resource *schemas.Element) bool {
-	ending := resource.Contained(resource.Extension(nhs.ProvenanceLinks).Extension(updated.link).Text("valueReference.reference"))
-	return ending.Text("reason.system") == eventSystem
-}

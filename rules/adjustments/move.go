@@ -1,0 +1,273 @@
+package adjustments
+
+import (
+	"slices"
+
+	"raflag/rules"
+	"raflag/rules/internal/sameness"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// A Move says that a patient's NHS number From has been replaced by To.
+//
+// Its rules take a draft of each number's record, and both must be committed
+// together. They write an event in each, so that a write to either that races
+// with them has to start again.
+type Move struct{ From, To nhs.Number }
+
+// A MoveReport says what a move did.
+type MoveReport struct {
+	// Already means that the move had been made before, so nothing was written.
+	Already bool
+	// Copied counts the active Consent, Flags and Conditions that are new to To.
+	// Merged counts those that To had already.
+	Copied, Merged int
+	Reviews        int
+	// Dissent means that From's dissent has closed To.
+	Dissent bool
+}
+
+// Apply moves what is active, the dissents and the reviews. The record of To must
+// not have moved itself: the caller follows a chain of moves to its end first.
+func (m Move) Apply(fromDraft, toDraft *rules.Draft) (report MoveReport, err error) {
+	from, to := record{fromDraft, m.From}, record{toDraft, m.To}
+	departure, err := departureOf(fromDraft)
+	switch {
+	case err != nil:
+		return report, err
+	case departure.Other == m.To:
+		return MoveReport{Already: true}, nil
+	case departure.Other != "":
+		return report, rules.Refuse(rules.NotAllowed, "%s has been moved to %s already: undo that first", m.From, departure.Other)
+	}
+	if err := checkMovable(from, to); err != nil {
+		return report, err
+	}
+
+	c := newCarrier(from, to, moving)
+	_, err = to.withinLimits(func() (*rules.Item, error) {
+		report, err = c.carryRecord()
+		return nil, err
+	})
+	if err != nil {
+		return report, err
+	}
+	if err := from.endAllByMove(); err != nil {
+		return report, err
+	}
+	id := from.NewID()
+	if err := from.writeMoveEvent(MovedTo, m.To, id, c.pairs); err != nil {
+		return report, err
+	}
+	return report, to.writeMoveEvent(MovedFrom, m.From, id, c.pairs)
+}
+
+func checkMovable(from, to record) error {
+	departure, err := departureOf(to.Draft)
+	if err != nil {
+		return err
+	}
+	if departure.Other != "" {
+		return rules.Refuse(rules.Stale, "%s has just been moved to %s: try again", to.patient, departure.Other)
+	}
+	closure, err := Closed(from.Items())
+	if err != nil {
+		return err
+	}
+	if closure.isErasure() {
+		return rules.Refuse(rules.NotAllowed, "the record of %s has been erased, so there is nothing to move", from.patient)
+	}
+	if err := from.checkAllows(to); err != nil {
+		return err
+	}
+	return to.checkAllows(from)
+}
+
+// checkAllows refuses to join a record with another that holds what this one's
+// patient has dissented from. Either may be out of date, and only a person can
+// find out which.
+func (r record) checkAllows(other record) error {
+	const decide = "a person must find out what the patient wants, and correct one of the records first"
+	closure, err := Closed(r.Items())
+	if err != nil {
+		return err
+	}
+	if closure != nil && slices.ContainsFunc(other.Items(), isActive) {
+		how := "is closed by a dissent"
+		if closure.isErasure() {
+			how = "has been erased"
+		}
+		return rules.Refuse(rules.NoConsent, "the record of %s %s, and that of %s is active: %s", r.patient, how, other.patient, decide)
+	}
+	dissents, err := FindItemDissents(r.Items())
+	if err != nil {
+		return err
+	}
+	for _, it := range other.activeItems() {
+		resource, err := it.Resource()
+		if err != nil {
+			return err
+		}
+		if dissents.Forbid(resource, KindOf(it)) {
+			return rules.Refuse(rules.NoConsent, "%s has an active %s that was removed for a dissent under %s: %s", other.patient, it.Type, r.patient, decide)
+		}
+	}
+	return nil
+}
+
+// activeItems returns the active Flags and Conditions, oldest first.
+func (r record) activeItems() []*rules.Item {
+	items := slices.DeleteFunc(r.Items(), func(it *rules.Item) bool { return !isItem(it.Type) || !isActive(it) })
+	slices.SortFunc(items, olderFirst)
+	return items
+}
+
+// carryRecord copies all that goes with a move.
+func (c *carrier) carryRecord() (report MoveReport, err error) {
+	if err := c.takeConsent(); err != nil {
+		return report, err
+	}
+	if err := c.takeItems(); err != nil {
+		return report, err
+	}
+	closure, err := c.takeDissents()
+	if err != nil {
+		return report, err
+	}
+	reviews, err := Reviews(c.from.Items())
+	if err != nil {
+		return report, err
+	}
+	for _, review := range reviews {
+		c.take(review.Item)
+	}
+	if err := c.copyAll(); err != nil {
+		return report, err
+	}
+
+	report = MoveReport{Reviews: len(reviews), Dissent: closure != nil}
+	for _, pair := range c.pairs {
+		if pair.Merged {
+			report.Merged++
+		} else if isActive(c.to.Get(pair.Copy)) {
+			report.Copied++
+		}
+	}
+	return report, c.ensureClosed(closure)
+}
+
+// takeConsent lets the new number keep its own Consent, if it has one.
+func (c *carrier) takeConsent() error {
+	for _, it := range c.from.All("Consent", active) {
+		if own := c.to.All("Consent", active); len(own) > 0 {
+			c.merge(it, own[0])
+			continue
+		}
+		c.take(it)
+		if err := c.takeReplaced(it); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// takeReplaced takes the Consent that another has replaced, if there is one. R4
+// still shows the patient Flag's details from it.
+func (c *carrier) takeReplaced(by *rules.Item) error {
+	consent, err := by.Resource()
+	if err != nil {
+		return err
+	}
+	removals, err := removalsIn(c.from.All("Consent", inactive))
+	for _, old := range removals {
+		if Replaced(old.resource, consent) {
+			c.take(old.Item)
+		}
+	}
+	return err
+}
+
+// takeItems takes each active item that the new number's record does not say.
+func (c *carrier) takeItems() error {
+	holders := c.to.activeItems()
+	held, err := needsOf(holders)
+	if err != nil {
+		return err
+	}
+	for _, it := range c.from.activeItems() {
+		resource, err := it.Resource()
+		if err != nil {
+			return err
+		}
+		need := needOf(c.rewritten(resource), KindOf(it))
+		if i := slices.IndexFunc(held, func(n sameness.Need) bool { return n.Says(need) }); i >= 0 {
+			c.merge(it, holders[i])
+			continue
+		}
+		holders, held = append(holders, &rules.Item{Ref: c.take(it)}), append(held, need)
+	}
+	return nil
+}
+
+// takeDissents takes the removed resources that the rule for dissent goes by, so
+// that it gives the same answers under the new number. It returns the dissent that
+// has closed the old number's record, if any.
+func (c *carrier) takeDissents() (*Closure, error) {
+	items := c.from.Items()
+	closure, err := Closed(items)
+	if err != nil {
+		return nil, err
+	}
+	dissents, err := FindItemDissents(items)
+	if err != nil {
+		return nil, err
+	}
+	removals, err := removalsIn(items)
+	for _, r := range removals {
+		closedRecord := r.Type == "Consent" && closure != nil
+		forbidsItem := !r.whole && r.dissent() != "" && dissents.Forbid(r.resource, KindOf(r.Item))
+		if (closedRecord || forbidsItem) && !isRedacted(r.resource) {
+			c.take(r.Item)
+		}
+	}
+	return closure, err
+}
+
+// ensureClosed carries a dissent that the copied Consents have not: one that had no
+// Consent, or that is older than a removal under the new number.
+func (c *carrier) ensureClosed(closure *Closure) error {
+	if closure == nil {
+		return nil
+	}
+	closed, err := Closed(c.to.Items())
+	if err != nil {
+		return err
+	}
+	copiedConsent := slices.ContainsFunc(c.pairs, func(p Pair) bool { return p.Copy.Type == "Consent" })
+	if closed == nil || !copiedConsent {
+		consent := c.to.addDeclinedConsent(moving, Reason{Code: closure.Code}.extension(nhs.RecordRemovalSystem))
+		c.pairs = append(c.pairs, Pair{Copy: consent.Ref})
+	}
+	return nil
+}
+
+func (r record) writeMoveEvent(kind EventKind, other nhs.Number, move string, pairs []Pair) error {
+	event, err := WriteEvent(r.Draft, r.patient, kind).Resource()
+	if err != nil {
+		return err
+	}
+	event.AddExtension(otherExtension).Set("valueIdentifier.system", nhs.NumberSystem).Set("valueIdentifier.value", string(other))
+	event.AddExtension(moveExtension).Set("valueId", move)
+	for _, pair := range pairs {
+		extension := event.AddExtension(pairExtension)
+		if pair.Original != (schemas.Ref{}) {
+			extension.AddExtension("original").Set("valueReference.reference", pair.Original.String())
+		}
+		extension.AddExtension("copy").Set("valueReference.reference", pair.Copy.String())
+		if pair.Merged {
+			extension.AddExtension("merged").Set("valueBoolean", "true")
+		}
+	}
+	return nil
+}
