@@ -3,7 +3,6 @@ package adjustments
 import (
 	"cmp"
 	"regexp"
-	"slices"
 	"strings"
 
 	"raflag/rules"
@@ -145,7 +144,6 @@ func (c *carrier) addToList(original, it *rules.Item) {
 		l.addEntry(it.String(), nil)
 		return
 	}
-	c.keepNotes(old, l)
 	entry := c.rewritten(e.Element).Remove("id", "item", "deleted")
 	if e.deleted() { // it has the date of the move
 		stored, _ := original.Resource() // copy has read it
@@ -163,18 +161,6 @@ func (c *carrier) addToList(original, it *rules.Item) {
 	if provenance != nil {
 		theirs := sentProvenance{provenance: c.rewritten(provenance).Set("id", l.NewID())}
 		l.addProvenance(placed, created, l.provenanceFor(placed, created, theirs))
-	}
-}
-
-// keepNotes gives a List those notes of another that it lacks.
-func (c *carrier) keepNotes(old, l *list) {
-	for _, note := range old.resource.All("note") {
-		note = c.rewritten(note)
-		same := func(held *schemas.Element) bool { return comparison.Difference(held, note) == "" }
-		if !slices.ContainsFunc(l.resource.All("note"), same) {
-			l.resource.Put("note", note)
-			l.size += sizeOf(note)
-		}
 	}
 }
 
