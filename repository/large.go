@@ -32,6 +32,11 @@ func newLargeRecords(store Reader) *largeRecords {
 	return &largeRecords{store, known, make(chan struct{}, 1)}
 }
 
+// over returns a largeRecords that reads another view of the same store.
+func (l *largeRecords) over(view Reader) *largeRecords {
+	return &largeRecords{view, l.known, l.reading}
+}
+
 // Members implements [Reader].
 func (l *largeRecords) Members(ctx context.Context, record, resourceType string) (found []Version, err error) {
 	if l.known.Contains(record) {

@@ -27,7 +27,11 @@ type ManyReader interface {
 // They come from one snapshot if the store is a [ManyReader], as both of ours
 // are. Any other store is asked for one record at a time.
 func (r *Repository) MembersOf(ctx context.Context, records []string, resourceType string) ([]Version, error) {
-	found, err := manyOf(r.store).MembersOf(ctx, slices.Compact(slices.Sorted(slices.Values(records))), resourceType, ManyBytes+1)
+	return membersOf(ctx, r.store, records, resourceType)
+}
+
+func membersOf(ctx context.Context, store Reader, records []string, resourceType string) ([]Version, error) {
+	found, err := manyOf(store).MembersOf(ctx, slices.Compact(slices.Sorted(slices.Values(records))), resourceType, ManyBytes+1)
 	switch {
 	case err != nil:
 		return nil, err

@@ -108,7 +108,7 @@ func (f fixture) items(patient nhs.Number) []*rules.Item {
 	items := records.InOrder(versions)
 	require.Empty(f, adjustments.Audit(items))
 	for _, it := range items {
-		_, err := schemas.Parse(it.JSON, schemas.JSON)
+		_, err := schemas.Parse(it.JSON, schemas.JSON, "")
 		require.NoError(f, err, "%s", it.JSON)
 		if profile := adjustments.ProfileOf(it.Type); profile != nil {
 			require.NoError(f, profile.Check(f.resource(it)), "%s", it.JSON)

@@ -36,9 +36,10 @@ func (l lookups) stop() {
 type lookupQueue struct{ *group.Queue[*lookup] }
 
 type lookup struct {
-	key, resourceType string
-	found             []repository.Version
-	damage            error // in one of its own documents, which must not fail the others
+	key    string
+	types  []string // all, if it is empty
+	found  []repository.Version
+	damage error // in one of its own documents, which must not fail the others
 }
 
 func (s *Store) startQueue(field, index string) lookupQueue {
@@ -51,10 +52,10 @@ func (s *Store) startQueue(field, index string) lookupQueue {
 	})}
 }
 
-func (q lookupQueue) get(ctx context.Context, key, resourceType string) ([]repository.Version, error) {
+func (q lookupQueue) get(ctx context.Context, key string, types ...string) ([]repository.Version, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	l := &lookup{key: key, resourceType: resourceType}
+	l := &lookup{key: key, types: types}
 	result, err := q.Join(ctx, l)
 	if err != nil {
 		return nil, unavailable(err)
@@ -74,10 +75,10 @@ func (s *Store) lookUp(field, index string, all []*lookup) error {
 	keys := make([]string, len(all))
 	var types []string
 	for i, l := range all {
-		if keys[i] = l.key; l.resourceType != "" && !slices.Contains(types, l.resourceType) {
-			types = append(types, l.resourceType)
-		}
+		keys[i], types = l.key, append(types, l.types...)
 	}
+	slices.Sort(types)
+	types = slices.Compact(types)
 	filter, o := bson.D{anyOf(field, keys)}, using(index)
 	if len(types) > 0 {
 		filter = append(filter, anyOf("type", types))
@@ -99,7 +100,7 @@ func (s *Store) lookUp(field, index string, all []*lookup) error {
 				case l.key != key:
 				case err != nil:
 					l.damage = err
-				case l.resourceType == "" || l.resourceType == v.Type:
+				case len(l.types) == 0 || slices.Contains(l.types, v.Type):
 					l.found = append(l.found, v)
 				}
 			}

@@ -18,23 +18,43 @@ import (
 // Members implements [repository.Reader].
 func (s *Store) Members(ctx context.Context, record, resourceType string) ([]repository.Version, error) {
 	if resourceType == "" {
-		return s.lookups.wholeRecord.get(ctx, record, "")
+		return s.lookups.wholeRecord.get(ctx, record)
 	}
 	return s.lookups.oneType.get(ctx, record, resourceType)
 }
 
 // MembersOf implements [repository.ManyReader].
 func (s *Store) MembersOf(ctx context.Context, records []string, resourceType string, maxBytes int) ([]repository.Version, error) {
+	if resourceType == "" {
+		return s.membersOf(ctx, records, maxBytes)
+	}
+	return s.membersOf(ctx, records, maxBytes, resourceType)
+}
+
+func (s *Store) membersOf(ctx context.Context, records []string, maxBytes int, types ...string) ([]repository.Version, error) {
 	if len(records) == 0 {
 		return nil, nil
 	}
 	filter := bson.D{anyOf("record", records)}
-	if resourceType != "" {
-		filter = append(filter, bson.E{Key: "type", Value: resourceType})
+	if len(types) > 0 {
+		filter = append(filter, anyOf("type", types))
 	}
 	return s.versions(ctx, maxBytes, func(ctx context.Context) (*mongo.Cursor, error) {
 		return s.resources.Find(ctx, filter, using(byRecord))
 	})
+}
+
+// WithEvents implements [repository.EventReader].
+func (s *Store) WithEvents() repository.Reader { return withEvents{s} }
+
+type withEvents struct{ *Store }
+
+func (s withEvents) Members(ctx context.Context, record, resourceType string) ([]repository.Version, error) {
+	return s.lookups.oneType.get(ctx, record, resourceType, repository.EventType)
+}
+
+func (s withEvents) MembersOf(ctx context.Context, records []string, resourceType string, maxBytes int) ([]repository.Version, error) {
+	return s.membersOf(ctx, records, maxBytes, resourceType, repository.EventType)
 }
 
 // Part implements [repository.Reader].
@@ -57,7 +77,7 @@ func (s *Store) Current(ctx context.Context, refs ...schemas.Ref) ([]repository.
 	case 0:
 		return nil, nil
 	case 1:
-		return s.lookups.byID.get(ctx, refs[0].String(), "")
+		return s.lookups.byID.get(ctx, refs[0].String())
 	}
 	return s.find(ctx, s.resources, bson.D{anyOf("_id", idsOf(refs))}, using(byID))
 }

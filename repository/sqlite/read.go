@@ -47,6 +47,20 @@ func (s *Store) MembersOf(ctx context.Context, records []string, resourceType st
 	return s.versionsUpTo(ctx, maxBytes, query+" AND r.type = ?", jsonSet(records), resourceType)
 }
 
+// WithEvents implements [repository.EventReader].
+func (s *Store) WithEvents() repository.Reader { return withEvents{s} }
+
+type withEvents struct{ *Store }
+
+func (s withEvents) Members(ctx context.Context, record, resourceType string) ([]repository.Version, error) {
+	return s.versions(ctx, fromCurrent+"WHERE r.record = ? AND r.type IN (?, ?)", record, resourceType, repository.EventType)
+}
+
+func (s withEvents) MembersOf(ctx context.Context, records []string, resourceType string, maxBytes int) ([]repository.Version, error) {
+	const query = fromCurrent + "WHERE r.record IN (SELECT value FROM json_each(?)) AND r.type IN (?, ?)"
+	return s.versionsUpTo(ctx, maxBytes, query, jsonSet(records), resourceType, repository.EventType)
+}
+
 // Part implements [repository.Reader].
 func (s *Store) Part(ctx context.Context, record string, refs []schemas.Ref) ([]repository.Version, error) {
 	return s.versions(ctx, fromListed+"WHERE r.record = ?2 UNION ALL SELECT * FROM ("+
