@@ -72,7 +72,7 @@ func condition(patient nhs.Number, note string) *schemas.Element {
 
 // removal plans the PUT that removes a resource, as it was read, for a reason.
 func (f fixture) removal(it *rules.Item, code string) (rules.Plan, error) {
-	sent := synthetic.Removal(f.resource(it), "")
+	sent := synthetic.Removal(f.resource(it), "asked")
 	concept, _ := nhs.ReasonOf(sent)
 	concept.Set("coding.code", code)
 	return adjustments.Update(it.Ref, rules.IfMatch{Sent: true, Versions: []string{strconv.Itoa(it.Version)}}, sent)

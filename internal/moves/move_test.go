@@ -84,7 +84,7 @@ func TestADissentUnderAnOldNumberApplies(t *testing.T) {
 		"PUT":      func(f fixture, consent *rules.Item) (rules.Plan, error) { return f.removal(consent, "ProxyDissent") },
 		"R4":       func(fixture, *rules.Item) (rules.Plan, error) { return r4Removal(a, "Patient withdrew consent") },
 		"$removerarecord": func(fixture, *rules.Item) (rules.Plan, error) {
-			sent := synthetic.RecordRemoval(a, "")
+			sent := synthetic.RecordRemoval(a, "asked")
 			for _, code := range sent.All("parameter.part.valueCodeableConcept.coding.code") {
 				code.SetValue("PatientDissent")
 			}

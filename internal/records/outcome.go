@@ -28,6 +28,8 @@ type Outcome struct {
 type Result struct {
 	// Record is set even beside an error, once it is known.
 	Record string
+	// Asked is the record that the step was sent to, if a redirect led elsewhere.
+	Asked string
 	// Item answers the step. It is the current version if nothing changed.
 	Item *rules.Item
 	// Changed is also true for a retry of a request that changed something.

@@ -1,6 +1,7 @@
 package records
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -36,10 +37,32 @@ func (t *transaction) failed(step int, err error) error {
 	return &StepError{step, err}
 }
 
+// maxRedirects is far more than any chain of moves needs. It only keeps a damaged
+// store from holding a request for ever.
+const maxRedirects = 100
+
+// run follows a redirect only for a request of one step. Any others would be left
+// behind, so beside them it stands as a refusal.
 func (t *transaction) run(ctx context.Context) (Outcome, error) {
 	if err := t.plan(); err != nil {
 		return Outcome{}, err
 	}
+	outcome, err := t.commitPlans(ctx)
+	for range maxRedirects {
+		redirect, ok := errors.AsType[*rules.Redirect](err)
+		if !ok || len(t.steps) > 1 {
+			break
+		}
+		t.steps = []Step{{alone: t.steps[0].alone}}
+		result := &t.results[0]
+		result.Asked = cmp.Or(result.Asked, result.Record)
+		t.plans[0], result.Record = redirect.To, redirect.To.Record
+		outcome, err = t.commitPlans(ctx)
+	}
+	return outcome, err
+}
+
+func (t *transaction) commitPlans(ctx context.Context) (Outcome, error) {
 	// A lone plan's guess at its record is nearly always right, and saves a look-up.
 	if t.alone() && t.plans[0].Record != "" {
 		outcome, err := t.commit(ctx)

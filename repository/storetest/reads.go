@@ -37,6 +37,8 @@ func testMembersOf(t *testing.T, f *fixture) {
 	f.mustWrite("a", change("Flag", "a"))
 	f.mustWrite("b", change("Flag", "b"))
 	f.mustWrite("not asked for", change("Flag", "c"))
+	event := repository.Change{Resource: schemas.New(repository.EventType).Set("id", "e"), Action: "review"}
+	f.mustWrite("with event", change("Flag", "e"), change("List", "e"), event)
 	records := []string{"b", "a", "b"}
 	for len(records) < 1000 {
 		records = append(records, fmt.Sprint("none", len(records)))
@@ -53,6 +55,10 @@ func testMembersOf(t *testing.T, f *fixture) {
 	for _, r := range []*repository.Repository{f.Repository, f.over(struct{ repository.Store }{f.open()}, at(epoch))} {
 		require.ElementsMatch(t, []string{"Flag/a v2", "Flag/b v1"}, f.names(r.MembersOf(t.Context(), records, "Flag")))
 		require.ElementsMatch(t, []string{"Flag/a v2", "Consent/a v1", "Flag/b v1"}, f.names(r.MembersOf(t.Context(), records[:3], "")))
+		for _, keys := range [][]string{{"with event"}, {"with event", "none"}} {
+			require.ElementsMatch(t, []string{"Flag/e v1", "Provenance/e v1"}, f.names(r.MembersAndEvents(t.Context(), keys, "Flag")))
+			require.Len(t, f.names(r.MembersAndEvents(t.Context(), keys, "")), 3)
+		}
 		require.Empty(t, f.names(r.MembersOf(t.Context(), nil, "")))
 		require.Len(t, f.names(r.MembersOf(t.Context(), large[1:], "")), 4)
 		_, err := r.MembersOf(t.Context(), large, "")

@@ -63,6 +63,9 @@ func (r record) admit(resourceType string) error {
 	if resourceType != "Consent" {
 		return r.checkOpen()
 	}
+	if err := CheckNotMoved(r.Draft); err != nil {
+		return err
+	}
 	if consents := r.All("Consent", active); len(consents) > 0 {
 		const duplicate = "the patient has an active Consent already"
 		return disclose.Revealing("Consent", rules.Refuse(rules.Duplicate, duplicate+": %s", consents[0].Ref), rules.Refuse(rules.Duplicate, duplicate))

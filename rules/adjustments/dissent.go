@@ -64,7 +64,7 @@ func (r removal) dissent() string {
 // A Closure is the dissent that has closed a record. Nothing can be added to the
 // record until consent is given again.
 type Closure struct {
-	Code string // PatientDissent, ProxyDissent or BestInterest
+	Code string // PatientDissent, ProxyDissent or BestInterest; or Erased, after an erasure
 	Time time.Time
 }
 
@@ -80,6 +80,9 @@ func Closed(items []*rules.Item) (*Closure, error) {
 	removals, err := removalsIn(items)
 	if err != nil {
 		return nil, err
+	}
+	if erasure, err := erasureOf(items, removals); erasure != nil || err != nil {
+		return erasure, err
 	}
 	// Once a record has a Consent, that speaks for every whole removal. The items'
 	// own reasons count only for the time before the first Consent.
@@ -105,7 +108,14 @@ func (r record) checkOpen() error {
 	if len(r.All("Consent", active)) > 0 {
 		return nil
 	}
-	if len(r.All("Consent", inactive)) > 0 {
+	if err := CheckNotMoved(r.Draft); err != nil {
+		return err
+	}
+	withdrawn, err := removalsIn(r.All("Consent", inactive))
+	if err != nil {
+		return err
+	}
+	if len(withdrawn) > 0 {
 		return rules.Refuse(rules.NoConsent, "the patient's Consent has been withdrawn: nothing can be added until a new one is active")
 	}
 	closure, err := Closed(r.Items())

@@ -226,7 +226,7 @@ func (c *carrier) takeDissents() (*Closure, error) {
 	removals, err := removalsIn(items)
 	for _, r := range removals {
 		closedRecord := r.Type == "Consent" && closure != nil
-		forbidsItem := !r.whole && r.dissent() != "" && dissents.Forbid(r.resource, KindOf(r.Item))
+		forbidsItem := r.dissent() != "" && !r.tookWholeRecord(items) && dissents.Forbid(r.resource, KindOf(r.Item))
 		if (closedRecord || forbidsItem) && !isRedacted(r.resource) {
 			c.take(r.Item)
 		}

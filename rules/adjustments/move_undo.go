@@ -134,9 +134,10 @@ func (u *undo) laterChanges() (changes []LaterChange, err error) {
 // laterDissent returns the code of a dissent from the whole record that has been
 // given since the move, or "". Nobody can tell which patient gave it.
 func (u *undo) laterDissent() (code string, err error) {
-	removals, err := removalsIn(u.to.Items())
+	items := u.to.Items()
+	removals, err := removalsIn(items)
 	for _, r := range removals {
-		if r.whole && u.isLater(r.ended) {
+		if u.isLater(r.ended) && r.tookWholeRecord(items) {
 			code = cmp.Or(r.dissent(), code)
 		}
 	}

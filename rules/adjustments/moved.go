@@ -91,15 +91,22 @@ func forwardUpdate(d *rules.Draft, it *rules.Item, sent *schemas.Element) error 
 	}
 	reason := sent.Extension(nhs.RemovalReason)
 	if it.Type == "Consent" {
-		reason = orDissent(reason)
+		return forwardWithdrawal(d, reason)
 	}
 	return forwardRemoval(d, it, reason)
 }
 
-// orDissent takes a whole record's removal with no reason for a dissent, as STU3
-// does when a Consent is withdrawn.
-func orDissent(reason *schemas.Element) *schemas.Element {
-	return cmp.Or(reason, Reason{Code: patientDissent}.extension(nhs.RecordRemovalSystem))
+// forwardWithdrawal is [ForwardRemoval] for STU3's removal of a whole record. If STU3
+// made the Consent, that is a dissent even with no reason.
+func forwardWithdrawal(d *rules.Draft, reason *schemas.Element) error {
+	madeInSTU3 := func(it *rules.Item) bool {
+		consent, err := it.Resource()
+		return err == nil && EndedByMove(consent) && !StandsIn(consent)
+	}
+	if reason == nil && slices.ContainsFunc(d.All("Consent", inactive), madeInSTU3) {
+		reason = Reason{Code: patientDissent}.extension(nhs.RecordRemovalSystem)
+	}
+	return forwardRemoval(d, nil, reason)
 }
 
 // A dissent is one on its way to the record that it applies to.

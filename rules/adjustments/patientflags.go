@@ -67,16 +67,23 @@ func (reason Reason) extension(system string) *schemas.Element {
 	return reasonFrom(concept, text(reason.Comment))
 }
 
+// removalSystemOf returns the code system of the reasons for removing a resource, or
+// the whole record if that is nil.
+func removalSystemOf(it *rules.Item) string {
+	switch {
+	case it == nil || it.Type == "Consent":
+		return nhs.RecordRemovalSystem
+	case KindOf(it) == Underlying:
+		return nhs.UnderlyingRemovalSystem
+	case it.Type == "Condition":
+		return nhs.ImpairmentRemovalSystem
+	}
+	return nhs.AdjustmentRemovalSystem
+}
+
 // RemoveItem removes an active Flag or Condition from a draft.
 func RemoveItem(d *rules.Draft, it *rules.Item, why Reason) error {
-	system := nhs.AdjustmentRemovalSystem
-	switch {
-	case KindOf(it) == Underlying:
-		system = nhs.UnderlyingRemovalSystem
-	case it.Type == "Condition":
-		system = nhs.ImpairmentRemovalSystem
-	}
-	r, reason := recordOf(d, it), why.extension(system)
+	r, reason := recordOf(d, it), why.extension(removalSystemOf(it))
 	_, err := stillActive(it)
 	if err := cmp.Or(err, r.checkReason(it.Type, reason)); err != nil {
 		return err

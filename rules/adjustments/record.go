@@ -129,6 +129,9 @@ func checkPatient(root, resource *schemas.Element) (nhs.Number, error) {
 func planUpdate(ref schemas.Ref, sent *schemas.Element, rule func(record, *rules.Item) error) rules.Plan {
 	plan := rules.Plan{Subject: ref, Rule: func(d *rules.Draft) (*rules.Item, error) {
 		it := d.Get(ref)
+		if err := forwardUpdate(d, it, sent); err != nil {
+			return nil, err
+		}
 		return it, rule(recordOf(d, it), it)
 	}}
 	if patient, err := PatientOf(sent); err == nil {

@@ -55,6 +55,9 @@ func removalsIn(items []*rules.Item) ([]removal, error) {
 		if err != nil {
 			return nil, err
 		}
+		if EndedByMove(resource) {
+			continue
+		}
 		removals = append(removals, removal{Item: it, resource: resource, began: momentOf(it, resource, created), ended: momentOf(it, resource, updated)})
 	}
 	slices.SortFunc(removals, func(a, b removal) int { return a.ended.compare(b.ended) })
@@ -115,7 +118,7 @@ func (m moment) compare(other moment) int {
 // momentOf returns when a resource was created or removed. It reads the server's
 // Provenance, which is right in a draft too, where the item's own time is not.
 func momentOf(it *rules.Item, resource *schemas.Element, a activity) moment {
-	provenance := resource.Contained(resource.Extension(nhs.ProvenanceLinks).Extension(a.link).Text("valueReference.reference"))
+	provenance := resource.Contained(linkOf(resource, a))
 	if provenance == nil {
 		return moment{time: it.Time}
 	}

@@ -39,6 +39,9 @@ func RemoveRecord(sent *schemas.Element, match rules.IfMatch) (rules.Plan, error
 		return rules.Plan{}, err
 	}
 	return rules.Plan{Record: RecordKey(patient), Rule: func(d *rules.Draft) (*rules.Item, error) {
+		if err := forwardWithdrawal(d, reason); err != nil {
+			return nil, err
+		}
 		if !slices.ContainsFunc(Types, func(t string) bool { return slices.ContainsFunc(d.All(t, ""), Live) }) {
 			return nil, rules.Refuse(rules.NotFound, "the patient has nothing active to remove")
 		}

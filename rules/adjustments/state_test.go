@@ -25,7 +25,7 @@ func TestADeclineClosesAnyRecord(t *testing.T) {
 		"with Consent": {must(adjustments.Create("Consent", synthetic.Consent(patient))), must(adjustments.Create("Condition", condition("")))},
 		"removed for another reason": {
 			must(adjustments.Create("Consent", synthetic.Consent(patient))),
-			must(adjustments.RemoveRecord(synthetic.RecordRemoval(patient, ""), rules.IfMatch{})),
+			must(adjustments.RemoveRecord(synthetic.RecordRemoval(patient, "asked"), rules.IfMatch{})),
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -21,7 +21,9 @@ type item struct {
 func openItem(it *rules.Item) (item, error) {
 	stored, err := it.Resource()
 	opened := item{it, stored, it.Time}
-	if it.Version != 1 {
+	if !it.Index.Start.IsZero() { // a move's copy, whose Provenance is older than its place in this record
+		opened.created = it.Index.Start
+	} else if it.Version != 1 {
 		opened.created = stamp(stored, "created").Time("recorded")
 	}
 	return opened, err

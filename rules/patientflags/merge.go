@@ -45,6 +45,9 @@ func (w *Write) mergerOf(d *rules.Draft) (_ *merger, err error) {
 
 // add stores whatever the record does not say already.
 func (m *merger) add(e *Entry, a *addition) (*rules.Item, error) {
+	if err := adjustments.CheckNotMoved(m.Draft); err != nil {
+		return nil, err
+	}
 	if err := e.replaces.check(m.before); err != nil {
 		return nil, err
 	}

@@ -137,6 +137,13 @@ func (w *Write) Locate(found []*rules.Item) error {
 // remove judges a removal against the record as it was before the write, so
 // that a Bundle can name both a patient Flag and its items.
 func (m *merger) remove(r *removal) error {
+	var item *rules.Item // stays nil if the whole record is to go
+	if r.storedType != "Consent" {
+		item = m.Get(r.ref)
+	}
+	if err := adjustments.ForwardRemoval(m.Draft, item, r.reason); err != nil {
+		return err
+	}
 	res := m.before.Flag
 	if r.ref.ID != "" {
 		var err error

@@ -85,7 +85,11 @@ func (w *Write) Plan() rules.Plan {
 	return rules.Plan{Record: adjustments.RecordKey(w.Patients[0]), Rule: func(d *rules.Draft) (*rules.Item, error) {
 		for _, step := range w.Steps() {
 			// With no body, a step takes its entry as it was sent.
-			if _, err := step.Plan(nil).Rule(d); err != nil {
+			_, err := step.Plan(nil).Rule(d)
+			if _, redirected := errors.AsType[*rules.Redirect](err); redirected && len(w.Entries) == 1 {
+				return nil, err
+			}
+			if err != nil {
 				return nil, w.Entries[step.Entry].blame(err)
 			}
 		}

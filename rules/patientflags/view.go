@@ -129,7 +129,7 @@ func StoredAs(ref schemas.Ref) []schemas.Ref {
 		return []schemas.Ref{ref}
 	}
 	if id, derived := strings.CutPrefix(ref.ID, derivedPrefix); derived {
-		return []schemas.Ref{{Type: "Flag", ID: id}, {Type: "Condition", ID: id}}
+		return []schemas.Ref{{Type: "Flag", ID: id}, {Type: "Condition", ID: id}, {Type: "Consent", ID: id}}
 	}
 	return []schemas.Ref{ref, {Type: "Consent", ID: ref.ID}}
 }
@@ -199,7 +199,12 @@ func (r *Record) Removals() []Removal {
 		}
 	}
 
+	// A patient Flag is derived again if a move takes the Consent and leaves items.
+	lostConsent := slices.ContainsFunc(r.stored, func(it item) bool { return it.Type == "Consent" && adjustments.EndedByMove(it.stored) })
 	switch {
+	case r.Flag != nil && r.Flag.Ref == r.derivedRef():
+	case lostConsent:
+		removals = append(removals, Removal{r.derivedRef(), lastChange, "Consent"})
 	case len(r.stored) == 0 || r.stored[0].Type == "Consent": // no patient Flag was ever derived
 	case !firstConsent.IsZero():
 		removals = append(removals, Removal{r.derivedRef(), firstConsent, "Consent"})
