@@ -159,3 +159,15 @@ func TestEveryAPIAnswersEveryReason(t *testing.T) {
 		}
 	}
 }
+
+// Package rest knows nothing of patients, so it cannot supply these for an API that
+// leaves them out.
+func TestEveryGuardedAPIHasItsRulesForPatients(t *testing.T) {
+	for _, a := range newBareServer().rest.APIs() {
+		if !a.Public() {
+			require.NotNil(t, a.Subjects, "%s would log a refusal under no patient", a.Name)
+			require.NotNil(t, a.Vital, "%s would ignore a patient in a lenient search", a.Name)
+			require.NotNil(t, a.AdjustActor, "%s would not name the user of a client that has signed in", a.Name)
+		}
+	}
+}

@@ -3,6 +3,6 @@
 //
 // Each API is a package under internal, and is a table: its routes, the headers
 // and claims that it demands, and its status for each reason to refuse. Package
-// rest takes every request the same way through those tables, and package
-// records joins the rules to the repository.
+// rest takes every request the same way through those tables. docs/architecture.md
+// draws the packages in between.
 package handlers
