@@ -23,6 +23,7 @@ type commands struct {
 	Export  exportCommand  `cmd:"" help:"Write every version to a file."`
 	Verify  verifyCommand  `cmd:"" help:"Check that the stored history is whole and unaltered."`
 	Copy    copyCommand    `cmd:"" help:"Copy the embedded store into MongoDB, and verify the result."`
+	Erase   eraseCommand   `cmd:"" help:"Erase a patient's record, or one item of it, from the whole history."`
 	Upgrade upgradeCommand `cmd:"" help:"Let a store of an earlier release record moves, erasures and reviews."`
 	Ready   readyCommand   `cmd:"" help:"Exit with 0 if a server is ready: a health check for images that have no curl."`
 	Version versionCommand `cmd:"" help:"Print the version."`

@@ -6,10 +6,15 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"strings"
 
 	"raflag/cmd/raflag/server"
+	"raflag/internal/erase"
+	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/repository/verify"
+	"raflag/rules/adjustments"
+	"raflag/schemas"
 )
 
 type verifyCommand struct {
@@ -55,12 +60,18 @@ func verifyStore(ctx context.Context, store repository.Reader, options verify.Op
 	}
 	bar := newProgress("verifying", total)
 	options.Audit = server.Audit
+	options.Stubs = erase.Stubs{}
+	options.Erased = func(e repository.Erasure) {
+		bar.clear()
+		fmt.Println(describeErasure(e))
+	}
 	options.Report = func(p verify.Problem) {
 		bar.clear()
 		fmt.Println(p)
 	}
 	options.Checked = func(last verify.Mark, versions int) error {
-		if bar.add(versions); checkpoint == nil {
+		bar.add(versions)
+		if checkpoint == nil {
 			return nil
 		}
 		return checkpoint.Write(last)
@@ -76,4 +87,20 @@ func verifyStore(ctx context.Context, store repository.Reader, options verify.Op
 	}
 	_, err = fmt.Printf("verified %d versions in %d records: no problems\n", summary.Versions, summary.Records)
 	return err
+}
+
+// describeErasure says who erased what and why, and which commits are proved from
+// then on only by the hashes in the erasure.
+func describeErasure(e repository.Erasure) string {
+	reason := ""
+	if events, err := adjustments.Events(records.Items([]repository.Version{e.Event})); err == nil {
+		reason = events[0].Note
+	}
+	line := fmt.Sprintf("%q: erasure at %s by %q of %q, for the reason %q: %d versions were erased",
+		e.Event.Record, schemas.FormatInstant(e.Event.Time), e.Event.Actor.User, e.Event.Actor.Organisation, reason, len(e.Versions))
+	if len(e.Hashes) == 0 {
+		return line
+	}
+	commits := strings.Trim(fmt.Sprint(repository.Erasures{e}.Touched()), "[]")
+	return fmt.Sprintf("%s, and an earlier checkpoint no longer proves the rest of commits %s", line, strings.ReplaceAll(commits, " ", ", "))
 }

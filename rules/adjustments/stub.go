@@ -1,0 +1,130 @@
+package adjustments
+
+import (
+	"bytes"
+	"slices"
+	"strings"
+
+	"raflag/rules"
+	"raflag/schemas"
+	"raflag/schemas/nhs"
+)
+
+// These names, and the shape of a stub, are part of the stored format.
+const (
+	redactedSystem   = "http://hl7.org/fhir/v3/ObservationValue"
+	redactedCode     = "REDACTED"
+	dataAbsentReason = "http://hl7.org/fhir/StructureDefinition/data-absent-reason"
+	// erasedPolicy is a stub Consent's policyRule. FHIR demands that or a policy.
+	erasedPolicy = "urn:raflag:erased"
+)
+
+// neverInStub names, for each type, an element that its profile demands and that
+// a stub lacks.
+var neverInStub = map[string]string{"Consent": "policy", "Flag": "category", "Condition": "category", "List": "entry"}
+
+// IsStub reports whether a stored resource is all that an erasure has left of one.
+// The label REDACTED does not show that alone, since a client may send it too.
+func IsStub(resource *schemas.Element) bool {
+	labelled := slices.ContainsFunc(resource.All("meta.security.code"), func(code *schemas.Element) bool { return code.Value() == redactedCode })
+	if resource.Type() == EventType {
+		return labelled
+	}
+	demanded, known := neverInStub[resource.Type()]
+	return labelled && known && resource.Get(demanded) == nil
+}
+
+// Redact returns a version of one of a patient's resources as it must stand once
+// some resources are erased, or nil if it stands so already. A version of an erased
+// resource becomes a stub, and a List loses what it holds of an erased Condition.
+//
+// The result depends on nothing else, so an erasure can be finished or checked later.
+func Redact(version *rules.Item, erased func(schemas.Ref) bool) (*rules.Item, error) {
+	if !erased(version.Ref) && version.Type != "List" {
+		return nil, nil
+	}
+	resource, err := version.Resource()
+	if err != nil {
+		return nil, err
+	}
+	index := version.Index
+	if erased(version.Ref) {
+		resource, index = stubOf(resource, nhs.Number(index.Patient)), stubIndex(index)
+	} else if resource = withoutErased(resource, erased); resource == nil {
+		return nil, nil
+	}
+	json := resource.AppendJSON(nil)
+	if bytes.Equal(json, version.JSON) && slices.Equal(index.Terms, version.Index.Terms) {
+		return nil, nil
+	}
+	return &rules.Item{Ref: version.Ref, JSON: json, Index: index}, nil
+}
+
+// stubIndex keeps the terms that the rules go by: which List a resource belongs to,
+// and whether a removal took the whole record.
+func stubIndex(index rules.Index) rules.Index {
+	index.Terms = slices.DeleteFunc(slices.Clone(index.Terms), func(term string) bool {
+		return term != nhs.UnderlyingTerm && !strings.HasPrefix(term, rules.Term(extentTerm, ""))
+	})
+	return index
+}
+
+// stubOf builds a stub from nothing, so that only what is named here can survive.
+func stubOf(stored *schemas.Element, patient nhs.Number) *schemas.Element {
+	stub := schemas.New(stored.Type()).Set("id", stored.ID()).
+		Set("meta.versionId", stored.Text("meta.versionId")).Set("meta.lastUpdated", stored.Text("meta.lastUpdated")).
+		Set("meta.security.system", redactedSystem).Set("meta.security.code", redactedCode)
+	if stored.Type() == EventType {
+		// The server wrote all of these, and none is about the patient.
+		return stub.Set("target.reference", patient.Reference()).Set("recorded", stored.Text("recorded")).
+			Put("activity", stored.Get("activity")).Put("agent", stored.Get("agent"))
+	}
+
+	status := rules.StatusElement(stored)
+	stub.Set(status, stored.Text(status))
+	switch stored.Type() {
+	case "List":
+		return stub.Set("subject.reference", patient.Reference()).Set("mode", "changes")
+	case "Consent":
+		stub.Set("patient.reference", patient.Reference()).Set("policyRule", erasedPolicy)
+	case "Flag":
+		mask(stub.Set("subject.reference", patient.Reference()).Add("code"))
+	default:
+		stub.Set("subject.reference", patient.Reference())
+	}
+	keepTime(stub, stored, created)
+	keepTime(stub, stored, updated)
+	if stored.Text(status) == inactive {
+		keepDissent(stub, stored)
+	}
+	return stub
+}
+
+// mask fills an element that FHIR demands with the reason for its absence.
+func mask(e *schemas.Element) { e.AddExtension(dataAbsentReason).Set("valueCode", "masked") }
+
+// keepTime gives a stub a bare form of the server's Provenance for an activity. The
+// rule for dissent puts removals in order by these. The id is not kept, because a
+// move's copy has the same one, which would tie the two records together.
+func keepTime(stub, stored *schemas.Element, a activity) {
+	full := stored.Contained(linkOf(stored, a))
+	if full == nil {
+		return
+	}
+	bare := schemas.New("Provenance").Set("id", a.link).Set("target.reference", stub.Ref().String()).Set("recorded", full.Text("recorded"))
+	bare.Put("extension", full.Extension(endingExtension))
+	mask(bare.Add("agent").Add("whoReference"))
+	link(stub.Put("contained", bare), bare, a)
+}
+
+// keepDissent gives a stub the code of the dissent that it was removed for, if any.
+// A dissent that was given only in words gets a code in their place.
+func keepDissent(stub, stored *schemas.Element) {
+	system := nhs.RecordRemovalSystem
+	concept, _ := nhs.ReasonOf(stored)
+	switch own := concept.Text("coding.system"); own {
+	case nhs.AdjustmentRemovalSystem, nhs.ImpairmentRemovalSystem, nhs.UnderlyingRemovalSystem:
+		system = own
+	}
+	stub.Put("extension", Reason{Code: Dissent(stored)}.extension(system))
+}
