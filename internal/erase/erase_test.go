@@ -231,3 +231,18 @@ func TestVerifyJudgesStubs(t *testing.T) {
 		require.ErrorContains(t, err, "commit 1 of patient/"+string(a)+" does not match its hash")
 	})
 }
+
+func TestErasingARecordNoteRaisesThePatientFlagsVersion(t *testing.T) {
+	f := newFixture(t)
+	write, problems := patientflags.ReadWrite(synthetic.R4PatientFlag(a, marker))
+	require.Empty(t, problems)
+	f.do(write.Plan(), nil)
+	before, err := patientflags.View(f.items(a))
+	require.NoError(t, err)
+
+	f.erase(a, f.live(a, "Flag")[0])
+	require.NotContains(t, f.history(a), marker)
+	after, err := patientflags.View(f.items(a))
+	require.NoError(t, err)
+	require.Greater(t, after.Flag.Version, before.Flag.Version)
+}

@@ -134,7 +134,8 @@ func FindItemDissents(items []*rules.Item) (ItemDissents, error) {
 	removals, err := removalsIn(items)
 	var found ItemDissents
 	for _, r := range removals {
-		if r.dissent() == "" || r.tookWholeRecord(items) {
+		// A stub no longer says which need it was.
+		if r.dissent() == "" || r.tookWholeRecord(items) || IsStub(r.resource) {
 			continue
 		}
 		need := needOf(r.resource, KindOf(r.Item))

@@ -24,7 +24,7 @@ func Erase(d *rules.Draft, patient nhs.Number, kind EventKind, reason string, er
 	}
 	extents := map[*rules.Item]extent{}
 	for _, removed := range removals {
-		if removed.whole {
+		if removed.tookWholeRecord(items) {
 			extents[removed.Item] = wholeRecord
 		}
 	}

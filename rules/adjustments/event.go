@@ -91,7 +91,7 @@ func readEvent(it *rules.Item, resource *schemas.Element) Event {
 	e := Event{
 		Item: it, Kind: EventKind(cmp.Or(resource.Text("activity.code"), it.Action)), Recorded: resource.Time("recorded"),
 		User: agentID(resource.Text("agent.whoReference.reference")), Organisation: agentID(resource.Text("agent.onBehalfOfReference.reference")),
-		Redacted: isRedacted(resource),
+		Redacted: IsStub(resource),
 		Note:     resource.Extension(noteExtension).Text("valueString"),
 		Other:    nhs.Number(resource.Extension(otherExtension).Text("valueIdentifier.value")),
 		Move:     resource.Extension(moveExtension).Text("valueId"),
@@ -112,11 +112,6 @@ func agentID(address string) string {
 		return escaped
 	}
 	return id
-}
-
-// isRedacted reports whether a resource is the stub that an erasure left.
-func isRedacted(resource *schemas.Element) bool {
-	return slices.ContainsFunc(resource.All("meta.security.code"), func(code *schemas.Element) bool { return code.Value() == "REDACTED" })
 }
 
 // WriteEvent adds an event by the draft's actor to a patient's record. The caller
