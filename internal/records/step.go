@@ -1,7 +1,6 @@
 package records
 
 import (
-	"cmp"
 	"fmt"
 
 	"raflag/rules"
@@ -10,7 +9,8 @@ import (
 
 // A Step is one of the writes that are committed together.
 type Step struct {
-	// Names are what other steps' references may call its resource.
+	// Names are what other steps' references may call its resource. While a
+	// reference cannot be resolved yet, it is given as the first of them.
 	Names []string
 	// Sent is its body, or nil.
 	Sent *schemas.Element
@@ -35,43 +35,3 @@ type StepError struct {
 
 func (e *StepError) Error() string { return fmt.Sprintf("step %d: %v", e.Step, e.Err) }
 func (e *StepError) Unwrap() error { return e.Err }
-
-// targets maps each name of a step to its resource's reference, which is empty
-// until the step has run.
-type targets map[string]string
-
-func targetsOf(steps []Step) targets {
-	named := targets{}
-	for _, step := range steps {
-		for _, name := range step.Names {
-			named[name] = ""
-		}
-	}
-	return named
-}
-
-// references returns those of a resource's references that name a step.
-func (t targets) references(resource *schemas.Element) (found []*schemas.Element) {
-	if len(t) == 0 {
-		return nil
-	}
-	for e := range resource.Walk() {
-		_, named := t[e.Value()]
-		if named && e.Definition() == "Reference.reference" {
-			found = append(found, e)
-		}
-	}
-	return found
-}
-
-// resolve returns a copy of a resource that refers to the steps' resources by
-// their ids, and reports whether all of those ids were known.
-func (t targets) resolve(resource *schemas.Element) (resolved *schemas.Element, complete bool) {
-	resolved, complete = resource.Clone(), true
-	for _, reference := range t.references(resolved) {
-		target := t[reference.Value()]
-		complete = complete && target != ""
-		reference.SetValue(cmp.Or(target, reference.Value()))
-	}
-	return resolved, complete
-}

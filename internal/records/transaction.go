@@ -146,30 +146,42 @@ func (t *transaction) commit(ctx context.Context) (Outcome, error) {
 	return t.settle(ctx, commit)
 }
 
+// maxPasses is far more than references between steps need. Most take one pass,
+// and a reference to a later step takes two.
+const maxPasses = 10
+
 // decide is a [repository.Decide]. A step may refer to the resource of a later
-// one, whose id is not known until that has run. Then all the steps are run a
-// second time, and are given the same ids as in the first.
+// one, whose id is not known until that has run. Then all the steps are run again
+// on a fresh draft, until every reference is right.
 func (t *transaction) decide(current []repository.Version, now time.Time) ([]repository.Change, error) {
 	t.before, t.changes = current, nil
-	var ids []string
-	named := targetsOf(t.steps)
-	for pass := 1; ; pass++ {
-		draft, taken := t.draft(current, now), 0
-		draft.NewID = func() string {
-			if taken == len(ids) {
-				ids = append(ids, NewID())
-			}
-			taken++
-			return ids[taken-1]
-		}
-		resolved, err := t.runSteps(draft, named)
+	named, ids := targetsOf(t.steps), make([]stepIDs, len(t.steps))
+	for range maxPasses {
+		draft := t.draft(current, now)
+		settled, err := t.runSteps(draft, named, ids)
 		if err != nil {
 			return nil, err
 		}
-		if resolved || pass == 2 {
+		if settled {
 			t.changes = changes(draft, t.storedFirst())
 			return t.changes, nil
 		}
+	}
+	return nil, rules.Refuse(rules.NotAllowed, "the entries' references to later entries cannot be resolved: put each entry after those that it refers to")
+}
+
+// stepIDs are the new ids that one step has been given.
+type stepIDs []string
+
+// again returns a source of ids that gives the same ones in each pass.
+func (ids *stepIDs) again() func() string {
+	taken := 0
+	return func() string {
+		if taken == len(*ids) {
+			*ids = append(*ids, NewID())
+		}
+		taken++
+		return (*ids)[taken-1]
 	}
 }
 
@@ -182,32 +194,30 @@ func (t *transaction) storedFirst() *rules.Item {
 	return nil
 }
 
-// runSteps runs each step on the draft, and reports whether every reference to a
-// step's resource could be resolved.
-func (t *transaction) runSteps(draft *rules.Draft, named targets) (resolved bool, err error) {
-	resolved = true
+// runSteps makes one pass, and reports whether every reference in it was right.
+func (t *transaction) runSteps(draft *rules.Draft, named targets, ids []stepIDs) (settled bool, err error) {
+	settled = true
+	named.startPass()
 	for i, step := range t.steps {
 		plan := t.plans[i]
 		if plan.Subject.ID != "" && draft.Get(plan.Subject) == nil {
 			return false, errElsewhere
 		}
 		if len(named.references(step.Sent)) > 0 {
-			sent, complete := named.resolve(step.Sent)
-			resolved = resolved && complete
-			if plan, err = step.Plan(sent); err != nil {
+			if plan, err = step.Plan(named.resolve(step.Sent)); err != nil {
 				return false, t.failed(i, err)
 			}
 		}
+		draft.NewID = ids[i].again()
 		answer, err := plan.Rule(draft)
 		if err != nil {
 			return false, t.failed(i, err)
 		}
 		t.results[i].Item = answer
-		for _, name := range step.Names {
-			if answer != nil {
-				named[name] = answer.String()
-			}
+		if answer != nil {
+			outdated := named.learn(step, answer.Ref)
+			settled = settled && !outdated
 		}
 	}
-	return resolved, nil
+	return settled, nil
 }
