@@ -100,14 +100,13 @@ func (w *Write) OnlyIfAbsent(entry int, query url.Values) error {
 	return nil
 }
 
-// Matched reports whether the entry added nothing because of If-None-Exist, when
-// it last ran.
-func (e *Entry) Matched() bool { return e.matched }
+// Match returns what the entry's If-None-Exist found when it last ran, if anything.
+func (e *Entry) Match() (ref schemas.Ref, found bool) { return e.matched, e.matched.ID != "" }
 
 // findExisting returns what the entry's If-None-Exist matches, or nil. It looks at
 // the record as it is now, with what the write's earlier entries have added.
 func (m *merger) findExisting(e *Entry) (*rules.Item, error) {
-	e.matched = false
+	e.matched = schemas.Ref{}
 	if e.unless == nil {
 		return nil, nil
 	}
@@ -125,8 +124,8 @@ func (m *merger) findExisting(e *Entry) (*rules.Item, error) {
 	case 0:
 		return nil, nil
 	case 1:
-		e.matched = true
-		return &rules.Item{Ref: found[0].Ref}, nil
+		e.matched = found[0].Ref
+		return &rules.Item{Ref: e.matched}, nil
 	}
 	return nil, rules.Refuse(rules.Ambiguous, "If-None-Exist matches %d active resources, so nothing was created: narrow it", len(found))
 }

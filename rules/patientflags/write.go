@@ -36,7 +36,7 @@ type Entry struct {
 
 	replaces precondition
 	unless   []criterion // from If-None-Exist; nil if there is none
-	matched  bool
+	matched  schemas.Ref // what that found, if anything
 }
 
 // ReadWrite translates a Flag, a Condition or a transaction Bundle. It returns
@@ -207,10 +207,21 @@ func (w *Write) StoredTypes() (added, removed []string) {
 	for _, e := range w.Entries {
 		switch {
 		case e.addition != nil:
-			added = append(added, e.addition.stored.Type())
+			added = append(added, e.StoredType())
 		case e.removal != nil:
-			removed = append(removed, e.removal.storedType)
+			removed = append(removed, e.StoredType())
 		}
 	}
 	return added, removed
+}
+
+// StoredType returns the STU3 type that the entry adds or removes, or "".
+func (e *Entry) StoredType() string {
+	switch {
+	case e.addition != nil:
+		return e.addition.stored.Type()
+	case e.removal != nil:
+		return e.removal.storedType
+	}
+	return ""
 }

@@ -33,7 +33,7 @@ func batch(server Server, c *rest.Call, bundle *schemas.Element, problems []*sch
 	for i, entry := range entries {
 		group.Go(func() (panicked error) {
 			defer rest.Recover(&panicked) // net/http recovers only on its own goroutine
-			sub, err := entryCall(server, c, entry)
+			sub, err := entryCall(server, c, entry.Get("request"), entry.Get("resource"))
 			defer sub.Shares.Release()
 			// Each entry is retried by itself, so it needs an id of its own. No
 			// client's id can be the same, since those are ASCII.

@@ -35,19 +35,19 @@ func (e entryError) Place(refusal rules.Refusal) *rules.Refusal {
 	return &refusal
 }
 
-// entryCall returns a Bundle's entry as a call of its own, by the same caller.
-// It returns the call even with an error, for the access log.
-func entryCall(server Server, c *rest.Call, entry *schemas.Element) (*rest.Call, error) {
-	address := strings.TrimPrefix(strings.TrimPrefix(entry.Text("request.url"), c.URL("")), "/")
+// entryCall returns the request of a Bundle's entry as a call of its own, by the same
+// caller. It returns the call even with an error, for the access log.
+func entryCall(server Server, c *rest.Call, sent, resource *schemas.Element) (*rest.Call, error) {
+	address := strings.TrimPrefix(strings.TrimPrefix(sent.Text("url"), c.URL("")), "/")
 	path, query, _ := strings.Cut(address, "?")
 	if unescaped, err := url.PathUnescape(path); err == nil {
 		path = unescaped
 	}
 	request := c.Request.WithContext(c.Context)
-	request.Method, request.URL = entry.Text("request.method"), &url.URL{Path: c.API.Base + "/" + path, RawQuery: query}
-	request.Header, request.Body, request.ContentLength = entryHeader(c.Request.Header, entry.Get("request")), http.NoBody, 0
+	request.Method, request.URL = sent.Text("method"), &url.URL{Path: c.API.Base + "/" + path, RawQuery: query}
+	request.Header, request.Body, request.ContentLength = entryHeader(c.Request.Header, sent), http.NoBody, 0
 
-	sub := server.Nest(c, request, entry.Get("resource"))
+	sub := server.Nest(c, request, resource)
 	switch route := sub.Route; {
 	case request.Method == "" || address == "":
 		return sub, rules.Refuse(rules.Invalid, "request.method and request.url are required")

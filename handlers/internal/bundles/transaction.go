@@ -2,9 +2,7 @@ package bundles
 
 import (
 	"cmp"
-	"context"
 	"errors"
-	"slices"
 
 	"raflag/handlers/internal/accesslog"
 	"raflag/handlers/internal/rest"
@@ -15,145 +13,144 @@ import (
 	"raflag/schemas"
 )
 
-// Transactions serves the transactions of one API. Each entry is planned by its own
-// route, and all the plans are committed together.
-type Transactions struct {
-	server Server
-	repo   *repository.Repository
-	routes map[routeKey]stagedRoute
+// A Planner is an API's own part in a transaction. Everything else is the same for
+// every API: the checks on each entry, the references between entries, the one
+// commit and the one line in the access log.
+type Planner interface {
+	// Request returns the request that an entry is to be routed as. It returns nil
+	// for an entry that only goes with the others, and does nothing itself.
+	Request(entry *schemas.Element) *schemas.Element
+	// Takes reports whether a route can be part of a transaction.
+	Takes(*rest.Route) bool
+	// Steps returns what is to be committed, in order.
+	Steps([]*Entry) ([]Step, error)
 }
 
-type routeKey struct{ method, path string }
+// An Entry is one entry on its way through a transaction.
+type Entry struct {
+	Index  int // in the Bundle
+	Call   *rest.Call
+	Result writes.Result
 
-type stagedRoute struct {
-	writes.Route
-	stage int
+	fullURL string
 }
 
-// Transactions returns those of an API that writes to a repository. They take no
-// entries until routes have been added.
-func (r *Runner) Transactions(repo *repository.Repository) *Transactions {
-	return &Transactions{r.server, repo, map[routeKey]stagedRoute{}}
+// Failed returns an error that names the entry.
+func (e *Entry) Failed(err error) error { return entryError{e.Index, err} }
+
+// A Step is the write that an entry asks for. Plan gets the body again once its
+// references to other entries have been resolved.
+type Step struct {
+	Entry *Entry
+	Body  *schemas.Element
+	Plan  func(body *schemas.Element) (rules.Plan, error)
 }
 
-// Add lets a write be an entry, and returns its route for the API's table. Entries
-// run in the order of their stages, lowest first, because FHIR says that the outcome
-// must not depend on the Bundle's order.
-func (t *Transactions) Add(stage int, r writes.Route) rest.Route {
-	t.routes[routeKey{r.Method, r.Path}] = stagedRoute{r, stage}
-	return r.On(t.repo)
-}
-
-// A step is one entry on its way through a transaction.
-type step struct {
-	index  int // in the Bundle
-	entry  *schemas.Element
-	call   *rest.Call
-	route  stagedRoute
-	result writes.Result
-}
-
-// Serve is a [Transact].
-func (t *Transactions) Serve(c *rest.Call, bundle *schemas.Element) (_ rest.Reply, err error) {
-	steps, err := t.admit(c, bundle.All("entry"))
-	defer func() { noteSteps(&c.Touched, steps, err != nil) }()
+// Commit stores all of a transaction or none of it, and gives each entry its result.
+func (r *Runner) Commit(c *rest.Call, repo *repository.Repository, bundle *schemas.Element, p Planner) (_ []*Entry, _ records.Outcome, err error) {
+	entries, err := r.admit(c, bundle, p)
+	defer func() { noteEntries(&c.Touched, entries, err != nil) }()
 	if err != nil {
-		return rest.Reply{}, err
+		return nil, records.Outcome{}, err
 	}
-	if err := commit(c.Context, writes.Writer(c, t.repo), steps); err != nil {
-		return rest.Reply{}, err
-	}
-
-	responses := newResponses(c.API.Release, "transaction-response")
-	var bytes replyBytes
-	for _, s := range steps {
-		reply, err := s.route.Respond(s.call, s.result)
-		if err != nil {
-			return rest.Reply{}, entryError{s.index, err}
-		}
-		rest.Shape(s.call, &reply)
-		bytes.fit(c.API.Release, &reply)
-		responses.add(s.call, reply)
-	}
-	return rest.OK(responses.Element), nil
-}
-
-// admit checks each entry, and returns the first refusal. It returns every step even
-// then, so that the access log has every entry's patient.
-func (t *Transactions) admit(c *rest.Call, entries []*schemas.Element) (steps []*step, first error) {
-	named := map[string]bool{}
-	for i, entry := range entries {
-		sub, err := entryCall(t.server, c, entry)
-		route, isWrite := t.routes[routeKey{sub.Route.Method, sub.Route.Path}]
-		steps = append(steps, &step{index: i, entry: entry, call: sub, route: route})
-
-		fullURL := entry.Text("fullUrl")
-		switch {
-		case err != nil:
-		case !isWrite:
-			err = rules.Refuse(rules.NotAllowed, "a transaction takes only writes: send this entry in a batch")
-		case fullURL != "" && named[fullURL]:
-			err = rules.Refuse(rules.Invalid, "fullUrl repeats that of an earlier entry (bdl-7)")
-		}
-		named[fullURL] = true
-		if err != nil && first == nil {
-			first = entryError{i, err}
-		}
-	}
-	return steps, first
-}
-
-// noteSteps gathers what the steps touched, since a transaction has one line in the
-// access log.
-func noteSteps(touched *accesslog.Touched, steps []*step, failed bool) {
-	for _, s := range steps {
-		if subjects := s.call.API.Subjects; subjects != nil {
-			// An entry that never reached its record counts as refused. After an error
-			// its resources stay noted, so the transaction's own line tries them again.
-			_ = subjects(s.call, failed && len(s.call.Touched.Records()) == 0)
-		}
-		touched.Add(&s.call.Touched)
-	}
-}
-
-// commit commits all the steps or none, and gives each its result.
-func commit(ctx context.Context, w records.Writer, steps []*step) error {
-	staged := slices.Clone(steps)
-	slices.SortStableFunc(staged, func(a, b *step) int { return cmp.Compare(a.route.stage, b.route.stage) })
-	planned := make([]records.Step, len(staged))
-	for i, s := range staged {
-		planned[i] = records.Step{
-			Names: namesOf(s.entry), Sent: s.call.Body.Sent(),
-			Plan: func(sent *schemas.Element) (rules.Plan, error) { return s.route.PlanInto(&s.result, s.call, sent) },
-		}
+	steps, err := p.Steps(entries)
+	if err != nil {
+		return nil, records.Outcome{}, err
 	}
 
-	outcome, err := w.Run(ctx, planned...)
+	planned := make([]records.Step, len(steps))
+	for i, s := range steps {
+		planned[i] = records.Step{Names: s.Entry.names(), Sent: s.Body, Plan: s.Plan}
+	}
+	outcome, err := writes.Writer(c, repo).Run(c.Context, planned...)
 	for i, result := range outcome.Results {
-		s := staged[i]
 		if err != nil {
 			result.Item = nil // it was only in a draft, which was thrown away
 		}
-		// A conditional create may match what another entry has just made. The
-		// resource has then changed, but not through this entry.
-		result.Changed = result.Changed && !s.result.Matched
-		s.result.Result = result
-		writes.Note(&s.call.Touched, result)
+		steps[i].Entry.settle(result)
 	}
 	if failed, ok := errors.AsType[*records.StepError](err); ok {
-		return entryError{staged[failed.Step].index, failed.Err}
+		err = steps[failed.Step].Entry.Failed(failed.Err)
 	}
-	return err
+	return entries, outcome, err
 }
 
-// namesOf returns the references that name an entry's resource: its fullUrl,
-// and the relative form of that.
-func namesOf(entry *schemas.Element) (names []string) {
-	if address := entry.Text("fullUrl"); address != "" {
-		names = append(names, address)
-		if ref, ok := schemas.ParseRef(address); ok {
+// admit checks each entry, and returns the first refusal. It returns every entry
+// even then, so that the access log has every entry's patient.
+func (r *Runner) admit(c *rest.Call, bundle *schemas.Element, p Planner) (entries []*Entry, first error) {
+	named := map[string]bool{}
+	for i, sent := range bundle.All("entry") {
+		request := p.Request(sent)
+		sub, err := entryCall(r.server, c, request, sent.Get("resource"))
+		e := &Entry{Index: i, Call: sub, fullURL: sent.Text("fullUrl")}
+		entries = append(entries, e)
+
+		switch {
+		case request == nil:
+			err = nil
+		case err == nil && !p.Takes(sub.Route):
+			err = rules.Refuse(rules.NotAllowed, "a transaction takes only writes: send this entry in a batch")
+		}
+		if e.fullURL != "" && named[e.fullURL] {
+			err = cmp.Or(err, rules.Refuse(rules.Invalid, "fullUrl repeats that of an earlier entry (bdl-7)"))
+		}
+		named[e.fullURL] = true
+		if err != nil && first == nil {
+			first = e.Failed(err)
+		}
+	}
+	return entries, first
+}
+
+// names returns the references that name an entry's resource: its fullUrl, and
+// the relative form of that.
+func (e *Entry) names() (names []string) {
+	if e.fullURL != "" {
+		names = append(names, e.fullURL)
+		if ref, ok := schemas.ParseRef(e.fullURL); ok {
 			names = append(names, ref.String())
 		}
 	}
 	return names
+}
+
+func (e *Entry) settle(result records.Result) {
+	// A conditional create may match what another entry has just made. The
+	// resource has then changed, but not through this entry.
+	result.Changed = result.Changed && !e.Result.Matched
+	e.Result.Result = result
+	e.Call.Touched.Record(result.Record)
+}
+
+// noteEntries gathers what the entries touched, since a transaction has one line in
+// the access log.
+func noteEntries(touched *accesslog.Touched, entries []*Entry, failed bool) {
+	for _, e := range entries {
+		// A result that has no version is only a name, which stands for stored resources.
+		if it := e.Result.Item; it != nil && it.Version > 0 {
+			e.Call.Touched.Item(it)
+		}
+		if subjects := e.Call.API.Subjects; subjects != nil {
+			// An entry that never reached its record counts as refused. After an error
+			// its resources stay noted, so the transaction's own line tries them again.
+			_ = subjects(e.Call, failed && len(e.Call.Touched.Records()) == 0)
+		}
+		touched.Add(&e.Call.Touched)
+	}
+}
+
+// Respond answers a transaction that has been committed, with a reply to each entry.
+func Respond(c *rest.Call, entries []*Entry, replyTo func(*Entry) (rest.Reply, error)) (rest.Reply, error) {
+	responses := newResponses(c.API.Release, "transaction-response")
+	var bytes replyBytes
+	for _, e := range entries {
+		reply, err := replyTo(e)
+		if err != nil {
+			return rest.Reply{}, e.Failed(err)
+		}
+		rest.Shape(e.Call, &reply)
+		bytes.fit(c.API.Release, &reply)
+		responses.add(e.Call, reply)
+	}
+	return rest.OK(responses.Element), nil
 }

@@ -43,7 +43,7 @@ var (
 )
 
 func routes(k kit.Kit) []rest.Route {
-	r, w := reader{k.Repository, k.Records}, writer{k.Repository}
+	r, w := reader{k.Repository, k.Records}, writer{k.Repository, k.Bundles}
 	routes := slices.Concat(recordRoutes(r, w), itemRoutes(r, w, "Flag"), itemRoutes(r, w, "Condition"),
 		[]rest.Route{searchRoute(r, "Flag"), k.Bundles.Route(w.transact)})
 	for i := range routes {
@@ -56,10 +56,10 @@ func routes(k kit.Kit) []rest.Route {
 
 // recordRoutes are unlisted, since PatientFlag is no resource type of FHIR's.
 func recordRoutes(r reader, w writer) []rest.Route {
-	routes := []rest.Route{searchRoute(r, "PatientFlag"), validateRoute("PatientFlag", "Flag", "Bundle"), {
+	routes := []rest.Route{searchRoute(r, "PatientFlag"), validateRoute("PatientFlag", "Flag", "Bundle"), conditional(rest.Route{
 		Method: http.MethodPost, Path: "/PatientFlag", Summary: "Create a record or merge into it, from a transaction Bundle or a patient Flag",
 		Resource: "Flag", Interaction: rest.Create, Takes: []string{"Bundle", "Flag"}, BodyLimit: bundles.MaxBytes, Serve: w.createRecord,
-	}, {
+	}), {
 		Method: http.MethodDelete, Path: "/PatientFlag", Summary: "Remove a patient's whole record",
 		Resource: "Flag", Interaction: rest.Delete, Conditions: rest.VersionOptional, Serve: w.removeRecord,
 		Parameters: []rest.Parameter{searches.PatientParameter, codeParameter, reasonParameter},
@@ -83,10 +83,10 @@ func itemRoutes(r reader, w writer, resourceType string) []rest.Route {
 	return []rest.Route{validateRoute(resourceType, resourceType), {
 		Method: http.MethodGet, Path: path + "/{id}", Summary: "Read one " + resourceType,
 		Resource: resourceType, Interaction: rest.Read, Serve: r.read,
-	}, {
+	}, conditional(rest.Route{
 		Method: http.MethodPost, Path: path, Summary: "Add a " + resourceType + " to the record, or its notes to an identical one",
 		Resource: resourceType, Interaction: rest.Create, Takes: []string{resourceType}, Serve: w.createItem,
-	}, {
+	}), {
 		Method: http.MethodDelete, Path: path + "/{id}", Summary: "Remove a " + resourceType,
 		Resource: resourceType, Interaction: rest.Delete, Conditions: rest.VersionOptional, Serve: w.removeItem, Parameters: []rest.Parameter{reasonParameter},
 	}}
@@ -101,7 +101,7 @@ var outcomes = rest.Dialect{System: "https://fhir.nhs.uk/CodeSystem/England-Spin
 	rest.As(400, "UNSUPPORTED_VALUE", "invalid"):   {patientflags.Unsupported},
 	rest.As(400, "VALIDATION_ERROR", "invalid"): {
 		rules.BadRequest, rules.Malformed, rules.BadStructure, rules.Invalid, rules.Breach, rules.NoReason, rules.BrokenReference,
-		rules.NotAllowed, rules.Duplicate, rules.RequestReused, rules.NoConsent, rules.Ambiguous,
+		rules.NotAllowed, rules.Duplicate, rules.RequestReused, rules.NoConsent,
 	},
 	rest.As(401, "ACCESS_DENIED", "login"):                  {rules.BadToken, rules.BadClaim},
 	rest.As(403, "ACCESS_DENIED", "forbidden"):              {rules.BadScope},
@@ -111,6 +111,7 @@ var outcomes = rest.Dialect{System: "https://fhir.nhs.uk/CodeSystem/England-Spin
 	rest.As(408, "FAILURE_TO_PROCESS_MESSAGE", "timeout"):   {rules.TooSlow},
 	rest.As(410, "RESOURCE_NOT_FOUND", "deleted"):           {rules.Gone},
 	rest.As(412, "RESOURCE_VERSION_MISMATCH", "conflict"):   {rules.Stale},
+	rest.As(412, "PRECONDITION_FAILED", "duplicate"):        {rules.Ambiguous},
 	rest.As(413, "VALIDATION_ERROR", "too-long"):            {rules.TooLarge},
 	rest.As(415, "UNSUPPORTED_SERVICE", "not-supported"):    {rules.UnsupportedMedia},
 	rest.As(500, "FAILURE_TO_PROCESS_MESSAGE", "exception"): {rules.Fault},

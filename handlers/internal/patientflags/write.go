@@ -5,50 +5,31 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/google/uuid"
-
 	"raflag/handlers/internal/bundles"
 	"raflag/handlers/internal/rest"
-	"raflag/handlers/internal/validation"
+	"raflag/handlers/internal/searches"
 	"raflag/handlers/internal/writes"
 	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
+	"raflag/rules/adjustments"
 	"raflag/rules/patientflags"
 	"raflag/schemas"
-	"raflag/schemas/nhs"
 )
 
 // A writer serves the routes that change a record.
-type writer struct{ repo *repository.Repository }
+type writer struct {
+	repo    *repository.Repository
+	bundles *bundles.Runner
+}
 
-// commit makes a write, and returns the record as it left it.
-func (wr writer) commit(c *rest.Call, w *patientflags.Write) (*patientflags.Record, error) {
-	found, err := locate(c, wr.repo, w.Targets())
-	if err != nil {
-		return nil, err
-	}
-	if err := w.Locate(found); err != nil {
-		return nil, cmp.Or(demandAny(c, rest.Delete, cmp.Or(c.Route.Resource, "Condition"), "Flag"), err)
-	}
-	plan := w.Plan()
-	c.Touched.Record(plan.Record)
-	added, removed := w.StoredTypes()
-	if err := cmp.Or(demand(c, rest.Create, added...), demand(c, rest.Delete, removed...)); err != nil {
-		return nil, err
-	}
-	outcome, err := writes.Writer(c, wr.repo).Run(c.Context, records.Alone(plan))
-	if err != nil {
-		return nil, err
-	}
-	written, items, err := outcome.Read(c.Context)
-	if err != nil {
-		return nil, err
-	}
-	for _, it := range written {
-		c.Touched.Item(it)
-	}
-	return patientflags.View(items)
+// written is a write that has been committed.
+type written struct {
+	*patientflags.Write
+	record *patientflags.Record // as the commit left it
+	// results has what each entry has become, or nil if it added nothing.
+	results []*patientflags.Resource
+	changed bool
 }
 
 // readWrite translates a body, and notes each patient whom it names.
@@ -60,92 +41,146 @@ func readWrite(c *rest.Call, sent *schemas.Element) (*patientflags.Write, []erro
 	return w, problems
 }
 
-// commitSent makes the write that a body asks for.
-func (wr writer) commitSent(c *rest.Call, sent *schemas.Element) (*patientflags.Write, *patientflags.Record, error) {
+// prepareBody returns the write that a body asks for, ready to commit.
+func (wr writer) prepareBody(c *rest.Call, sent *schemas.Element) (*patientflags.Write, error) {
 	w, problems := readWrite(c, sent)
 	if len(problems) > 0 {
-		return nil, nil, cmp.Or(demandAny(c, rest.Create, "Condition", "Flag"), problems[0])
+		return nil, cmp.Or(demandAny(c, rest.Create, "Condition", "Flag"), problems[0])
 	}
-	record, err := wr.commit(c, w)
-	return w, record, err
+	w.InBundle = w.InBundle || c.Nested()
+	return w, wr.prepare(c, w)
 }
 
-func (wr writer) commitBody(c *rest.Call) (*patientflags.Write, *patientflags.Record, error) {
+// prepare finds whose record a write is to, and checks the token's scopes.
+func (wr writer) prepare(c *rest.Call, w *patientflags.Write) error {
+	found, err := locate(c, wr.repo, w.Targets())
+	if err != nil {
+		return err
+	}
+	if err := w.Locate(found); err != nil {
+		return cmp.Or(demandAny(c, rest.Delete, cmp.Or(c.Route.Resource, "Condition"), "Flag"), err)
+	}
+	c.Touched.Record(adjustments.RecordKey(w.Patients[0]))
+	added, removed := w.StoredTypes()
+	return cmp.Or(demand(c, rest.Create, added...), demand(c, rest.Delete, removed...))
+}
+
+// commit makes a write of one entry.
+func (wr writer) commit(c *rest.Call, w *patientflags.Write) (written, error) {
+	outcome, err := writes.Writer(c, wr.repo).Run(c.Context, records.Alone(w.Plan()))
+	if err != nil {
+		return written{}, err
+	}
+	return readOutcome(c, w, outcome)
+}
+
+func readOutcome(c *rest.Call, w *patientflags.Write, outcome records.Outcome) (written, error) {
+	changed, items, err := outcome.Read(c.Context)
+	if err != nil {
+		return written{}, err
+	}
+	for _, it := range changed {
+		c.Touched.Item(it)
+	}
+	record, err := patientflags.View(items)
+	if err != nil {
+		return written{}, err
+	}
+	return written{w, record, w.Results(record), len(changed) > 0}, nil
+}
+
+// create commits the body of a create, which at /PatientFlag may be a Bundle.
+func (wr writer) create(c *rest.Call) (done written, err error) {
 	sent, err := c.Body.Resource()
 	if err == nil {
 		err = rules.ExpectType(sent, c.Route.Takes...)
 	}
-	if err != nil {
-		return nil, nil, err
+	switch {
+	case err != nil:
+		return written{}, err
+	case sent.Type() != "Bundle":
+		return wr.createAlone(c, sent)
+	case searches.HasCondition(c):
+		return written{}, rules.Refuse(rules.BadHeader, "If-None-Exist cannot apply to a whole Bundle: give its entries request.ifNoneExist")
 	}
-	return wr.commitSent(c, sent)
+	_, done, err = wr.commitBundle(c, sent)
+	return done, err
+}
+
+func (wr writer) createAlone(c *rest.Call, sent *schemas.Element) (written, error) {
+	w, err := wr.prepareBody(c, sent)
+	if err == nil {
+		err = readCondition(c, w, 0)
+	}
+	if err != nil {
+		return written{}, err
+	}
+	done, err := wr.commit(c, w)
+	if err == nil && done.foundExisting() {
+		match, _ := w.Entries[0].Match()
+		done.results[0], err = done.record.Find(match)
+	}
+	return done, err
+}
+
+// foundExisting reports whether If-None-Exist kept a lone create from writing. The
+// retry of a create also matches, but is given the commit of its first try.
+func (done written) foundExisting() bool {
+	_, matched := done.Entries[0].Match()
+	return matched && len(done.Entries) == 1 && !done.changed
 }
 
 func (wr writer) createRecord(c *rest.Call) (rest.Reply, error) {
-	w, record, err := wr.commitBody(c)
-	switch {
-	case err != nil:
+	done, err := wr.create(c)
+	if err != nil {
 		return rest.Reply{}, err
-	case record.Flag == nil: // the Bundle only removed
+	}
+	flag := done.record.Flag
+	if flag == nil { // the Bundle only removed
 		return rest.OK(c.API.Information(removed)), nil
 	}
-	reply := created(c, record.Flag)
-	if mayLearn(c, record.Flag) {
-		reply.Resource = show(c, record.Flag, linkable(c))
-	} else if i := slices.Index(w.Results(record), record.Flag); i >= 0 {
-		reply.Resource = w.Entries[i].Echo(record.Flag)
-	}
-	return reply, nil
+	return done.reply(c, flag, true), nil
 }
 
 const preferResource rest.Preference = "return=representation"
 
 func (wr writer) createItem(c *rest.Call) (rest.Reply, error) {
-	w, record, err := wr.commitBody(c)
+	done, err := wr.create(c)
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	res := w.Results(record)[0]
-	reply := created(c, res)
-	switch {
-	case !c.Honours(preferResource):
-	case mayLearn(c, res):
-		reply.Resource = show(c, res, linkable(c))
-	default:
-		reply.Resource = w.Entries[0].Echo(res)
-	}
-	return reply, nil
+	return done.reply(c, done.results[0], c.Honours(preferResource)), nil
 }
 
-// mayLearn reports whether a write's reply may show the result of a merge, which
-// holds others' notes.
+// reply answers a create. A caller that may not read gets back only what it sent,
+// since the result of a merge holds others' notes.
+func (done written) reply(c *rest.Call, res *patientflags.Resource, withResource bool) rest.Reply {
+	reply, entry := created(c, res), slices.Index(done.results, res)
+	if done.foundExisting() {
+		reply.Status = http.StatusOK
+	}
+	switch {
+	case !withResource:
+	case mayLearn(c, res):
+		reply.Resource = show(c, res, linkable(c))
+	case entry >= 0:
+		reply.Resource = done.Entries[entry].Echo(res)
+	}
+	return reply
+}
+
 func mayLearn(c *rest.Call, res *patientflags.Resource) bool {
 	return demand(c, rest.Read, res.StoredType()) == nil
 }
 
-// created answers a merge that added nothing in the same way as a create.
+// created answers a merge that added nothing in the same way as a create. The
+// version and the time would tell the two apart, so only a reader is given those.
 func created(c *rest.Call, res *patientflags.Resource) rest.Reply {
-	return rest.Reply{
-		Status: http.StatusCreated, Item: versionOf(res), Location: c.URL(res.String()),
-		Resource: c.API.Written(),
+	reply := rest.Reply{Status: http.StatusCreated, Location: c.URL(res.String()), Resource: c.API.Written()}
+	if mayLearn(c, res) {
+		reply.Item = versionOf(res)
 	}
-}
-
-// transact serves a transaction at the base.
-func (wr writer) transact(c *rest.Call, bundle *schemas.Element) (rest.Reply, error) {
-	w, record, err := wr.commitSent(c, bundle)
-	if err != nil {
-		return rest.Reply{}, err
-	}
-	responses := schemas.R4.New("Bundle").Set("id", uuid.NewString()).Set("type", "transaction-response")
-	for _, res := range w.Results(record) {
-		response := responses.Add("entry").Add("response").Set("status", "200 OK")
-		if res != nil {
-			response.Set("status", "201 Created").Set("location", res.String()).
-				Set("etag", rest.ETag(res.Version)).Set("lastModified", schemas.FormatInstant(res.Time))
-		}
-	}
-	return rest.OK(responses), nil
+	return reply
 }
 
 const removed = "it has been removed"
@@ -168,27 +203,10 @@ func (wr writer) removeItem(c *rest.Call) (rest.Reply, error) {
 func (wr writer) remove(c *rest.Call, ref schemas.Ref) (rest.Reply, error) {
 	w, err := patientflags.Remove(ref, selection(c), c.IfMatch())
 	if err == nil {
+		err = wr.prepare(c, w)
+	}
+	if err == nil {
 		_, err = wr.commit(c, w)
 	}
 	return rest.OK(c.API.Information(removed)), err
-}
-
-// validateRoute is $validate for what a path's POST takes.
-func validateRoute(path string, takes ...string) rest.Route {
-	route := validation.Route(path, takes[0], patientflags.Profiles, func(c *rest.Call, sent *schemas.Element) ([]error, []*schemas.Error) {
-		if err := rules.ExpectType(sent, takes...); err != nil {
-			return []error{err}, nil
-		}
-		_, problems := readWrite(c, sent)
-		return problems, nhs.Warnings(sent)
-	})
-	validate := route.Serve
-	route.Takes, route.BodyLimit = slices.Concat(takes, []string{"Parameters"}), bundles.MaxBytes
-	route.Serve = func(c *rest.Call) (rest.Reply, error) {
-		if err := demandAny(c, rest.Create, takes[0]); err != nil {
-			return rest.Reply{}, err
-		}
-		return validate(c)
-	}
-	return route
 }

@@ -50,6 +50,9 @@ func (c *Call) Base() string { return c.Origin + c.API.Base }
 // URL returns the public address of a path under the API's base.
 func (c *Call) URL(path string) string { return c.Origin + c.API.Base + "/" + path }
 
+// Nested reports whether the request came inside another, as an entry of a Bundle.
+func (c *Call) Nested() bool { return c.w == nil }
+
 // Variable returns a part of the path.
 func (c *Call) Variable(name string) string { return c.variables[name] }
 
@@ -65,7 +68,7 @@ func (c *Call) Ref(resourceType string) (schemas.Ref, error) {
 // AllowTime replaces the server's limits on the time to read the request and to
 // send the reply. A connection that cannot be given longer keeps them.
 func (c *Call) AllowTime(d time.Duration) {
-	if c.w == nil {
+	if c.Nested() {
 		return
 	}
 	deadline, control := time.Now().Add(d), http.NewResponseController(c.w)

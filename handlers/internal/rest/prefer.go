@@ -41,7 +41,7 @@ func Shape(c *Call, reply *Reply) {
 	}
 	// The write is done by now, so Content-Location answers at the first poll. A
 	// nested call has no such header.
-	if c.w != nil && c.Honours(PreferAsync) {
+	if !c.Nested() && c.Honours(PreferAsync) {
 		reply.Status = http.StatusAccepted
 	}
 	switch {
