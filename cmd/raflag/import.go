@@ -14,6 +14,7 @@ import (
 	"github.com/google/uuid"
 
 	"raflag/cmd/raflag/server"
+	"raflag/internal/codelists"
 	"raflag/internal/importer"
 	"raflag/internal/records"
 	"raflag/repository"
@@ -21,15 +22,18 @@ import (
 )
 
 type importCommand struct {
-	Files []string `arg:"" name:"file" help:"CSV, TSV, .xlsx, or FHIR STU3 as NDJSON or Bundles, gzipped or not. Several are read as one."`
+	Files []string `arg:"" name:"file" help:"CSV, TSV, .xlsx, or FHIR STU3 or R4 as NDJSON or Bundles, gzipped or not. Several are read as one."`
 	server.Storage
 	User   string `default:"local" placeholder:"ID" help:"The user whom history and Provenance will name (default: ${default})."`
 	Org    string `default:"X99999" placeholder:"ODS" help:"That user's organisation (default: ${default})."`
 	DryRun bool   `help:"Say what would happen, and store nothing."`
 	Report string `placeholder:"FILE" help:"List the rows that were refused or left out, as CSV."`
 
+	Underlying []string `placeholder:"CODE" help:"The SNOMED CT ids to keep as underlying conditions, in rows with no type."`
+	OtherCodes string   `enum:"refuse,skip" default:"refuse" help:"What becomes of a row whose code is not a published adjustment, a consent or in --underlying: refuse or skip."`
+
 	Policy    string            `placeholder:"URI" help:"The policy that a table's consents agreed to."`
-	CodeLists string            `placeholder:"DIR" help:"NHS's ValueSet files, to supply an adjustment's category and display."`
+	CodeLists string            `placeholder:"DIR" help:"NHS's ValueSet files, to supply an adjustment's display."`
 	Column    map[string]string `placeholder:"NAME=HEADER" mapsep:"none" help:"A column's header, as in code=\"Concept ID\". Repeatable."`
 	Sheet     string            `placeholder:"NAME" help:"Read only this sheet of a workbook."`
 	Encoding  string            `placeholder:"NAME" help:"The encoding of text that is not Unicode or Windows-1252."`
@@ -60,9 +64,14 @@ func (c *importCommand) Validate() error {
 
 func (c *importCommand) Run(ctx context.Context) (err error) {
 	easeCollector(140 << 20) // well within what the manual promises
-	options := importer.Options{Columns: c.Column, Sheet: c.Sheet, Encoding: c.Encoding, Policy: c.Policy, Now: time.Now()}
+	options := importer.Options{
+		Columns: c.Column, Sheet: c.Sheet, Encoding: c.Encoding, Policy: c.Policy, SkipOtherCodes: c.OtherCodes == "skip", Now: time.Now(),
+	}
+	for _, code := range c.Underlying {
+		options.Underlying = append(options.Underlying, strings.TrimSpace(code))
+	}
 	if c.CodeLists != "" {
-		if options.CodeLists, err = importer.ReadCodeLists(c.CodeLists); err != nil {
+		if options.CodeLists, err = codelists.Read(c.CodeLists); err != nil {
 			return fmt.Errorf("--code-lists: %w", err)
 		}
 	}

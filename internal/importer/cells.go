@@ -11,16 +11,35 @@ import (
 
 	"golang.org/x/text/width"
 
+	"raflag/internal/table"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
 
 var formulaError = regexp.MustCompile(`^(#(N/A|NAME\?|(REF|VALUE|DIV/0|NUM|NULL|SPILL|CALC)!|#{3,})|Err:\d{3})$`)
 
+var errUncalculated = errors.New("the cell's formula was never calculated: open the workbook in a spreadsheet, recalculate it and save it")
+
+// checkFormula refuses a cell whose formula gave no value.
+func checkFormula(cell string) error {
+	switch {
+	case cell == table.Uncalculated:
+		return errUncalculated
+	case formulaError.MatchString(cell):
+		return fmt.Errorf("the cell holds the spreadsheet's error %s", cell)
+	}
+	return nil
+}
+
+// isNull knows what databases and data tools write for an empty cell.
+func isNull(cell string) bool {
+	return strings.EqualFold(strings.Trim(cell, "()<>[]"), "null") || cell == `\N` || cell == "NaN" || cell == "NaT" || cell == "<NA>"
+}
+
 // checkText refuses a cell that has lost its content, or that FHIR cannot hold.
 func checkText(cell string) error {
-	if formulaError.MatchString(cell) {
-		return fmt.Errorf("the cell holds the spreadsheet's error %s", cell)
+	if err := checkFormula(cell); err != nil {
+		return err
 	}
 	for _, r := range cell {
 		switch {
@@ -37,6 +56,8 @@ var (
 	withExponent = regexp.MustCompile(`^([1-9])(?:[.,](\d+))?[eE]\+?0*(\d\d?)$`)
 	inThousands  = regexp.MustCompile(`^\d{1,3}([,.]\d{3})+$`)
 	withPoint    = regexp.MustCompile(`^(\d+)[.,]0+$`)
+	// A localCode is a Read code or a supplier's own, such as "XaE1." or "EMISNQ12".
+	localCode = regexp.MustCompile(`^[0-9A-Za-z.^_-]{0,4}[A-Za-z][0-9A-Za-z.^_-]{0,30}$|^[0-9.]{4}\.$`)
 )
 
 // digitsIn returns a whole number as spreadsheets and people write one, or "".

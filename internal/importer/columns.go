@@ -43,6 +43,17 @@ var headers = map[field][]string{
 	typeField:     {"itemtype", "recordtype", "rowtype"},
 }
 
+// reportHeaders are those of GP systems' reports. One counts only where a table
+// has none of the usual [headers] for the field.
+var reportHeaders = map[field][]string{
+	codeField:    {"clinicalcode", "snomedconcept", "snomedctconcept", "snomedconceptcode", "eventcode"},
+	displayField: {"clinicalterm", "clinicalcodeterm", "preferredterm", "conceptterm", "originalterm", "eventterm", "rubric"},
+	noteField:    {"associatedtext", "associatedfreetext", "codetext", "eventtext", "eventnotes", "additionaltext", "additionalinformation"},
+	recordedField: {
+		"eventdate", "dateofevent", "effectivedate", "clinicaleffectivedate", "codedate", "entrydate", "dateofentry", "dateentered", "startdate",
+	},
+}
+
 // plain returns a name's letters and digits, in lower case.
 func plain(name string) string {
 	return strings.Map(func(r rune) rune {
@@ -70,14 +81,15 @@ type spareColumn struct {
 // candidates returns the columns of a header that could hold a field. Only the
 // name that --column gives counts, or else the field's own, or else any other.
 func (o *Options) candidates(header table.Row, f field) (columns []int) {
-	ranks := [][]string{{plain(string(f))}, headers[f]}
+	ranks := [][]string{{plain(string(f))}, headers[f], reportHeaders[f]}
 	given, isGiven := o.Columns[string(f)]
 	if isGiven {
 		ranks = [][]string{{plain(given)}}
 	}
 	for _, names := range ranks {
 		for i, cell := range header.Cells {
-			if name := plain(cell); name != "" && slices.Contains(names, name) && (isGiven || !o.claimed(name)) {
+			name := plain(cell)
+			if name != "" && slices.Contains(names, name) && (isGiven || !o.claimed(name)) && !header.FromLeft(i) {
 				columns = append(columns, i)
 			}
 		}
@@ -108,9 +120,15 @@ func (r reading) headerScore(row table.Row) int {
 
 func (o *Options) layoutOf(header table.Row) (layout, error) {
 	l := layout{header: header, columns: map[field]int{}}
+	if column := slices.Index(header.Cells, table.Uncalculated); column >= 0 {
+		return l, fmt.Errorf("row %d, the header of column %d: %w", header.Number, column+1, errUncalculated)
+	}
 	for _, f := range fields {
 		columns := o.candidates(header, f)
 		switch given := o.Columns[string(f)]; {
+		case len(columns) > 1 && plain(header.Cells[columns[0]]) == plain(header.Cells[columns[1]]):
+			return l, fmt.Errorf("row %d: columns %d and %d share the header %s: rename the one that is not the column %s",
+				header.Number, columns[0]+1, columns[1]+1, schemas.Quote(header.Cells[columns[0]]), f)
 		case len(columns) > 1:
 			return l, fmt.Errorf("row %d: both %s and %s could be the column %s: rename one, or choose with --column %[4]s=HEADER",
 				header.Number, schemas.Quote(header.Cells[columns[0]]), schemas.Quote(header.Cells[columns[1]]), f)
@@ -129,11 +147,13 @@ func (o *Options) layoutOf(header table.Row) (layout, error) {
 	return l, nil
 }
 
+// cell is empty if the table lacks the field, or has a database's null there.
 func (l layout) cell(row table.Row, f field) string {
-	if column, ok := l.columns[f]; ok {
-		return row.Cell(column)
+	column, ok := l.columns[f]
+	if !ok || isNull(row.Cell(column)) {
+		return ""
 	}
-	return ""
+	return row.Cell(column)
 }
 
 // name returns a field's header, or its own name if the table lacks it.

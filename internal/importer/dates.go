@@ -12,73 +12,115 @@ import (
 	"raflag/schemas"
 )
 
+// A date is a FHIR dateTime: a year, a month, a day, or a time with its zone. It
+// is empty if it is not known.
+type date string
+
+// span returns the stretch of time that the date stands for, in the UK.
+func (d date) span() schemas.Span {
+	span, _ := schemas.ParseSpan(string(d), gpconnect.UK) // a date is checked when it is made
+	return span
+}
+
 var (
 	// A serial number counts days, and has five digits from 1927 to 2173.
 	serialDate = regexp.MustCompile(`^\d{5}([.,]\d+)?$`)
+	// A program may write a year as 1985.0.
+	yearAlone  = regexp.MustCompile(`^(\d{4})([.,]0)?$`)
 	withClock  = regexp.MustCompile(`^(.+?),?[ T]+(\d\d?:\d\d.*)$`)
 	monthFirst = regexp.MustCompile(`^(0?[1-9]|1[0-2])[/.-](1[3-9]|2\d|3[01])[/.-]`)
 	ordinal    = regexp.MustCompile(`^(\d\d?)(ST|ND|RD|TH)\b`)
+	sept       = regexp.MustCompile(`\bSEPT\b`)
 
-	dateLayouts = []string{"2 1 2006", "2006 1 2", "2 1 06", "2 Jan 2006", "2 January 2006", "2 Jan 06", "Jan 2 2006", "January 2 2006", "20060102"}
+	dayLayouts = []string{
+		"2 1 2006", "2006 1 2", "2 1 06", "2 Jan 2006", "2 January 2006", "2 Jan 06", "2 January 06", "Jan 2 2006", "January 2 2006", "20060102",
+	}
+	monthLayouts = []string{"Jan 2006", "January 2006", "1 2006", "2006 01", "Jan 06"}
 	// Go reads a fraction after the seconds without being told.
 	clockLayouts = []string{"15:04", "15:04:05", "3:04PM", "3:04:05PM", "15:04Z07:00", "15:04:05Z07:00", "15:04:05Z0700", "15:04:05Z07"}
 )
 
-// parseDate reads when something was recorded, day first. An empty cell gives
-// the zero time. A time with no zone is the UK's. A date alone is midnight UTC,
-// which is the same day in the UK.
-func parseDate(cell string, epoch, now time.Time) (time.Time, error) {
-	if cell == "" {
-		return time.Time{}, nil
+// parseRecorded reads when something was recorded, day first, and as precisely as
+// it is written.
+func parseRecorded(cell string, epoch, now time.Time) (date, error) {
+	if cell == "" || strings.EqualFold(cell, "unknown") {
+		return "", nil
 	}
-	t, ok := readDate(strings.ToUpper(cell), epoch)
-	_, isInstant := schemas.ParseInstant(t.Format(time.RFC3339))
-	switch {
-	case !ok || t.Year() < 1900 || !isInstant:
-		return time.Time{}, fmt.Errorf("%s is not a date with the day first, such as 31/01/2024 or 2024-01-31", schemas.Quote(cell))
-	case t.After(now.AddDate(0, 0, 1)):
-		return t, fmt.Errorf("%s is %s, which is in the future", schemas.Quote(cell), t.Format("2 January 2006"))
+	// A two-digit year just ahead is more likely a slip than 95 years old.
+	const slip = 5
+	d, ok := readDate(cell, epoch, now.Year()+slip)
+	switch first := d.span().First; {
+	case !ok || first.Year() < 1900:
+		return "", fmt.Errorf("%s is not a date with the day first, such as 31/01/2024, 2024-01-31, Jan-2024 or 2024", schemas.Quote(cell))
+	case first.After(now.AddDate(0, 0, 1)):
+		return "", fmt.Errorf("%s is %s, which is in the future", schemas.Quote(cell), first.Format("2 January 2006"))
 	}
-	return t, nil
+	return d, nil
 }
 
-func readDate(text string, epoch time.Time) (time.Time, bool) {
+// readDate puts a two-digit year in the last century if it would be after lastYear.
+func readDate(cell string, epoch time.Time, lastYear int) (date, bool) {
+	text := strings.ToUpper(cell)
+	if m := yearAlone.FindStringSubmatch(text); m != nil {
+		return checked(m[1])
+	}
 	if serialDate.MatchString(text) {
 		days, _ := strconv.ParseFloat(strings.Replace(text, ",", ".", 1), 64)
 		t := time.Date(epoch.Year(), epoch.Month(), epoch.Day()+int(days), 0, 0, int(math.Round(math.Mod(days, 1)*24*60*60)), 0, noZone)
-		return onDay(t, t), true
+		return checked(onDay(t, t))
 	}
+
 	var clock time.Time
 	if m := withClock.FindStringSubmatch(text); m != nil {
-		var ok bool
-		if clock, ok = parseAny(clockLayouts, strings.ReplaceAll(m[2], " ", "")); !ok {
-			return clock, false
-		}
 		text = m[1]
+		var ok bool
+		if clock, ok = parseAny(clockLayouts, strings.ReplaceAll(m[2], " ", ""), math.MaxInt); !ok {
+			return "", false
+		}
 	}
-	parts := strings.FieldsFunc(ordinal.ReplaceAllString(text, "$1"), func(r rune) bool { return strings.ContainsRune("/-., ", r) })
-	day, ok := parseAny(dateLayouts, strings.Join(parts, " "))
-	return onDay(day, clock), ok
+	text = sept.ReplaceAllString(ordinal.ReplaceAllString(text, "$1"), "SEP")
+	words := strings.Join(strings.FieldsFunc(text, func(r rune) bool { return strings.ContainsRune("/-., ", r) }), " ")
+	if day, ok := parseAny(dayLayouts, words, lastYear); ok {
+		return checked(onDay(day, clock))
+	}
+	if month, ok := parseAny(monthLayouts, words, lastYear); ok && clock.IsZero() {
+		return checked(month.Format("2006-01"))
+	}
+	return "", false
+}
+
+func checked(text string) (date, bool) {
+	_, ok := schemas.ParseSpan(text, time.UTC)
+	return date(text), ok
 }
 
 // noZone marks a time that was written with none.
 var noZone = time.FixedZone("none", 1)
 
-func parseAny(layouts []string, text string) (time.Time, bool) {
+func parseAny(layouts []string, text string, lastYear int) (time.Time, bool) {
 	for _, layout := range layouts {
-		if t, err := time.ParseInLocation(layout, text, noZone); err == nil {
-			return t, true
+		t, err := time.ParseInLocation(layout, text, noZone)
+		if err != nil {
+			continue
 		}
+		if strings.HasSuffix(layout, " 06") && t.Year() > lastYear {
+			t = t.AddDate(-100, 0, 0)
+		}
+		return t, true
 	}
 	return time.Time{}, false
 }
 
-func onDay(day, clock time.Time) time.Time {
+// onDay takes a time with no zone for the UK's. Midnight with no zone is how
+// spreadsheets and databases write a day alone.
+func onDay(day, clock time.Time) string {
+	hour, minute, second := clock.Clock()
 	zone := clock.Location()
-	if hour, minute, second := clock.Clock(); zone == noZone {
-		if zone = gpconnect.UK; hour+minute+second == 0 {
-			zone = time.UTC
-		}
+	if clock.IsZero() || zone == noZone && hour+minute+second == 0 {
+		return day.Format(time.DateOnly)
 	}
-	return time.Date(day.Year(), day.Month(), day.Day(), clock.Hour(), clock.Minute(), clock.Second(), 0, zone)
+	if zone == noZone {
+		zone = gpconnect.UK
+	}
+	return time.Date(day.Year(), day.Month(), day.Day(), hour, minute, second, 0, zone).Format(time.RFC3339)
 }

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/htmlindex"
@@ -20,6 +21,14 @@ import (
 
 // headSize is how much of a file is looked at to tell what it is.
 const headSize = 256 << 10
+
+// markupStart matches what may come before the first element of HTML or XML.
+const markupStart = `^(?s:\s|<\?.*?\?>|<!--.*?-->)*`
+
+var (
+	webPage     = regexp.MustCompile(`(?i)` + markupStart + `<(!doctype html|html|head|body|meta|link|title|style|table|div|p|br|h\d)[\s/>]|^MIME-Version:`)
+	oldWorkbook = regexp.MustCompile(markupStart + `<(\w+:)?Workbook\s`)
+)
 
 // A reading is the first pass over one file.
 type reading struct {
@@ -80,6 +89,10 @@ func (r reading) read(file *os.File) error {
 	case len(head) == 0:
 		r.remark(source{file: r.path}, "the file is empty")
 		return nil
+	case webPage.Match(head):
+		return errors.New("an HTML page, as some systems save under the name .xls: open it in a spreadsheet and save it as .xlsx")
+	case head[0] == '<' && oldWorkbook.Match(head):
+		return errors.New("a workbook in Excel 2003's XML, as some systems save under the name .xls: open it in a spreadsheet and save it as .xlsx")
 	case head[0] == '<':
 		return r.fhirReader().readXML(in)
 	case head[0] == '{' || head[0] == '[' && bytes.HasPrefix(bytes.TrimSpace(head[1:]), []byte("{")):
@@ -101,7 +114,7 @@ func startsWith(in *bufio.Reader, prefix string) bool {
 }
 
 // whole words the end of a gzipped file that was cut short. Left as it is, some
-// readers would take it for a fault in the content.
+// readers would take it for a flaw in the content.
 type whole struct{ io.Reader }
 
 func (w whole) Read(p []byte) (int, error) {

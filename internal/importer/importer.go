@@ -17,6 +17,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
+	"raflag/internal/codelists"
 	"raflag/internal/spool"
 	"raflag/rules"
 	"raflag/schemas/nhs"
@@ -27,9 +28,14 @@ type Options struct {
 	Columns   map[string]string // the headers of columns that have unusual ones
 	Sheet     string            // if set, the only sheet to read
 	Encoding  string            // of separated text that has no byte order mark
-	Policy    string            // the URI for the Consents of a table
-	CodeLists CodeLists
-	Now       time.Time // no row can have been recorded later
+	Policy    string            // the URI for the Consents of a table, if it is known
+	CodeLists codelists.Lists
+	// Underlying are the SNOMED CT ids that make a row with no type an underlying
+	// condition.
+	Underlying []string
+	// SkipOtherCodes leaves out a row whose code tells no type, instead of refusing it.
+	SkipOtherCodes bool
+	Now            time.Time // no row can have been recorded later
 }
 
 // A Commit runs a plan against the store, or pretends to.
@@ -76,6 +82,9 @@ func New(options Options) (*Import, error) {
 		if _, known := headers[field(name)]; !known {
 			return nil, fmt.Errorf("--column takes the names %v, not %q", fields, name)
 		}
+	}
+	if err := options.checkUnderlying(); err != nil {
+		return nil, err
 	}
 	entries, err := spool.New[entry]()
 	if err != nil {

@@ -35,6 +35,8 @@ type Report struct {
 	findings *spool.Spool[finding]
 	remarks  []string
 	tallies  map[string]int
+	// These count the rows whose codes are in no published list.
+	skipped, unlisted codeCount
 }
 
 // A source is a file, or a sheet of one.
@@ -126,7 +128,9 @@ func (r *Report) Remarks() []string {
 	for _, what := range slices.Sorted(maps.Keys(r.tallies)) {
 		lines = append(lines, fmt.Sprintf("%s: %d", what, r.tallies[what]))
 	}
-	return lines
+	return slices.Concat(lines,
+		r.unlisted.lines("warning: rows taken as adjustments since they have a category, though their codes are in no published list"),
+		r.skipped.lines("skipped: rows with other codes, which you should look through for a real need"))
 }
 
 // Findings returns how many lines the report has.

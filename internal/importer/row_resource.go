@@ -1,6 +1,8 @@
 package importer
 
 import (
+	"cmp"
+
 	"raflag/rules/adjustments"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
@@ -9,7 +11,7 @@ import (
 // rowItem makes the resource that a client of the API would send.
 func (e *entry) rowItem(policy string) item {
 	row := e.Row
-	it := item{entry: e, recorded: row.Recorded, withdrawal: row.Type == withdrawal}
+	it := item{entry: e, recorded: row.Recorded}
 	switch row.Type {
 	case adjustment:
 		it.resource = schemas.New("Flag").Set("status", "active").Set("subject.reference", e.Patient.Reference())
@@ -27,7 +29,9 @@ func (e *entry) rowItem(policy string) item {
 			it.kind = adjustments.Underlying
 		}
 	case consent:
-		it.resource = schemas.New("Consent").Set("status", "active").Set("patient.reference", e.Patient.Reference()).Set("policy.uri", policy)
+		// With no policy it has no details, so like R4's it gives way to one that has.
+		it.resource = schemas.New("Consent").Set("status", "active").Set("patient.reference", e.Patient.Reference()).
+			Set("policy.uri", cmp.Or(policy, nhs.PatientFlagPolicy))
 		setRecordCategory(it.resource)
 		setCoding(it.resource.Add("purpose"), nhs.ConsentPurposeSystem, "RACONSENT", "Reasonable Adjustments - Consent to record Reasonable Adjustments")
 	}

@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -8,6 +9,7 @@ import (
 
 	"raflag/internal/table"
 	"raflag/schemas"
+	"raflag/schemas/nhs"
 )
 
 // titleRows is how many rows that are not blank may come above the header.
@@ -15,14 +17,15 @@ const titleRows = 50
 
 var errNoHeader = errors.New("no header was found")
 
-// readWorkbook reads each sheet that shows and has a header.
+// readWorkbook reads each sheet that shows and has a header. No other sheet can
+// stop the import, even if it is damaged.
 func (r reading) readWorkbook() error {
 	var (
-		names    []string
-		noHeader error
-		before   = len(r.sources)
+		names  []string
+		unread error // why each sheet was passed over
+		before = len(r.sources)
 	)
-	uncalculated, err := table.ReadWorkbook(r.path, func(sheet table.Sheet) error {
+	err := table.ReadWorkbook(r.path, func(sheet table.Sheet) error {
 		s := source{file: r.path, sheet: sheet.Name}
 		names = append(names, sheet.Name)
 		switch chosen := r.options.Sheet; {
@@ -33,27 +36,31 @@ func (r reading) readWorkbook() error {
 			return nil
 		}
 		err := r.readSheet(sheet)
-		if err != nil {
-			err = fmt.Errorf("sheet %q: %w", sheet.Name, err)
-		}
-		if errors.Is(err, errNoHeader) {
+		damage, damaged := errors.AsType[damagedAboveHeader](err)
+		switch {
+		case err == nil:
+			return nil
+		case damaged:
+			r.remark(s, "warning: passed over, as no header was found in what could be read: %v", damage)
+		case errors.Is(err, errNoHeader):
 			r.remark(s, "passed over, as it lacks the columns nhs_number and code")
-			noHeader, err = errors.Join(noHeader, err), nil
+		default:
+			return fmt.Errorf("sheet %q: %w", sheet.Name, err)
 		}
-		return err
+		unread = errors.Join(unread, fmt.Errorf("sheet %q: %w", sheet.Name, err))
+		return nil
 	})
-	if uncalculated > 0 {
-		r.remark(source{file: r.path}, "warning: formulas with no saved result, which were read as empty (save the file in a spreadsheet first): %d",
-			uncalculated)
-	}
 	switch {
 	case err != nil || len(r.sources) > before:
 		return err
-	case noHeader != nil:
-		return noHeader
+	case unread != nil:
+		return unread
 	}
 	return fmt.Errorf("no sheet was read: give --sheet one of %q", names)
 }
+
+// A damagedAboveHeader is an error in reading a sheet that has shown no header.
+type damagedAboveHeader struct{ error }
 
 func (r reading) readSheet(sheet table.Sheet) error {
 	var (
@@ -61,6 +68,9 @@ func (r reading) readSheet(sheet table.Sheet) error {
 		above []table.Row
 	)
 	for row, err := range sheet.Rows {
+		if err != nil && s == nil {
+			return damagedAboveHeader{err}
+		}
 		if err == nil {
 			err = r.step()
 		}
@@ -69,7 +79,7 @@ func (r reading) readSheet(sheet table.Sheet) error {
 		case s != nil:
 			err = s.add(row)
 		case r.headerScore(row) == isHeader:
-			s, err = r.startSheet(sheet, row, len(above))
+			s = r.startSheet(sheet, row, len(above))
 		case len(above) == titleRows:
 			err = r.noHeader(above)
 		default:
@@ -82,8 +92,7 @@ func (r reading) readSheet(sheet table.Sheet) error {
 	if s == nil {
 		return r.noHeader(above)
 	}
-	s.finish()
-	return nil
+	return s.finish()
 }
 
 // noHeader says what the likeliest of some rows lacks. It quotes one only if
@@ -111,49 +120,92 @@ type sheetReader struct {
 	hidden int
 
 	sheetStanding standing
+	lastPatient   nhs.Number // of the nearest row so far that names one
 }
 
-func (r reading) startSheet(sheet table.Sheet, header table.Row, above int) (*sheetReader, error) {
-	l, err := r.options.layoutOf(header)
-	s := source{r.path, sheet.Name, l.name(codeField)}
+func (r reading) startSheet(sheet table.Sheet, header table.Row, above int) *sheetReader {
+	s := source{file: r.path, sheet: sheet.Name}
 	if above > 0 {
 		r.remark(s, "the header is row %d, and what is above it was passed over", header.Number)
 	}
 	return &sheetReader{
-		Import: r.Import, layout: l, sheet: sheet, source: r.addSource(s), filled: map[int]bool{}, sheetStanding: sheetStanding(sheet.Name),
-	}, err
+		Import: r.Import, layout: layout{header: header}, sheet: sheet, source: r.addSource(s),
+		filled: map[int]bool{}, sheetStanding: sheetStanding(sheet.Name),
+	}
+}
+
+// endHeader finds the columns, once it is known how many rows the header has.
+func (s *sheetReader) endHeader() (err error) {
+	if s.columns != nil {
+		return nil
+	}
+	s.layout, err = s.options.layoutOf(s.header)
+	s.sources[s.source].codeColumn = s.name(codeField)
+	return err
+}
+
+// extendHeader takes in a header's second row, which it knows by the NHS number's
+// header being merged down into it. A lower header is the more exact, as "End date"
+// is under "Dates".
+func (s *sheetReader) extendHeader(row table.Row) bool {
+	if s.columns != nil || !row.FromAbove(s.options.candidates(s.header, numberField)[0]) {
+		return false
+	}
+	for column, upper := range s.header.Cells {
+		if column == len(row.Cells) {
+			row.Cells = append(row.Cells, "")
+		}
+		row.Cells[column] = cmp.Or(row.Cells[column], upper)
+	}
+	s.header = row
+	return true
 }
 
 func (s *sheetReader) add(row table.Row) error {
+	if s.extendHeader(row) {
+		return nil
+	}
+	if err := s.endHeader(); err != nil {
+		return err
+	}
 	if slices.Equal(row.Cells, s.header.Cells) { // as when files are joined
 		return nil
 	}
 	if row.Hidden {
 		s.hidden++
 	}
-	e := s.entryOf(row)
-	if !s.sheet.Exact && len(row.Cells) > s.header.Width {
-		// Most likely a note was cut at a comma, and the later cells have moved.
-		e.Row, e.Problems = nil, []problem{{Cause: fmt.Sprintf(
-			"the row has %d cells and the header %d: text that holds the separator needs quotation marks", len(row.Cells), s.header.Width)}}
-		return s.entries.Add(e)
-	}
 	for column, cell := range row.Cells {
-		if cell != "" && s.header.Cell(column) == "" {
+		if cell != "" && s.header.Cell(column) == "" && (s.sheet.Exact || column < s.header.Width) {
 			s.filled[column] = true
 		}
 	}
-	return s.entries.Add(e)
+	if e := s.entryOf(row); e != nil {
+		return s.entries.Add(e)
+	}
+	return nil
 }
 
-func (s *sheetReader) finish() {
+func (s *sheetReader) finish() error {
+	if err := s.endHeader(); err != nil {
+		return err
+	}
+	source := s.sources[s.source]
 	if unused := s.unused(s.filled); len(unused) > 0 {
-		s.remark(s.sources[s.source], "columns not used: %s", strings.Join(unused, ", "))
+		s.remark(source, "columns not used: %s", strings.Join(unused, ", "))
+		s.remarkIfMissing(noteField, "notes")
+		s.remarkIfMissing(recordedField, "dates")
 	}
 	if markers := s.spareHeaders(func(m marker) bool { return m != noMarker }); len(markers) > 0 {
-		s.remark(s.sources[s.source], "columns used only to tell what has ended or been withdrawn: %s", strings.Join(markers, ", "))
+		s.remark(source, "columns used only to tell what has ended or been withdrawn: %s", strings.Join(markers, ", "))
 	}
 	if s.hidden > 0 {
-		s.remark(s.sources[s.source], "hidden rows, which were read like the rest: %d", s.hidden)
+		s.remark(source, "hidden rows, which were read like the rest: %d", s.hidden)
+	}
+	return nil
+}
+
+func (s *sheetReader) remarkIfMissing(f field, what string) {
+	if _, found := s.columns[f]; !found {
+		s.remark(s.sources[s.source], "no column of %s was found: if one of those holds them, name it with --column %s=HEADER", what, f)
 	}
 }

@@ -2,8 +2,8 @@ package importer
 
 import (
 	"fmt"
+	"math"
 	"regexp"
-	"strings"
 	"time"
 
 	"raflag/schemas"
@@ -16,6 +16,7 @@ const (
 	inForce standing = iota
 	unclear
 	hasEnded
+	mayHaveDissented // a column about consent is unclear
 	dissented
 )
 
@@ -90,34 +91,54 @@ func wordIn(cell string) string {
 	return cell
 }
 
-// standing returns the row's, and the cell that decides it.
-func (r *rowReader) standing() (worst standing, cause problem) {
-	if worst = r.sheetStanding; worst != inForce {
-		cause.Cause = "the sheet is named " + schemas.Quote(r.sheet.Name)
+// A mark is what a row's markers say.
+type mark struct {
+	standing standing
+	evidence problem
+	when     date // when the row ended, if every marker that says so gives a date
+}
+
+// mark returns the gravest thing that the row's markers, or its sheet's name, say.
+func (r *rowReader) mark() mark {
+	worst := mark{standing: r.sheetStanding}
+	undated := worst.standing != inForce
+	if undated {
+		worst.evidence.Cause = "the sheet is named " + schemas.Quote(r.sheet.Name)
 	}
 	for _, column := range r.spare {
 		cell := r.row.Cell(column.index)
-		if s := r.standingIn(column, cell); s > worst {
-			worst, cause = s, problem{column.header, "the cell says " + schemas.Quote(cell)}
+		standing, when := r.standingIn(column, cell)
+		if standing > worst.standing {
+			worst.standing, worst.evidence = standing, says(column.header, cell)
+		}
+		undated = undated || standing != inForce && when == ""
+		if when != "" && (worst.when == "" || when.span().Last.After(worst.when.span().Last)) {
+			worst.when = when
 		}
 	}
-	return worst, cause
+	if undated {
+		worst.when = ""
+	}
+	return worst
 }
 
-func (r *rowReader) standingIn(column spareColumn, cell string) standing {
+func (r *rowReader) standingIn(column spareColumn, cell string) (standing, date) {
+	if isNull(cell) {
+		cell = ""
+	}
 	switch word := wordIn(cell); column.marker {
 	case statusMarker:
 		if saysNothing.MatchString(word) {
 			r.tally(fmt.Sprintf("warning: rows with nothing under %s, which was taken to mean active", schemas.Quote(column.header)))
 		}
-		return statusIn(word)
+		return statusIn(cell), ""
 	case endMarker:
-		return r.endIn(column, cell, hasEnded)
+		return r.endIn(column, cell, hasEnded, unclear)
 	case withdrawalMarker:
-		return r.endIn(column, cell, dissented)
+		return r.endIn(column, cell, dissented, mayHaveDissented)
 	case consentMarker:
-		if statusIn(word) >= hasEnded || dissenting.MatchString(cell) {
-			return dissented
+		if statusIn(cell) >= hasEnded || refusesConsent(cell) {
+			return dissented, ""
 		}
 	case noMarker:
 		if saysEnded.MatchString(word) || saysWithdrawn.MatchString(word) {
@@ -125,14 +146,14 @@ func (r *rowReader) standingIn(column spareColumn, cell string) standing {
 				word, schemas.Quote(column.header)))
 		}
 	}
-	return inForce
+	return inForce, ""
 }
 
-func statusIn(word string) standing {
-	switch {
+func statusIn(cell string) standing {
+	switch word := wordIn(cell); {
 	case saysNothing.MatchString(word) || saysActive.MatchString(word) || saysYes.MatchString(word):
 		return inForce
-	case saysWithdrawn.MatchString(word):
+	case saysWithdrawn.MatchString(word) || isDissent(cell):
 		return dissented
 	case saysEnded.MatchString(word) || saysNo.MatchString(word):
 		return hasEnded
@@ -140,27 +161,34 @@ func statusIn(word string) standing {
 	return unclear
 }
 
-// endIn reads a cell that says whether, or when, a row came to the given end.
-func (r *rowReader) endIn(column spareColumn, cell string, end standing) standing {
+// endIn reads a cell that says whether, or when, a row came to the given end. It
+// returns doubt if the cell says neither.
+func (r *rowReader) endIn(column spareColumn, cell string, end, doubt standing) (standing, date) {
 	switch word := wordIn(cell); {
 	case saysNothing.MatchString(word) || saysNo.MatchString(word) || saysActive.MatchString(word):
-		return inForce
-	case saysYes.MatchString(word) || saysEnded.MatchString(word) || saysWithdrawn.MatchString(word):
-		return end
+		return inForce, ""
+	case saysYes.MatchString(word) || saysEnded.MatchString(word) || saysWithdrawn.MatchString(word) || isDissent(cell):
+		return end, ""
 	}
-	switch date, ok := readDate(strings.ToUpper(cell), r.sheet.Epoch); {
-	case !ok || mayMeanNever(date):
-		return unclear
-	case date.After(r.options.Now) && end == hasEnded:
+	// Unlike a date of recording, an end may well lie ahead.
+	when, ok := readDate(cell, r.sheet.Epoch, math.MaxInt)
+	switch span := when.span(); {
+	case !ok || mayMeanNever(when):
+		return doubt, ""
+	case end == dissented:
+		return end, when
+	case span.First.After(r.options.Now):
 		r.tally(fmt.Sprintf("warning: rows with a future date under %s, which is not kept", schemas.Quote(column.header)))
-		return inForce
+		return inForce, ""
+	case len(when) < len(time.DateOnly) && span.Last.After(r.options.Now):
+		return doubt, "" // it ends some time this month or this year
 	}
-	return end
+	return end, when
 }
 
 // mayMeanNever knows the dates that systems write for none: the first that they
 // have, such as 1/1/1900 or 1/1/1970, and 31/12/9999 when shown as 31/12/99.
-func mayMeanNever(date time.Time) bool {
-	day := date.Format(time.DateOnly)
+func mayMeanNever(when date) bool {
+	day := when.span().First.Format(time.DateOnly)
 	return day <= "1970-01-01" || day == "1999-12-31"
 }

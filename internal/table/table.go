@@ -22,13 +22,26 @@ type Sheet struct {
 	Rows iter.Seq2[Row, error]
 }
 
-// A Row is its cells, with no white space around them.
+// A Row is its cells, with no white space around them. A merged value is in every
+// cell that it covers.
 type Row struct {
 	Number int // as a spreadsheet shows it
 	Cells  []string
 	// Width counts the cells of separated text, with the empty ones at the end.
 	Width  int
 	Hidden bool
+
+	merged []area
+}
+
+// FromLeft reports whether a cell is merged with the one to its left.
+func (r Row) FromLeft(column int) bool {
+	return slices.ContainsFunc(r.merged, func(a area) bool { return a.left < column && column <= a.right })
+}
+
+// FromAbove reports whether a cell is merged with the one above it.
+func (r Row) FromAbove(column int) bool {
+	return slices.ContainsFunc(r.merged, func(a area) bool { return a.top < r.Number && a.left <= column && column <= a.right })
 }
 
 // Cell returns the cell in a column, or "" if the row does not reach it.
