@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"regexp"
@@ -20,6 +21,14 @@ type date string
 func (d date) span() schemas.Span {
 	span, _ := schemas.ParseSpan(string(d), gpconnect.UK) // a date is checked when it is made
 	return span
+}
+
+// compare puts the earlier date first, and one that is not known last.
+func (d date) compare(other date) int {
+	if d == "" || other == "" {
+		return cmp.Compare(len(other), len(d))
+	}
+	return d.span().First.Compare(other.span().First)
 }
 
 var (

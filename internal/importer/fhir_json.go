@@ -15,7 +15,7 @@ import (
 // maxLine bounds a line of NDJSON, which may hold a whole Bundle.
 const maxLine = 32 << 20
 
-// lenient leaves these faults for [schemas.Parse], where they cost one patient
+// lenient leaves these flaws for [schemas.Parse], where they cost one patient
 // and not the whole file.
 var lenient = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 

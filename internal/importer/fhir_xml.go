@@ -18,6 +18,11 @@ import (
 
 const fhirNamespace = "http://hl7.org/fhir"
 
+// An xmlValue is a primitive of FHIR's XML.
+type xmlValue struct {
+	Value string `xml:"value,attr"`
+}
+
 // An xmlEntry is an entry of a Bundle, with its resource still as text.
 type xmlEntry struct {
 	FullURL  xmlValue `xml:"fullUrl"`
@@ -117,12 +122,16 @@ func (r *fhirReader) takeXML(e *xmlEntry, bundle string) error {
 	case name != "Patient" && name != "Bundle" && !slices.Contains(adjustments.Types, name):
 		return r.passOverType(name)
 	}
-	alone, err := schemas.Parse(fmt.Appendf(nil, "%s<entry><resource>%s</resource></entry></Bundle>", bundle, e.Resource.Text), schemas.XML, "")
-	if fault, ok := errors.AsType[*schemas.Error](err); ok {
-		fault.Path = strings.Replace(fault.Path, "Bundle.entry[0].resource", name, 1)
+	wrapped := fmt.Appendf(nil, "%s<entry><resource>%s</resource></entry></Bundle>", bundle, e.Resource.Text)
+	resource, err := parseEither(wrapped, func(release schemas.Release) (*schemas.Element, error) {
+		alone, err := release.Parse(wrapped, schemas.XML, "")
+		return alone.Get("entry.resource"), err
+	})
+	if flaw, ok := errors.AsType[*schemas.Error](err); ok {
+		flaw.Path = strings.Replace(flaw.Path, "Bundle.entry[0].resource", name, 1)
 	}
 	if err != nil {
 		return r.refuse(e.Resource.Text, problemIn(err))
 	}
-	return r.take(alone.Get("entry.resource").AppendJSON(nil), e.FullURL.Value)
+	return r.take(resource.AppendJSON(nil), e.FullURL.Value)
 }

@@ -3,12 +3,14 @@ package importer
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
 	"time"
 
 	"raflag/repository"
 	"raflag/rules"
 	"raflag/rules/adjustments"
+	"raflag/rules/patientflags"
 	"raflag/schemas"
 )
 
@@ -16,42 +18,93 @@ import (
 // most, but for a List, which makes one of each Condition that it contains.
 type item struct {
 	*entry
-	resource   *schemas.Element // a Consent, Flag or Condition
-	kind       adjustments.Kind
-	recorded   time.Time // the date of a table's row, if it has one
-	withdrawal bool      // it is a Consent that the patient has refused or withdrawn
+	resource *schemas.Element // a Consent, Flag or Condition
+	kind     adjustments.Kind
+	recorded date // that of a table's row
+}
+
+// arrivals returns what an item is to the rules. Only R4's can be several.
+func (it item) arrivals() ([]adjustments.Arrival, error) {
+	if isR4(it.resource) {
+		return patientflags.Arrivals(it.resource, it.Patient)
+	}
+	arrival, err := adjustments.NewArrival(it.resource, it.kind, time.Time{})
+	return []adjustments.Arrival{arrival.Dated(string(it.recorded))}, err
+}
+
+// A patientFile is all that the files say of one patient.
+type patientFile struct {
+	items []item
+	// objections hold the patient back. They come from this many other entries.
+	objections []finding
+	objectors  int
+}
+
+func (p *patientFile) object(findings ...finding) {
+	p.objections, p.objectors = append(p.objections, findings...), p.objectors+1
+}
+
+const dissentInFile = "the file says that the patient has refused or withdrawn consent"
+
+func (im *Import) gather(entries []*entry) (*patientFile, error) {
+	p, resources := &patientFile{}, im.resourceItems(entries)
+	var rows []*entry
+	for _, e := range entries {
+		switch {
+		case len(e.Problems) > 0:
+			p.object(e.refusals()...)
+		case e.Row != nil && e.Row.Type == ended:
+			im.tally("passed over: rows that have ended")
+			if err := im.record(Counts{}, e.finding(leftEnded, e.because("the item has ended, and is left out"))); err != nil {
+				return nil, err
+			}
+		case e.Row != nil:
+			rows = append(rows, e)
+		}
+	}
+
+	kept, withdrawals := weighRows(rows)
+	for _, e := range withdrawals {
+		p.object(e.finding(withdrawn, e.because(dissentInFile)))
+	}
+	if len(withdrawals) == 0 && len(kept) < len(rows) {
+		im.tally("patients whose dissent was overruled by a consent with a later date")
+	}
+	dissent, err := withdrawalIn(resources, len(kept) > 0)
+	if dissent != nil {
+		p.object(dissent.finding(withdrawn, problem{Cause: dissentInFile}))
+		resources = slices.DeleteFunc(resources, func(it item) bool { return it.resource == dissent.resource })
+	}
+
+	p.items = im.inForce(resources)
+	// The first row for a need is the one that is stored, so it must be the earliest.
+	slices.SortStableFunc(kept, func(a, b *entry) int { return a.Row.Recorded.compare(b.Row.Recorded) })
+	for _, e := range kept {
+		p.items = append(p.items, e.rowItem(im.options.Policy))
+	}
+	return p, err
 }
 
 // runPatient imports all of a patient's entries, or none.
 func (im *Import) runPatient(ctx context.Context, entries []*entry, commit Commit) error {
-	items := im.resourceItems(entries)
-	var findings []finding
-	bad := 0
-	for _, e := range entries {
-		switch {
-		case len(e.Problems) > 0:
-			findings, bad = append(findings, e.refusals()...), bad+1
-		case e.Row != nil && e.Row.Type == ended:
-			im.tally("passed over: rows that have ended")
-			if err := im.record(Counts{}, e.finding(leftEnded, e.because("the item has ended, and is left out"))); err != nil {
-				return err
-			}
-		case e.Row != nil:
-			items = append(items, e.rowItem(im.options.Policy))
-		}
+	p, err := im.gather(entries)
+	if err != nil {
+		return err
 	}
-
-	var arrivals []adjustments.Arrival
-	for _, it := range items {
-		if it.withdrawal {
-			findings = append(findings, it.finding(withdrawn, it.because("the file says that the patient has refused or withdrawn consent")))
-		} else if arrival, err := adjustments.NewArrival(it.resource, it.kind, it.recorded); err != nil {
+	var (
+		findings = p.objections
+		arrivals []adjustments.Arrival
+		items    []item // of each arrival
+	)
+	for _, it := range p.items {
+		its, err := it.arrivals()
+		if err != nil {
 			findings = append(findings, it.finding(refused, problemIn(err)))
-		} else {
-			arrivals = append(arrivals, arrival)
+			continue
 		}
+		arrivals, items = append(arrivals, its...), append(items, slices.Repeat([]item{it}, len(its))...)
 	}
-	held := Counts{HeldPatients: 1, Held: len(items) + bad}
+	held := Counts{HeldPatients: 1, Held: len(p.items) + p.objectors}
 	if len(findings) > 0 {
 		return im.record(held, findings...)
 	}
@@ -60,13 +113,13 @@ func (im *Import) runPatient(ctx context.Context, entries []*entry, commit Commi
 	}
 
 	plan, fates := adjustments.Import(arrivals)
-	err := persist(ctx, commit, plan)
+	err = persist(ctx, commit, plan)
 	refusal, isRefusal := errors.AsType[*rules.Refusal](err)
 	_, isInvalid := errors.AsType[*schemas.Error](err)
 	switch {
 	case isRefusal && refusal.Reason == rules.NoConsent:
-		for _, it := range items {
-			findings = append(findings, it.finding(withdrawn, problem{Cause: "the patient's stored Consent has been withdrawn"}))
+		for _, it := range p.items {
+			findings = append(findings, it.finding(withdrawn, problem{Cause: "the patient's stored Consent has been withdrawn, or their record removed for a dissent"}))
 		}
 		return im.record(held, findings...)
 	case isRefusal || isInvalid || errors.Is(err, repository.ErrTooLarge):
@@ -133,9 +186,9 @@ func (im *Import) refuseAlone(e *entry) error {
 
 // problemIn parts the element that an error names from its cause.
 func problemIn(err error) problem {
-	if fault, ok := errors.AsType[*schemas.Error](err); ok {
+	if flaw, ok := errors.AsType[*schemas.Error](err); ok {
 		// Its line and column are within the one resource, so they would mislead.
-		return problem{fault.Path, strings.TrimSpace(fault.Path + " " + fault.Message)}
+		return problem{flaw.Path, strings.TrimSpace(flaw.Path + " " + flaw.Message)}
 	}
 	if refusal, ok := errors.AsType[*rules.Refusal](err); ok {
 		return problem{refusal.Path, refusal.Message}
