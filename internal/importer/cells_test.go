@@ -68,26 +68,31 @@ func TestFindConcept(t *testing.T) {
 	}
 }
 
-func TestParseDate(t *testing.T) {
+func TestParseRecorded(t *testing.T) {
 	epoch, now := time.Date(1899, 12, 30, 0, 0, 0, 0, time.UTC), time.Date(2026, 1, 1, 0, 0, 0, 0, time.UTC)
 	for want, cells := range map[string][]string{
-		"2021-04-03T00:00:00Z": {
+		"1985": {"1985", "1985.0"}, "2018-03": {"Mar-2018", "March 2018", "03/2018", "2018-03", "Mar-18"}, "2018-09": {"Sept 2018"},
+		"1965-01-01": {"01-Jan-65", "1/1/65"}, "1932-01-01": {"01-Jan-32"}, "": {"", "Unknown"},
+		"2021-04-03T00:00:00Z": {"2021-04-03T00:00:00Z"},
+		"2021-04-03": {
 			"03/04/2021", "3/4/21", "3-4-2021", "03.04.2021", "2021-04-03", "2021/04/03", "20210403", "3 Apr 2021", "03-apr-21",
-			"3rd April 2021", "April 3, 2021", "44289", "03/04/2021 00:00", "2021-04-03T00:00:00Z",
+			"3rd April 2021", "April 3, 2021", "44289", "03/04/2021 00:00",
 		},
 		"2021-04-03T18:00:00+01:00": {"03/04/2021 18:00", "3/4/2021 6:00 pm", "44289.75", "2021-04-03T18:00:00.000", "2021-04-03 18:00:00+0100"},
 		"2021-10-03T18:00:00-05:00": {"2021-10-03T18:00:00-05:00", "3 OCT 2021 18:00-05:00"},
 	} {
 		for _, cell := range cells {
-			got, err := parseDate(cell, epoch, now)
+			got, err := parseRecorded(cell, epoch, now)
 			require.NoError(t, err, cell)
-			require.Equal(t, want, got.Format(time.RFC3339), cell)
+			require.Equal(t, want, string(got), cell)
 		}
 	}
-	for _, cell := range []string{"04/25/2021", "31/02/2021", "2021", "04/2021", "soon", "01/01/1899", "3/4/2021 25:00", "2021-04-03T18:00+20:00"} {
-		_, err := parseDate(cell, epoch, now)
+	for _, cell := range []string{"04/25/2021", "31/02/2021", "1899", "13/2021", "3/4", "Mar-2018 10:00", "soon", "01/01/1899", "3/4/2021 25:00", "2021-04-03T18:00+20:00"} {
+		_, err := parseRecorded(cell, epoch, now)
 		require.ErrorContains(t, err, "day first", cell)
 	}
-	_, err := parseDate("03/04/2031", epoch, now)
+	_, err := parseRecorded("03/04/27", epoch, now)
+	require.ErrorContains(t, err, "3 April 2027, which is in the future")
+	_, err = parseRecorded("03/04/2031", epoch, now)
 	require.ErrorContains(t, err, "3 April 2031, which is in the future")
 }

@@ -124,8 +124,8 @@ func describe(change rules.Change) string {
 		resource.Extension(nhs.AdjustmentCategory).Text("valueCodeableConcept.coding.code"),
 		resource.Text("note.text"), resource.Extension(nhs.AdjustmentNotes).Text("valueAnnotation.text"),
 	}
-	for _, link := range resource.Extensions(nhs.SentProvenance) {
-		words = append(words, resource.Contained(link.Text("valueReference.reference")).Text("recorded"))
+	if resource.Extension(nhs.SentProvenance) != nil {
+		words = append(words, nhs.RecordedOf(resource))
 	}
 	return strings.Join(strings.Fields(strings.Join(words, " ")), " ")
 }

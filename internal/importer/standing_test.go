@@ -35,10 +35,10 @@ func TestColumnsThatSayWhetherARowStillApplies(t *testing.T) {
 			"Reason for removal,Date removed": {"Moved away,3/4/21"},
 		}},
 		{"consent withdrawn", nil, cells{
-			"Status": {"Withdrawn", "Consent withdrawn"}, "Consent": {"No", "0", "Declined by mother"}, "Consent to share": {"N"},
+			"Status": {"Withdrawn", "Consent withdrawn", "Patient withdrew consent", "BestInterest"}, "Consent": {"No", "0", "Declined by mother"}, "Consent to share": {"N"},
 			"Consent status": {"inactive"}, "Date consent withdrawn": {"3/4/21"}, "Consent end date": {"3/4/21"}, "Opted out?": {"Y"},
 		}},
-		{"refused", nil, cells{"Status": {"Pending", "?"}, "Active": {"x"}, "End date": {"TBC", "01/01/1900", "31-Dec-99", "04/25/2021"}}},
+		{"refused", nil, cells{"Status": {"Pending", "?"}, "Active": {"x"}, "Opted out": {"maybe", "#REF!"}, "Consent": {"#N/A"}, "End date": {"TBC", "01/01/1900", "31-Dec-99", "04/25/2021"}}},
 	} {
 		for header, values := range c.cells {
 			for _, cell := range values {
@@ -74,7 +74,7 @@ func TestWhatHasEnded(t *testing.T) {
 		require.Contains(t, marked(t, "End", "impairment,2", "1/1/2030").remarks, "future date")
 	})
 	t.Run("the codes of consent are no adjustments", func(t *testing.T) {
-		r := run(t, withPolicy, file(t, "nhs_number,code,category\n9990000018,1853781000000107,11\n9990000026,1853771000000105,11"))
+		r := run(t, withPolicy, file(t, "nhs_number,code,category,type\n9990000018,1853781000000107,11\n9990000026,1853771000000105,11,adjustment"))
 		r.reports(t, "2 code: the file says that the patient has refused", "3 code: the code means that consent was given")
 		require.Empty(t, r.items)
 	})

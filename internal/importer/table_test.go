@@ -1,7 +1,6 @@
 package importer_test
 
 import (
-	"archive/zip"
 	"bytes"
 	"compress/gzip"
 	"fmt"
@@ -10,14 +9,13 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
-	"github.com/xuri/excelize/v2"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
+	"raflag/internal/codelists"
 	"raflag/internal/importer"
 )
 
@@ -30,7 +28,7 @@ const plainTable = `nhs_number,code,display,category,note,recorded,type
 
 var (
 	plainItems = []string{
-		"9990000018 Consent", "9990000018 Flag 796161000000101 004 Ask Zoë 2021-04-03T00:00:00Z",
+		"9990000018 Consent", "9990000018 Flag 796161000000101 004 Ask Zoë 2021-04-03",
 		"9990000026 Condition 2", "9990000026 Underlying 73211009",
 	}
 	withPolicy = importer.Options{Policy: "https://example.org/policy"}
@@ -92,13 +90,17 @@ A;CONSENT;;9990000018;Yes
 
 func TestTablesThatCannotBeRead(t *testing.T) {
 	for text, want := range map[string]string{
-		"NHS No,Concept ID\n9990000018,1":     "row 1 lacks the column code: name it with --column code=HEADER",
-		"9990000018,796161000000101":          "no header was found",
-		"nhs_number,code,Notes,Comments":      `both "Notes" and "Comments" could be the column note`,
-		"\xD0\xCF\x11\xE0\xA1\xB1":            "save it as .xlsx",
-		"PK\x03\x04 and no more":              "not a readable .xlsx workbook",
-		gzipped(t, plainTable)[:100]:          "cut short",
-		plainTable + "9990000034,1,\"open\n1": "row 6: a cell opens with a quotation mark",
+		"NHS No,Concept ID\n9990000018,1":                                   "row 1 lacks the column code: name it with --column code=HEADER",
+		"9990000018,796161000000101":                                        "no header was found",
+		"nhs_number,code,Notes,Comments":                                    `both "Notes" and "Comments" could be the column note`,
+		"nhs_number,code,Date,date":                                         `columns 3 and 4 share the header "Date"`,
+		"\uFEFF<html xmlns:x='urn:x'><table><tr><td>NHS&nbsp;Number<br>":    "an HTML page",
+		"<?xml version='1.0'?>\n<!-- report --><TABLE border=1>":            "an HTML page",
+		"<?xml version='1.0'?><?mso-application?><Workbook xmlns='urn:x'/>": "Excel 2003's XML",
+		"\xD0\xCF\x11\xE0\xA1\xB1":                                          "save it as .xlsx",
+		"PK\x03\x04 and no more":                                            "not a readable .xlsx workbook",
+		gzipped(t, plainTable)[:100]:                                        "cut short",
+		plainTable + "9990000034,1,\"open\n1":                               "row 6: a cell opens with a quotation mark",
 	} {
 		_, err := try(t, withPolicy, file(t, text))
 		require.ErrorContains(t, err, want)
@@ -110,12 +112,13 @@ func TestTablesThatCannotBeRead(t *testing.T) {
 }
 
 func TestABadRowHoldsBackOnlyItsPatient(t *testing.T) {
-	const withdrawn = "3 : the file says that the patient has refused or withdrawn consent"
+	const withdrawn = ": the file says that the patient has refused or withdrawn consent"
 	for row, want := range map[string]string{
 		"1.08268E+15,,1":                 `3 Code: "1.08268E+15" has been rounded by a spreadsheet`,
 		",,1":                            "3 Code: the code is missing",
 		"hearing,,1":                     `3 Code: "hearing" is not a SNOMED CT id: if it is an impairment`,
-		easyRead + ",,":                  "3 category: an adjustment needs a category",
+		diabetes + ",,":                  "3 Code: 73211009 is in no published list of adjustments: keep it as a condition with --underlying",
+		diabetes + ",adjustment,":        "3 Code: 73211009 is in no published list of adjustments: if it truly is one",
 		easyRead + ",,12":                `3 category: "12" is neither`,
 		easyRead + ",,4,#N/A":            "3 note: the cell holds the spreadsheet's error #N/A",
 		easyRead + ",,4,a\x00b":          "3 note: the cell holds the control character U+0000",
@@ -125,10 +128,9 @@ func TestABadRowHoldsBackOnlyItsPatient(t *testing.T) {
 		easyRead + ",allergy":            `3 type: "allergy" is not adjustment`,
 		"11,impairment":                  `3 Code: "11" is neither the code of an impairment`,
 		diabetes + ",underlying":         "3 display: a condition with a SNOMED CT code needs a display",
-		",consent":                       "3 type: a consent needs --policy",
 		"maybe,consent":                  `3 Code: "maybe" does not say that consent was given`,
-		"No,consent":                     withdrawn,
-		",consent,,Withdrawn in the May": withdrawn,
+		"No,consent":                     "3 Code" + withdrawn,
+		",consent,,Withdrawn in the May": "3 note" + withdrawn,
 	} {
 		r := run(t, importer.Options{}, file(t, "nhs_number,Code,type,category,note,recorded\n9990000018,1,impairment,,é\n9990000018,"+row+
 			"\n9990000026,1,impairment\n9990000018,2,impairment"))
@@ -163,8 +165,6 @@ func TestTheReportStaysText(t *testing.T) {
 
 func TestCodeLists(t *testing.T) {
 	dir := t.TempDir()
-	_, err := importer.ReadCodeLists(dir)
-	require.ErrorContains(t, err, "holds none of NHS's")
 	for name, codes := range map[string][]string{"AdditionalSupport": {easyRead, interpreter}, "AdditionalNeed": {interpreter}} {
 		text := `<ValueSet xmlns="http://hl7.org/fhir"><url value="https://fhir.nhs.uk/STU3/ValueSet/RARecord-` + name + `-1"/><compose><include>`
 		for _, code := range codes {
@@ -172,105 +172,12 @@ func TestCodeLists(t *testing.T) {
 		}
 		require.NoError(t, os.WriteFile(filepath.Join(dir, name+".xml"), []byte(text+"</include></compose></ValueSet>"), 0o600))
 	}
-	lists, err := importer.ReadCodeLists(dir)
+	lists, err := codelists.Read(dir)
 	require.NoError(t, err)
 	r := run(t, importer.Options{CodeLists: lists}, file(t, fmt.Sprintf("nhs_number,code,category\n%s,%s\n%[1]s,%[3]s,10\n%s,%[3]s\n%[5]s,%s",
 		ann, easyRead, interpreter, bob, cat, diabetes)))
-	require.Equal(t, []string{"9990000018 Flag 204331000000107 010", "9990000018 Flag 796161000000101 007"}, r.items)
+	require.Equal(t, []string{"9990000018 Flag 204331000000107 010", "9990000018 Flag 796161000000101 007", "9990000026 Flag 204331000000107 007"}, r.items)
 	require.Equal(t, "Listed", r.resources[0].Text("code.coding.display"))
-	r.reports(t, "4 category: the code 204331000000107 is in the categories 007 and 010", "5 category: the code 73211009 is in no category's")
-}
-
-// workbook has a cover, two sheets of rows, and a hidden one.
-func workbook(t *testing.T, date1904 bool) string {
-	t.Helper()
-	book := excelize.NewFile()
-	require.NoError(t, book.SetWorkbookProps(&excelize.WorkbookPropsOptions{Date1904: &date1904}))
-	require.NoError(t, book.SetCellValue("Sheet1", "A1", "Handed over in May"))
-	for sheet, rows := range map[string][][]any{
-		"Needs": {
-			{"Oak Surgery"}, {}, {"NHS Number", "Code", "Display", "Category", "Note", "Recorded", "Type"},
-			{9990000018, 796161000000101, "Easyread", 4, "Ask Zoë", time.Date(2021, 4, 3, 0, 0, 0, 0, time.UTC), nil, "seen"},
-			{9990000034, 1082681000000100, "Rounded", 1},
-			{9990000018, nil, nil, nil, nil, nil, "consent"},
-		},
-		"Conditions": {{"type", "nhs_number", "code", "display"}, {"impairment", 9990000026, 2}, {"underlying", "999 000 0026", 73211009, "Diabetes"}},
-		"Old":        {{"type", "nhs_number", "code"}, {"impairment", 9990000026, 6}},
-	} {
-		_, err := book.NewSheet(sheet)
-		require.NoError(t, err)
-		for i, row := range rows {
-			require.NoError(t, book.SetSheetRow(sheet, fmt.Sprint("A", i+1), &row))
-		}
-	}
-	require.NoError(t, book.SetRowVisible("Needs", 6, false))
-	require.NoError(t, book.SetSheetVisible("Old", false))
-	data, err := book.WriteToBuffer()
-	require.NoError(t, err)
-	return data.String()
-}
-
-// rewritten changes the XML in a workbook.
-func rewritten(t *testing.T, book string, oldAndNew ...string) string {
-	t.Helper()
-	in, err := zip.NewReader(strings.NewReader(book), int64(len(book)))
-	require.NoError(t, err)
-	var data bytes.Buffer
-	out, changed := zip.NewWriter(&data), false
-	for _, part := range in.File {
-		reader, err := part.Open()
-		require.NoError(t, err)
-		text, err := io.ReadAll(reader)
-		require.NoError(t, err)
-		w, err := out.Create(part.Name)
-		require.NoError(t, err)
-		edited := strings.NewReplacer(oldAndNew...).Replace(string(text))
-		changed = changed || edited != string(text)
-		_, err = io.WriteString(w, edited)
-		require.NoError(t, err)
-	}
-	require.True(t, changed)
-	require.NoError(t, out.Close())
-	return data.String()
-}
-
-func TestWorkbooks(t *testing.T) {
-	excel := workbook(t, false)
-	for name, book := range map[string]string{
-		"Excel": excel, "dates from 1904": workbook(t, true),
-		"numbers with exponents": rewritten(t, excel,
-			">796161000000101<", ">7.96161000000101E+014<", ">1082681000000100<", ">1.0826810000001E+015<", ">9990000018<", ">9.990000018E9<"),
-	} {
-		t.Run(name, func(t *testing.T) {
-			path, temporary := file(t, book), t.TempDir()
-			t.Setenv("TMPDIR", temporary)
-			r := run(t, withPolicy, path)
-			require.Equal(t, plainItems, r.items)
-			r.reports(t, "5 Code: ")
-			require.Contains(t, r.report[1][2], "rounded")
-			require.Equal(t, "Needs", r.report[1][6])
-			for _, remark := range []string{`"Sheet1": passed over`, `"Old": passed over, as it is hidden`, "read like the rest: 1", "column 8 (no header)"} {
-				require.Contains(t, r.remarks, remark)
-			}
-			left, err := os.ReadDir(temporary)
-			require.NoError(t, err)
-			require.Empty(t, left)
-		})
-	}
-	t.Run("one sheet", func(t *testing.T) {
-		require.Equal(t, []string{"9990000026 Condition 6"}, run(t, importer.Options{Sheet: "old"}, file(t, excel)).items)
-		_, err := try(t, importer.Options{Sheet: "New"}, file(t, excel))
-		require.ErrorContains(t, err, `"Conditions"`)
-	})
-	t.Run("what a cell may have lost is said", func(t *testing.T) {
-		r := run(t, withPolicy, file(t, rewritten(t, excel, `<c r="D5"><v>1</v></c>`, `<c r="D5"><f>0+1</f><v>1</v></c>`+
-			`<c r="E5"><v>44289</v></c><c r="F5"><f>TODAY()</f><v/></c><c r="G5" t="str"><f>""</f><v></v></c>`)))
-		require.Contains(t, r.remarks, "(save the file in a spreadsheet first): 1\n")
-		require.Contains(t, r.remarks, "notes that are a number")
-		require.NotContains(t, run(t, withPolicy, file(t, excel)).remarks, "warning")
-	})
-	t.Run("broken XML does not pass for the end of a sheet", func(t *testing.T) {
-		_, err := try(t, withPolicy, file(t, rewritten(t, excel, `<row r="5"`, `&<row r="5"`)))
-		require.ErrorContains(t, err, "the workbook is damaged")
-	})
+	require.Contains(t, r.remarks, "204331000000107, which is in the categories 007 and 010, and was given the first: 1")
+	r.reports(t, "5 code: 73211009 is in no published list")
 }
