@@ -7,11 +7,14 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 	"unicode/utf8"
 
 	"raflag/cmd/raflag/server"
+	"raflag/repository"
 	"raflag/repository/export"
 	"raflag/rules/adjustments"
 	"raflag/rules/diary"
@@ -20,17 +23,21 @@ import (
 
 type exportCommand struct {
 	server.Storage
-	Format export.Format `enum:"ndjson,csv,parquet" default:"ndjson" help:"One of ${enum}."`
-	Since  string        `placeholder:"TIME" help:"Only versions from this time or date (UTC) on. Give the last export's watermark."`
+	Format *export.Format `enum:"ndjson,csv,parquet" help:"One of ${enum}. By default the ending of --out chooses, or else ndjson."`
+	Events bool           `help:"Add a row for each review, move and erasure."`
+	Since  string         `placeholder:"TIME" help:"Only versions from this time or date (UTC) on. Give the last export's watermark."`
 	// These two are pointers, so that a script's unset variable is refused. Taken
 	// for no flag, it would let out more than was meant.
-	At           *string `placeholder:"TIME" help:"Only what was active at this time, or at the end of this date (UTC)."`
+	At           *string `placeholder:"TIME" help:"Only what was active at this time, at the end of this date (UTC), or now."`
 	Pseudonymise *string `aliases:"pseudonymize" placeholder:"KEYFILE" help:"Replace identifiers with hashes under this secret key, and leave out all free text."`
 	Out          string  `placeholder:"FILE" help:"Write here, not to standard output."`
 }
 
 func (c *exportCommand) options() (o export.Options, err error) {
-	o = export.Options{Format: c.Format, Types: slices.Concat(adjustments.Types, diary.Types, []string{"Task"})}
+	o = export.Options{Format: c.format(), Types: slices.Concat(adjustments.Types, diary.Types, []string{"Task"})}
+	if c.Events {
+		o.Types = append(o.Types, repository.EventType)
+	}
 	if c.Since != "" {
 		since, err := parseSpan("--since", c.Since)
 		if err != nil {
@@ -39,11 +46,10 @@ func (c *exportCommand) options() (o export.Options, err error) {
 		o.Since = since.First
 	}
 	if c.At != nil {
-		at, err := parseSpan("--at", *c.At)
-		if err != nil {
+		if o.At, err = parseAt(*c.At); err != nil {
 			return o, err
 		}
-		if o.At = at.Last; !o.At.After(o.Since) {
+		if !o.At.After(o.Since) {
 			return o, errors.New("--at must be later than --since")
 		}
 	}
@@ -53,6 +59,31 @@ func (c *exportCommand) options() (o export.Options, err error) {
 		}
 	}
 	return o, nil
+}
+
+func (c *exportCommand) format() export.Format {
+	if c.Format != nil {
+		return *c.Format
+	}
+	switch strings.ToLower(filepath.Ext(c.Out)) {
+	case ".csv":
+		return export.CSV
+	case ".parquet":
+		return export.Parquet
+	}
+	return export.NDJSON
+}
+
+// parseAt returns the moment that --at means: now, a time, or the end of a date.
+func parseAt(value string) (time.Time, error) {
+	if strings.EqualFold(value, "now") {
+		return time.Now(), nil
+	}
+	span, ok := schemas.ParseSpan(value, time.UTC)
+	if !ok {
+		return time.Time{}, fmt.Errorf("--at must be a date, a time such as 2024-02-29T09:30:00Z, or now, not %q", value)
+	}
+	return span.Last, nil
 }
 
 func parseSpan(flag, value string) (schemas.Span, error) {
@@ -95,7 +126,7 @@ func (c *exportCommand) Run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	if c.Format == export.Parquet && c.Out == "" && isTerminal(os.Stdout) {
+	if options.Format == export.Parquet && c.Out == "" && isTerminal(os.Stdout) {
 		return errors.New("a Parquet export is not for a terminal: give --out")
 	}
 

@@ -47,7 +47,7 @@ func (e csvEncoder) encode(l *line) error {
 	cells := []string{
 		r.Patient, r.Type, r.ID, strconv.Itoa(r.Version), r.Status, r.Code, schemas.FormatInstant(r.ValidFrom), validTo,
 		r.Action, r.User, r.Organisation, r.RemovalReason, r.RemovalComment, r.CodeSystem, r.System,
-		r.Display, r.Category, r.CategoryDisplay, r.Kind,
+		r.Display, r.Category, r.CategoryDisplay, r.Kind, r.Recorded,
 	}
 	for i, cell := range cells {
 		if runsAsFormula(cell) {

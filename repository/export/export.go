@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"time"
 
@@ -115,13 +116,41 @@ func (o *Options) page(ctx context.Context, store repository.Reader, versions []
 		if replaced := !end.IsZero() && !end.After(o.At); !o.At.IsZero() && (replaced || !active(v, resource)) {
 			continue
 		}
-		l := newLine(v, resource, end)
-		if o.Pseudonyms != nil {
-			l = o.Pseudonyms.conceal(&l)
+		p.lines = append(p.lines, newLine(v, resource, end))
+	}
+	if err := addCreationTimes(ctx, store, p.lines); err != nil {
+		return p, err
+	}
+	if o.Pseudonyms != nil {
+		for i := range p.lines {
+			p.lines[i] = o.Pseudonyms.conceal(&p.lines[i])
 		}
-		p.lines = append(p.lines, l)
 	}
 	return p, nil
+}
+
+// addCreationTimes gives each line that has no recorded date the time of its
+// resource's first version.
+func addCreationTimes(ctx context.Context, store repository.Reader, lines []line) error {
+	firstOf := func(l *line) repository.VersionID {
+		return repository.VersionID{Ref: schemas.Ref{Type: l.Type, ID: l.ID}, Number: 1}
+	}
+	wanted := map[repository.VersionID]bool{}
+	for i := range lines {
+		if lines[i].Recorded == "" {
+			wanted[firstOf(&lines[i])] = true
+		}
+	}
+	if len(wanted) == 0 {
+		return nil
+	}
+	times, err := store.Times(ctx, slices.Collect(maps.Keys(wanted))...)
+	for i := range lines {
+		if created, found := times[firstOf(&lines[i])]; found && lines[i].Recorded == "" {
+			lines[i].Recorded = schemas.FormatInstant(created)
+		}
+	}
+	return err
 }
 
 // active is false of what has been removed, cancelled or put out of use.

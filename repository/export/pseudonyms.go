@@ -8,7 +8,9 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"time"
 
+	"raflag/repository"
 	"raflag/schemas/nhs"
 )
 
@@ -47,7 +49,11 @@ func (p *Pseudonyms) conceal(l *line) line {
 		User: p.of("user", l.User), System: p.of("system", l.System), Organisation: l.Organisation,
 		// The server writes these, or holds them to a list.
 		Type: l.Type, Version: l.Version, Status: l.Status, Action: l.Action, Kind: l.Kind, ValidFrom: l.ValidFrom, ValidTo: l.ValidTo,
+		Recorded: l.Recorded[:min(len(l.Recorded), len(time.DateOnly))],
 	}}
+	if l.Type == repository.EventType {
+		p.concealEvent(&safe.Row, &l.Row)
+	}
 	if !isODSCode(l.Organisation) {
 		safe.Organisation = p.of("organisation", l.Organisation)
 	}

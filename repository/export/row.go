@@ -33,9 +33,14 @@ type Row struct {
 	Display         string `json:"display,omitempty" parquet:"display,optional,dict"`
 	Category        string `json:"category,omitempty" parquet:"category,optional,dict"`
 	CategoryDisplay string `json:"category_display,omitempty" parquet:"category_display,optional,dict"`
-	// Kind is adjustment, impairment, underlying or note. Only a Flag or a
-	// Condition has one.
+	// Kind is adjustment, impairment, underlying or note, and only a Flag or a
+	// Condition has one. It is erased for what is left of an erased one, or of an
+	// erased Consent.
 	Kind string `json:"kind,omitempty" parquet:"kind,optional,dict"`
+
+	// Recorded is the original date, as precisely as it is known, or else the time
+	// when the resource was created here. It is a FHIR dateTime, such as "2018-03".
+	Recorded string `json:"recorded,omitempty" parquet:"recorded,optional"`
 }
 
 // freeText counts the bytes in the columns that a client can make long.
@@ -65,6 +70,10 @@ func newLine(v *repository.Version, resource *schemas.Element, end time.Time) li
 		User: v.Actor.User, Organisation: v.Actor.Organisation, System: v.Actor.System,
 		RemovalReason: reason.Text("coding.code"), RemovalComment: comment,
 		Display: cmp.Or(coding.Text("display"), resource.Text("code.text")), Kind: kindOf(v, resource),
+		Recorded: recordedIn(v, resource),
+	}
+	if v.Type == repository.EventType {
+		describeEvent(&row, resource)
 	}
 	if row.Kind == adjustment {
 		row.Category, row.CategoryDisplay = categoryOf(resource)
@@ -85,10 +94,13 @@ const (
 	impairment = "impairment"
 	underlying = "underlying"
 	recordNote = "note"
+	erased     = "erased"
 )
 
 func kindOf(v *repository.Version, resource *schemas.Element) string {
 	switch {
+	case isErased(resource):
+		return erased
 	case v.Type == "Condition" && slices.Contains(v.Index.Terms, nhs.UnderlyingTerm):
 		return underlying
 	case v.Type == "Condition":
@@ -99,6 +111,28 @@ func kindOf(v *repository.Version, resource *schemas.Element) string {
 		return recordNote
 	}
 	return adjustment
+}
+
+// isErased needs more than the label, which a client can put on a real resource.
+// The stub of one also lacks an element that its profile requires.
+func isErased(resource *schemas.Element) bool {
+	required := map[string]string{"Consent": "policy", "Flag": "category", "Condition": "category"}[resource.Type()]
+	return required != "" && resource.Get(required) == nil && resource.Text("meta.security.code") == "REDACTED"
+}
+
+// recordedIn returns "" for a later version of a resource that does not say when
+// it was created.
+func recordedIn(v *repository.Version, resource *schemas.Element) (recorded string) {
+	switch v.Type {
+	case "Consent", "Flag", "Condition":
+		recorded = nhs.RecordedOf(resource)
+	case repository.EventType:
+		recorded = resource.Text("recorded")
+	}
+	if recorded == "" && v.Number == 1 {
+		return schemas.FormatInstant(v.Time)
+	}
+	return recorded
 }
 
 // categoryOf gives a published category its published name, however it was sent,
