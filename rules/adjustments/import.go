@@ -15,8 +15,12 @@ import (
 type Arrival struct {
 	resource *schemas.Element
 	create   rules.Plan
+	kind     Kind
 	need     sameness.Need
-	recorded time.Time
+	// inOtherList is the need that a Condition is if it belongs in the other List.
+	// It is nil unless that may be so.
+	inOtherList *sameness.Need
+	recorded    string // a FHIR dateTime, or ""
 }
 
 // NewArrival checks a resource, and takes it over. The kind counts only for a
@@ -31,7 +35,34 @@ func NewArrival(resource *schemas.Element, kind Kind, recorded time.Time) (Arriv
 		kind = Impairments
 	}
 	create, err := planCreate(resource.Type(), kind, resource)
-	return Arrival{resource, create, needOf(resource, kind), recorded}, err
+	a := Arrival{resource: resource, create: create, kind: kind, need: needOf(resource, kind)}
+	if !recorded.IsZero() {
+		a.recorded = recorded.Format(time.RFC3339)
+	}
+	return a, err
+}
+
+// Dated returns the arrival with the date on which the other system recorded it.
+// That is a FHIR dateTime, so it may be only a year, a month or a day.
+func (a Arrival) Dated(recorded string) Arrival {
+	a.recorded = recorded
+	return a
+}
+
+// InEitherList returns the arrival for a source that does not tell impairments
+// from underlying conditions. It then matches a Condition in either List.
+func (a Arrival) InEitherList() Arrival {
+	if a.resource.Type() == "Condition" {
+		a.inOtherList = new(sameness.Of(a.resource, a.kind != Underlying))
+	}
+	return a
+}
+
+// matches reports whether a test holds between any of some needs and the arrival's.
+func (a Arrival) matches(needs []sameness.Need, test func(stored, arriving sameness.Need) bool) bool {
+	return slices.ContainsFunc(needs, func(n sameness.Need) bool {
+		return test(n, a.need) || a.inOtherList != nil && test(n, *a.inOtherList)
+	})
 }
 
 // A Fate is what an import does with an [Arrival].
@@ -91,9 +122,9 @@ func (r record) fateOf(a Arrival, held, removed []sameness.Need) Fate {
 		return Added
 	}
 	switch {
-	case slices.ContainsFunc(held, func(n sameness.Need) bool { return n.SaysInAnyEdition(a.need) }):
+	case a.matches(held, sameness.Need.SaysInAnyEdition):
 		return Present
-	case slices.ContainsFunc(removed, a.need.Is):
+	case a.matches(removed, sameness.Need.Is):
 		return RemovedBefore
 	}
 	return Added
@@ -111,9 +142,13 @@ func (r record) receive(a Arrival) error {
 	if err != nil {
 		return err
 	}
-	if !a.recorded.IsZero() {
+	if span, dated := schemas.ParseSpan(a.recorded, time.UTC); dated {
+		original := r.provenance("#", created).Set("recorded", span.First.Format(time.RFC3339))
+		if !span.First.Equal(span.Last) {
+			original.AddExtension(nhs.RecordedDate).Set("valueDate", a.recorded)
+		}
 		rest := resource.All("contained")
-		resource.Remove("contained").Put("contained", r.provenance("#", created).Set("recorded", a.recorded.Format(time.RFC3339)))
+		resource.Remove("contained").Put("contained", original)
 		for _, contained := range rest {
 			resource.Put("contained", contained)
 		}
