@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -60,14 +61,20 @@ func TestExport(t *testing.T) {
 
 		table, err := csv.NewReader(strings.NewReader(program.Current(t).Run(t, s.Flags("export", "--format", "csv")...))).ReadAll()
 		require.NoError(t, err)
-		rest := []string{nhs.SNOMED, "999000000000", "Requires information in Easyread", "004", "Requires specific information format", "adjustment"}
+		rest := []string{nhs.SNOMED, "999000000000", "Requires information in Easyread", "004", "Requires specific information format", "adjustment", from}
 		require.Equal(t, [][]string{
 			strings.Fields("patient type id version status code valid_from valid_to action user organisation removal_reason removal_comment code_system system" +
-				" display category category_display kind"),
+				" display category category_display kind recorded"),
 			append([]string{string(patient), "Flag", created.ID(), "1", "active", "796161000000101", from, to, "create", "'@user", "X99999", "", ""}, rest...),
 			append([]string{string(patient), "Flag", created.ID(), "2", "inactive", "796161000000101", to, "", "remove", "'@user", "X99999", "DoesntApply", "'" + site.Formula}, rest...),
 		}, [][]string{table[0], table[11], table[12]})
 		require.Equal(t, []string{string(patient), "Appointment", "cancelled", "Feeling better."}, []string{table[17][0], table[17][1], table[17][4], table[17][11]})
+
+		// A resource with no Provenance has the time of its first version.
+		for _, row := range table[1:] {
+			first := table[slices.IndexFunc(table, func(r []string) bool { return r[1] == row[1] && r[2] == row[2] })]
+			require.Equal(t, first[6], row[len(row)-1], row)
+		}
 
 		// The Flag, as it was before its removal, and then what is left at the end.
 		rows, since := exportNDJSON(t, s.Flags("--at", from)...)
@@ -83,6 +90,19 @@ func TestExport(t *testing.T) {
 		require.Empty(t, rows)
 		require.Equal(t, "2020-02-29T23:59:59Z", since)
 	})
+}
+
+func TestTheEndingOfOutChoosesTheFormat(t *testing.T) {
+	b, s, dir := program.Current(t), site.Start(t), t.TempDir()
+	s.Client(t, "/STU3").Create(sample.Flag(sample.NewPatient()))
+	for flags, start := range map[string]string{"a.CSV": "patient,", "a.parquet": "PAR1", "a.txt": "{", "b.csv --format=ndjson": "{"} {
+		name, format, _ := strings.Cut(flags, " ")
+		out := filepath.Join(dir, name)
+		b.Run(t, s.Flags(append([]string{"export", "--at", "now", "--out", out}, strings.Fields(format)...)...)...)
+		content, err := os.ReadFile(out)
+		require.NoError(t, err)
+		require.True(t, strings.HasPrefix(string(content), start), flags)
+	}
 }
 
 // A commit is stamped before an export begins, and lands only after it ends.

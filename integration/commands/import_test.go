@@ -35,10 +35,13 @@ func importFile(t *testing.T, text string) string {
 
 func TestImportExample(t *testing.T) {
 	b, dir := program.Current(t), t.TempDir()
-	blocks := regexp.MustCompile("(?s)```sh\n(.*?)```\n\n```text\n(.*?)```").FindStringSubmatch(need.Doc(t, "guides/import.md"))
+	examples := regexp.MustCompile("(?s)```sh\n(.*?)```\n\n```text\n(.*?)```").FindAllStringSubmatch(need.Doc(t, "guides/import.md"), -1)
 	run := func(script string) string { return b.Shell(t, dir, script) }
-	require.Equal(t, blocks[2], run(blocks[1]))
-	mended := run(strings.Replace(blocks[1], "1.08268E+15", "1082681000000103", 1))
+	require.Len(t, examples, 2)
+	for _, example := range examples {
+		require.Equal(t, example[2], run(example[1]))
+	}
+	mended := run(strings.Replace(examples[0][1], "1.08268E+15", "1082681000000103", 1))
 	require.Contains(t, mended, "added 2 items for 1 patient; 4 there already")
 	require.NotContains(t, mended, "error")
 
