@@ -22,6 +22,7 @@ import (
 	"raflag/integration/internal/site"
 	"raflag/integration/mongotest"
 	"raflag/integration/raflagtest"
+	"raflag/internal/codelists"
 	"raflag/schemas/nhs"
 	"raflag/schemas/synthetic"
 )
@@ -244,8 +245,16 @@ func TestImportEveryPublishedCode(t *testing.T) {
 	for i, code := range codes {
 		text += fmt.Sprintf("%s,%s\n", nhs.SyntheticNumber(i), code)
 	}
-	stdout, _, _ := program.Current(t).Try("import", importFile(t, text), "--code-lists", profiles, "--data", t.TempDir())
-	require.Contains(t, stdout, fmt.Sprintf("added %d items", len(codes)-9))
+	stdout := program.Current(t).Run(t, "import", importFile(t, text), "--code-lists", profiles, "--data", t.TempDir())
+	require.Contains(t, stdout, fmt.Sprintf("added %d items", len(codes)))
+
+	// The categories that raflag carries are the published ones.
+	lists, err := codelists.Read(profiles)
+	require.NoError(t, err)
+	for _, code := range codes {
+		carried, _ := codelists.Lists(nil).Find(code)
+		require.Equal(t, lists[code].Categories, carried.Categories, code)
+	}
 	require.Equal(t, 9, strings.Count(stdout, "is in the categories"), stdout)
 	require.Equal(t, 2, strings.Count(stdout, "warning"), stdout)
 }

@@ -44,8 +44,7 @@ func weighRows(rows []*entry) (items, withdrawals []*entry) {
 
 // withdrawalIn returns the resource that shows that a patient's FHIR record may
 // not be imported, or nil. It takes the latest version of each, ended ones too.
-// hasRows says that a table adds to the record.
-func withdrawalIn(resources []item, hasRows bool) (*item, error) {
+func withdrawalIn(resources []item) (*item, error) {
 	var given, ended, inForce, removed []item
 	for _, it := range resources {
 		isConsent := it.resource.Type() == "Consent" || isPatientFlag(it.resource)
@@ -76,7 +75,7 @@ func withdrawalIn(resources []item, hasRows bool) (*item, error) {
 		return nil, err
 	case closure != nil && !slices.ContainsFunc(given, func(it item) bool { return it.givenAfter(closure.Time) }):
 		return evidence, nil
-	case len(ended) > 0 && len(given) == 0 && (len(inForce) > 0 || hasRows):
+	case len(ended) > 0 && len(given) == 0:
 		// As in the store, items need a new Consent once there has been one.
 		return evidence, nil
 	}

@@ -68,6 +68,8 @@ func TestARecordThatTheFileShowsClosed(t *testing.T) {
 	} {
 		require.Equal(t, 2, run(t, importer.Options{}, file(t, ndjson(open)), rows).Added)
 	}
-	// A record that went for another reason has nothing to import, and is no failure.
-	require.Zero(t, run(t, importer.Options{}, file(t, ndjson(removed(synthetic.Consent(ann), nhs.RecordRemovalSystem, "Error")))).Counts)
+	// A Consent that ended for another reason needs only a new one, even an undated one.
+	lapsed := removed(synthetic.Consent(ann), nhs.RecordRemovalSystem, "DoesntApply")
+	require.Equal(t, 1, run(t, importer.Options{}, file(t, ndjson(lapsed, flag(ann, "f")))).HeldPatients)
+	require.Equal(t, 2, run(t, importer.Options{}, file(t, ndjson(lapsed, flag(ann, "f"), synthetic.Consent(ann)))).Added)
 }

@@ -70,7 +70,7 @@ func (im *Import) gather(entries []*entry) (*patientFile, error) {
 	if len(withdrawals) == 0 && len(kept) < len(rows) {
 		im.tally("patients whose dissent was overruled by a consent with a later date")
 	}
-	dissent, err := withdrawalIn(resources, len(kept) > 0)
+	dissent, err := withdrawalIn(resources)
 	if dissent != nil {
 		p.object(dissent.finding(withdrawn, problem{Cause: dissentInFile}))
 		resources = slices.DeleteFunc(resources, func(it item) bool { return it.resource == dissent.resource })
