@@ -200,7 +200,8 @@ func bulkAccess(t *testing.T, s *site.Service, warehouse, rival systems.System) 
 	for _, scope := range []string{"user/*.read", "system/Condition.read", "system/*.write", "system/Flag.r"} {
 		s.Client(t, "/STU3", scope).Get("/$export?_type=Flag").Is(403)
 	}
-	s.Client(t, "/STU3", "system/Flag.read").Get("/$export").Is(403)
+	s.Client(t, "/STU3", "system/Flag.read").Get("/$export?_type=Flag,List").Is(403)
+	s.Client(t, "/STU3", "user/*.read system/Task.read").Get("/$export").Is(403)
 	fhir.InR4(s.Client(t, "", "patient/PatientFlag.read")).Get("/$export").Is(403)
 	fhir.InR4(s.Client(t, "")).With("Authorization", "").Get("/$export").Is(401)
 	unsigned, err := jwt.NewWithClaims(jwt.SigningMethodNone, jwt.MapClaims{
@@ -293,6 +294,8 @@ func bulkOfMany(t *testing.T, s *site.Service) {
 		require.Subset(t, disclosed, site.Numbers(all...))
 		require.Len(t, resources, want)
 	}
+
+	bulkOverHTTP10(t, s, since, len(all)+large)
 
 	// The first part is more than a connection buffers, so the server is still in it.
 	j := kickOff(c, since)
