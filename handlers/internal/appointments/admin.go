@@ -18,7 +18,8 @@ import (
 const (
 	// loadTime replaces the server's time limits for a diary, which can be large.
 	loadTime = 5 * time.Minute
-	// keptNamed is how many of the resources kept as stored the answer names.
+	// keptNamed bounds the warnings in the answer. Each names a resource whose stored
+	// booking or cancellation was kept.
 	keptNamed = 100
 )
 
@@ -45,7 +46,8 @@ func loadDiary(c *rest.Call, repo *repository.Repository) (rest.Reply, error) {
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	// Before the write, so that a corrected NHS number is logged with the old one.
+	// The patients are noted before the write. If the diary corrects an NHS number, the
+	// access log then has the old number as well as the new.
 	source := sourceOf(c, repo)
 	noteMentions(c, source, sent)
 	loading, err := diary.Load(source, sent)

@@ -47,8 +47,9 @@ func diarySearch(store repository.Reader, path, resourceType, summary string, sh
 	}
 }
 
-// selecting is a source that applies _id and _lastUpdated as it finds one type,
-// so that what they leave out brings no includes along.
+// selecting is a source that applies _id and _lastUpdated to the type that is searched
+// for. If they were applied afterwards, the reply would keep the includes of matches
+// that had been left out.
 type selecting struct {
 	rules.Source
 	resourceType string
@@ -60,8 +61,9 @@ func (s selecting) Find(f rules.Find) ([]*rules.Item, error) {
 	return slices.DeleteFunc(found, func(it *rules.Item) bool { return it.Type == s.resourceType && !s.selects(it) }), err
 }
 
-// cancelRoute is the update of an Appointment. Its body repeats the whole
-// Appointment, so no fixed limit on that could let every one be cancelled.
+// cancelRoute is the update of an Appointment. Its body repeats the whole Appointment,
+// so a fixed limit would make a large one impossible to cancel. The limit therefore
+// grows with what is stored.
 func cancelRoute(repo *repository.Repository, plan writes.Planner, show reads.View) rest.Route {
 	// growth allows for XML, and for a client that indents.
 	const mebibyte, growth = 1 << 20, 3

@@ -126,7 +126,8 @@ func gpConnectBookRoute(repo *repository.Repository) rest.Route {
 	book := route.Serve
 	route.Serve = func(c *rest.Call) (rest.Reply, error) {
 		reply, err := book(c)
-		// What was filled in from the diary is only for a caller that could read it.
+		// The server fills in parts of the Appointment from the diary. A caller that may
+		// not read Appointments gets back only the parts that it sent.
 		if err == nil && !c.MayLearn("Appointment") {
 			gpconnect.WithoutOmitted(reply.Resource, c.Body.Sent())
 		}
@@ -135,7 +136,8 @@ func gpConnectBookRoute(repo *repository.Repository) rest.Route {
 	return route
 }
 
-// futureVersion lets a client follow the Location that a booking gave it.
+// futureVersion looks up a version of an Appointment that has yet to start, so that a
+// client can follow the Location that its booking returned.
 func futureVersion(store repository.Reader) reads.Lookup {
 	find := reads.ByID(store, "Appointment").Only(func(_ *rest.Call, it *rules.Item) bool { return !gpconnect.Slotless(it) })
 	return func(c *rest.Call) (*rules.Item, error) {

@@ -16,8 +16,8 @@ import (
 	"raflag/schemas/nhs"
 )
 
-// diaryHistoryRoutes give data teams the diary's history. Neither API has them,
-// so they need a system scope even for one resource.
+// diaryHistoryRoutes give data teams the diary's history. Neither specification has
+// such routes, so they need a system scope even for one resource.
 func diaryHistoryRoutes(store repository.Reader, changes repository.Feed) []rest.Route {
 	past := history.Source{Store: byCurrentNumber{store}, Show: reads.AsStored}
 	routes := append(past.Routes(diary.Types...), feed.Route(changes, reads.AsStored, diary.Types...))

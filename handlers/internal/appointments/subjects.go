@@ -32,7 +32,7 @@ func noteAsked(c *rest.Call, source rules.Source, refused bool) {
 			}
 		}
 	}
-	// A write that succeeds has touched its patient's Appointment.
+	// A write that succeeds needs no more, since its Appointment names the patient.
 	if refused {
 		noteMentions(c, source, c.Body.Sent())
 	}

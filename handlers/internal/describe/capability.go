@@ -128,7 +128,7 @@ func describeParameter(resource *schemas.Element, p rest.Parameter) {
 	case p.Name == "_include":
 		resource.Add("searchInclude").SetValue(p.About)
 	case !strings.HasPrefix(p.Name, "_") || slices.Contains([]string{"_id", "_list", "_lastUpdated"}, p.Name):
-		// An alias with a modifier or a chain is no parameter of its own.
+		// An alias with a modifier or a chain is left out, since FHIR lists only plain names.
 		for _, name := range append([]string{p.Name}, p.Aliases...) {
 			if name == p.Name || !strings.ContainsAny(name, ":.") {
 				resource.Add("searchParam").Set("name", name).Set("type", p.Kind).Set("documentation", p.About)

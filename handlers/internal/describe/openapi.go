@@ -76,8 +76,8 @@ func describeRoute(a *rest.API, r *rest.Route) object {
 // writeReasons can refuse only a request that writes.
 var writeReasons = []rules.Reason{rules.Stale, rules.NoVersion, rules.Ambiguous, rules.Duplicate, rules.RequestReused, rules.NoConsent}
 
-// describeResponses lists each status by itself. With a default response, a
-// client's generator or a fuzzer would learn nothing.
+// describeResponses lists every status that a route can answer. One default response
+// would be shorter, but would tell a generator of clients or a fuzzer nothing.
 func describeResponses(a *rest.API, r *rest.Route) object {
 	responses := object{}
 	for reason, code := range a.Outcomes.Codes {

@@ -38,13 +38,14 @@ func indentXML(printed []byte) (out []byte, err error) {
 		if _, closes := token.(xml.EndElement); closes {
 			depth, narrative = depth-1, max(narrative-1, 0)
 		}
-		// The end of an empty element has no text of its own.
+		// For <a/> the decoder also gives an end tag, which has no text and needs no line.
 		if !within && len(out) > 0 && len(text) > 0 && text[0] == '<' {
 			out = append(append(out, '\n'), strings.Repeat("  ", depth)...)
 		}
 		out = append(out, text...)
 		if tag, opens := token.(xml.StartElement); opens {
-			if depth++; within || tag.Name.Local == "div" {
+			depth++
+			if within || tag.Name.Local == "div" {
 				narrative++
 			}
 		}

@@ -25,7 +25,8 @@ func ParseQuery(raw string) (query url.Values, err error) {
 		if pair == "" {
 			continue
 		}
-		if count++; count > maxParameters {
+		count++
+		if count > maxParameters {
 			return query, rules.Refuse(rules.BadParameter, "the query is over the limit of %d parameters", maxParameters)
 		}
 		rawName, rawValue, _ := strings.Cut(pair, "=")

@@ -93,7 +93,7 @@ const (
 	largestPooled = 1 << 20
 )
 
-// send writes the reply. It fails only if a stream does, by when the status has gone.
+// send writes the reply. Only a stream can fail, and by then the status has been sent.
 func send(c *Call, reply *Reply) error {
 	h := c.Header
 	h.Set("Cache-Control", "no-store")

@@ -48,7 +48,7 @@ func mount(router *mux.Router, a *API) {
 		}
 		endpoints[at].routes = append(endpoints[at].routes, r)
 	}
-	// Fixed paths go first, so that /Flag/_history is not taken for an id.
+	// Fixed paths go first, so that /{type}/_history is not taken for an id.
 	slices.SortStableFunc(endpoints, func(x, y *endpoint) int {
 		return cmp.Compare(strings.Count(x.path, "{"), strings.Count(y.path, "{"))
 	})
@@ -93,16 +93,18 @@ func (rt router) match(r *http.Request) (*endpoint, map[string]string) {
 	var match mux.RouteMatch
 	rt.mux.Match(r, &match)
 	e := match.Handler.(*endpoint)
-	// These start FHIR's own words, such as $everything, and never an id.
+	// A part that starts with $ or _ is one of FHIR's own words, such as $everything,
+	// so it is not taken for an id.
 	if strings.IndexAny(match.Vars["id"], "$_") == 0 {
 		return &endpoint{api: e.api, path: e.path}, nil
 	}
 	return e, match.Vars
 }
 
-// withoutStraySlashes drops those that come of joining a base URL to a path: at
-// the start, after the base and at the end. Elsewhere a doubled slash is more
-// likely an id that was left empty, and dropping it would change the request.
+// withoutStraySlashes drops the extra slashes that clients make when they join a base
+// URL to a path: at the start, after the base and at the end. Elsewhere a doubled
+// slash is more likely an id that was left empty, and dropping it would change the
+// request.
 func (rt router) withoutStraySlashes(path string) string {
 	path = "/" + strings.Trim(path, "/")
 	for _, a := range rt.apis {

@@ -156,7 +156,7 @@ func FailWith(r *http.Request, err error) *http.Request {
 	return r.WithContext(context.WithValue(r.Context(), failureKey{}, err))
 }
 
-// Recover, when deferred, turns a panic into an error.
+// Recover turns a panic into an error. It must be deferred.
 func Recover(err *error) {
 	if p := recover(); p != nil {
 		*err = fmt.Errorf("panic: %v\n%s", p, debug.Stack())

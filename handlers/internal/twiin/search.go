@@ -64,7 +64,7 @@ func searchTasks(c *rest.Call, store repository.Reader) (rest.Reply, error) {
 		if searches.CountOnly(c.Query) {
 			continue
 		}
-		// Only a further match makes a next page, so that no page is empty.
+		// The next link is added only once a further match is found, so no page is empty.
 		if repository.Full(page, p.Count) {
 			b.Next(&page[len(page)-1])
 			break

@@ -25,7 +25,7 @@ import (
 
 var identifierParameter = rest.Parameter{Name: "identifier", Kind: "token", About: "The notification's identifier: system|value, or a value in any system"}
 
-// API demands a scope of senders, unless it is empty.
+// API returns the API. Senders of Tasks must have the scope, unless it is empty.
 func API(k kit.Kit, scope string) *rest.API {
 	find := reads.ByID(k.Repository, "Task").Only(visible)
 	past := history.Source{Store: k.Repository, Show: show}
@@ -127,8 +127,8 @@ func acknowledge(c *rest.Call, result writes.Result) (rest.Reply, error) {
 	return reply, nil
 }
 
-// show prints each Task at once, since a page of large ones would take many times
-// the memory as trees.
+// show returns a Task as printed JSON. Kept as trees of elements, a page of large Tasks
+// would take many times the memory.
 func show(it *rules.Item) (*schemas.Element, error) {
 	task, err := twiin.View(it)
 	if err != nil {
