@@ -74,6 +74,6 @@ func (s *Server) logNotification(to *notify.Subscription, change *notify.Change)
 	s.accessLog.Write(accesslog.Line{
 		Time: s.Now().UTC(), User: to.Owner.User, Organisation: to.Owner.Organisation, System: to.Owner.System,
 		Address: endpoint.Host, Method: "NOTIFY", Path: "Subscription/" + to.ID,
-		Patients: []string{change.Patient}, Records: []string{change.Record},
+		Patients: append([]string{change.Patient}, change.OldNumbers...), Records: []string{change.Record},
 	})
 }

@@ -43,6 +43,10 @@ const (
 	anyType = "*"
 )
 
+// mergeScope lets a system give one patient's record to another number. It must be
+// granted by name: no wildcard, and no other spelling, stands in for it.
+const mergeScope = "system/Patient.write"
+
 // A scope is one of the form context/type.rights.
 type scope struct {
 	context, resourceType string
@@ -121,6 +125,8 @@ func (t *Token) AllowsInteraction(scope, interaction, resourceType string) bool 
 	switch {
 	case !ok:
 		return t.Has(scope)
+	case scope == mergeScope:
+		return t.Origin != Unsigned && t.Has(scope)
 	case need.isSMART():
 	case t.Origin == Local && t.Has(scope), t.Origin != Local && t.Requests(scope):
 		return true
@@ -163,7 +169,8 @@ func narrow(asked, allowed []string) []string {
 			granted = append(granted, want.within(allowed)...)
 		}
 	}
-	seen := map[string]bool{}
+	// Counting mergeScope as seen drops it, unless it is allowed by name.
+	seen := map[string]bool{mergeScope: !slices.Contains(allowed, mergeScope)}
 	return slices.DeleteFunc(granted, func(text string) (repeated bool) {
 		repeated, seen[text] = seen[text], true
 		return repeated

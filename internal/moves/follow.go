@@ -88,6 +88,9 @@ func found(items []*rules.Item, next map[nhs.Number]nhs.Number, patients []nhs.N
 
 func patientOf(it *rules.Item) nhs.Number { return nhs.Number(it.Index.Patient) }
 
+// AnyMoved reports whether any of the numbers has moved.
+func (f Found) AnyMoved() bool { return len(f.next) > 0 }
+
 // Chain returns a number that was asked for, and then each that it has moved to.
 func (f Found) Chain(patient nhs.Number) []nhs.Number {
 	chain := []nhs.Number{patient}

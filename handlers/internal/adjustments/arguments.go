@@ -26,15 +26,11 @@ func requiredPatient(c *rest.Call, arguments url.Values) (nhs.Number, error) {
 // optional text. Each may be in the query, or in the Parameters that were sent.
 func patientAndText(c *rest.Call, sent *schemas.Element, textName string) (nhs.Number, string, error) {
 	arguments, err := argumentsIn(sent, "patient", textName)
-	for name, values := range c.Query {
-		arguments[name] = append(arguments[name], values...)
-	}
-	named, _ := rules.Patients(arguments) // even a refused request is logged under them
-	for _, patient := range named {
-		c.Touched.Patient(patient)
-	}
 	if err != nil {
 		return "", "", err
+	}
+	for name, values := range c.Query {
+		arguments[name] = append(arguments[name], values...)
 	}
 	patient, err := requiredPatient(c, arguments)
 	if err != nil {
@@ -48,6 +44,19 @@ func patientAndText(c *rest.Call, sent *schemas.Element, textName string) (nhs.N
 		err = rules.Refuse(rules.BadParameter, "the parameter %s must be plain text in UTF-8", textName)
 	}
 	return patient, text, err
+}
+
+// patientsIn returns the patients whom an operation's Parameters name, however else
+// they may be wrong. Any of them may be empty.
+func patientsIn(sent *schemas.Element) []nhs.Number {
+	if sent.Type() != "Parameters" {
+		return nil
+	}
+	arguments, _ := argumentsIn(sent, append([]string{"patient"}, mergeParameters...)...)
+	patient, _ := rules.Patient(arguments)
+	source, _ := mergedPatient(arguments, "source-patient")
+	target, _ := mergedPatient(arguments, "target-patient")
+	return []nhs.Number{patient, source, target}
 }
 
 // isUnstorable is true of the characters that a FHIR string, or XML, cannot hold.

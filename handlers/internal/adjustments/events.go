@@ -10,7 +10,6 @@ import (
 	"raflag/handlers/internal/searches"
 	"raflag/handlers/internal/spine"
 	"raflag/handlers/internal/writes"
-	"raflag/internal/moves"
 	"raflag/rules"
 	"raflag/rules/adjustments"
 	"raflag/schemas"
@@ -69,7 +68,7 @@ func listReviews(c *rest.Call, all *searches.Records) (rest.Reply, error) {
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	found, err := moves.Follow(all.Loader(c, adjustments.EventType), patient)
+	found, err := all.Follow(c, adjustments.EventType, patient)
 	if err != nil {
 		return rest.Reply{}, err
 	}

@@ -34,7 +34,7 @@ func merge(c *rest.Call, repo *repository.Repository) (rest.Reply, error) {
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	move, preview, err := readMerge(c, sent)
+	move, preview, err := readMerge(sent)
 	if err != nil {
 		return rest.Reply{}, err
 	}
@@ -57,12 +57,12 @@ func merge(c *rest.Call, repo *repository.Repository) (rest.Reply, error) {
 	return rest.OK(answer), nil
 }
 
-func readMerge(c *rest.Call, sent *schemas.Element) (move adjustments.Move, preview bool, err error) {
-	arguments, err := argumentsIn(sent, "source-patient-identifier", "target-patient-identifier", "source-patient", "target-patient", "preview")
+var mergeParameters = []string{"source-patient-identifier", "target-patient-identifier", "source-patient", "target-patient", "preview"}
+
+func readMerge(sent *schemas.Element) (move adjustments.Move, preview bool, err error) {
+	arguments, err := argumentsIn(sent, mergeParameters...)
 	from, fromErr := mergedPatient(arguments, "source-patient")
 	to, toErr := mergedPatient(arguments, "target-patient")
-	c.Touched.Patient(from)
-	c.Touched.Patient(to)
 	previewText, previewErr := rules.One(arguments, "preview")
 	if !slices.Contains([]string{"", "true", "false"}, previewText) {
 		previewErr = rules.Refuse(rules.BadParameter, "the parameter preview must be true or false, not %s", schemas.Quote(previewText))

@@ -30,6 +30,7 @@ const (
 	newItems
 	newLists
 	listUpdates
+	reviews
 )
 
 // underlyingPaths are the two editions' names for the second List.
@@ -54,7 +55,8 @@ func routes(k kit.Kit) []rest.Route {
 		t.itemRoutes("Flag"), t.itemRoutes("Condition"), t.itemRoutes("Consent"),
 		t.listRoutes("List", adjustments.Impairments, "List"),
 		unlisted(t.thresholdRoutes()),
-		t.recordRoutes())
+		t.recordRoutes(), t.stateRoutes(), t.reviewRoutes(),
+		[]rest.Route{t.declineRoute(), mergeRoute(k.Repository)})
 	for _, path := range underlyingPaths {
 		all = append(all, unlisted(t.listRoutes(path, adjustments.Underlying, append([]string{"List"}, underlyingPaths...)...))...)
 	}
@@ -156,20 +158,24 @@ func validateRoute(path, resourceType string) rest.Route {
 	})
 }
 
+// wholeRecordScopes are those needed to read all of a record.
+func wholeRecordScopes() (scopes []rest.Scope) {
+	for _, resourceType := range adjustments.Types {
+		scopes = append(scopes, spine.ReadScope(adjustments.TypeOf(resourceType).Scope))
+	}
+	return scopes
+}
+
 // recordRoutes are the operations on a patient's whole record.
 func (t table) recordRoutes() []rest.Route {
 	read := rest.Route{
 		Method: http.MethodGet, Path: "/$rarecord", Summary: "Read all that is active in a patient's record, now or at a past time",
 		Interaction: "$rarecord",
-		Serve:       func(c *rest.Call) (rest.Reply, error) { return wholeRecord(c, t.store) },
+		Serve:       func(c *rest.Call) (rest.Reply, error) { return wholeRecord(c, t.store, t.records) },
 		Parameters: []rest.Parameter{
 			searches.PatientParameter,
 			{Name: "_at", Kind: "date", About: "The time at which to read it; a date means the end of that day (UTC)"},
 		},
-	}
-	var readAll []rest.Scope
-	for _, resourceType := range adjustments.Types {
-		readAll = append(readAll, spine.ReadScope(resourceType))
 	}
 
 	remove := t.transactions.Add(recordRemoval, writes.Route{
@@ -185,5 +191,5 @@ func (t table) recordRoutes() []rest.Route {
 			return rest.OK(c.API.Done("RESOURCE_DELETED")), nil
 		},
 	})
-	return []rest.Route{read.Needs(readAll...), named(remove, "write", "removerarecord", "removeRARecord", "removeflag")}
+	return []rest.Route{read.Needs(wholeRecordScopes()...), named(remove, "write", "removerarecord", "removeRARecord", "removeflag")}
 }

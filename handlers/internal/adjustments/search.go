@@ -5,15 +5,19 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strings"
+	"time"
 
 	"raflag/handlers/internal/reads"
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/searches"
+	"raflag/internal/moves"
 	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
 	"raflag/rules/adjustments"
 	"raflag/schemas"
+	"raflag/schemas/nhs"
 )
 
 func searchParameters(resourceType string) []rest.Parameter {
@@ -58,36 +62,74 @@ func (t table) searchRoute(path, resourceType string, choose selection, show rea
 			if err != nil {
 				return rest.Reply{}, err
 			}
-			items, err := candidates(c, t.store, t.records, search, resourceType)
+			asked, held, err := candidates(c, t.store, t.records, &search, resourceType)
 			if err != nil {
 				return rest.Reply{}, err
 			}
+			// The store has given the events too, which no search shows.
+			items := slices.DeleteFunc(held.Items, func(it *rules.Item) bool { return !adjustments.TypeOf(it.Type).Listed })
 			found, err := choose(c.Query, search, items)
 			if err != nil {
 				return rest.Reply{}, err
 			}
-			return searches.Answer(c, t.store, searches.Results{Matches: found, Show: show, Path: path})
+			return answer(c, t.store, searches.Results{Matches: found, Show: show, Path: path}, held, asked...)
 		},
 	}
 }
 
-// candidates reads, from one snapshot, all that a search may select.
-func candidates(c *rest.Call, store repository.Reader, all *searches.Records, search adjustments.Search, resourceType string) ([]*rules.Item, error) {
-	keys := make([]string, len(search.Patients))
-	for i, patient := range search.Patients {
-		keys[i] = adjustments.RecordKey(patient)
+// answer replies to a search, and says which of the patients asked for have moved.
+func answer(c *rest.Call, store repository.Reader, results searches.Results, held moves.Found, asked ...nhs.Number) (rest.Reply, error) {
+	reply, err := searches.Answer(c, store, results)
+	if err == nil && !searches.CountOnly(c.Query) {
+		searches.AddMoves(c, reply.Resource, held, asked...)
 	}
+	return reply, err
+}
+
+// candidates reads, from one snapshot, all that a search may select. It also returns
+// the patients whom the search is about.
+func candidates(
+	c *rest.Call, store repository.Reader, all *searches.Records, search *adjustments.Search, resourceType string,
+) (asked []nhs.Number, held moves.Found, err error) {
+	asked = search.Patients
 	if search.List == "" {
-		return all.Read(c, keys, resourceType)
+		held, err = all.Follow(c, resourceType, asked...)
+		return asked, held, err
 	}
-	if len(keys) == 0 {
-		lists, err := records.NewSource(c.Context, store).Get(schemas.Ref{Type: "List", ID: search.List})
+
+	source, ref := records.NewSource(c.Context, store), schemas.Ref{Type: "List", ID: search.List}
+	if len(asked) == 0 {
+		lists, err := source.Get(ref)
 		if len(lists) == 0 {
-			return nil, err
+			return nil, held, err
 		}
-		keys = []string{lists[0].Record}
+		asked = []nhs.Number{nhs.Number(lists[0].Index.Patient)}
 	}
-	return all.Read(c, keys, "") // the List is needed too
+	held, err = all.Follow(c, "", asked...) // the List is needed too
+	if err != nil || !held.AnyMoved() {
+		return asked, held, err
+	}
+	lists, err := source.Get(ref)
+	if len(lists) > 0 {
+		search.List = listNow(lists[0], held).ID
+	}
+	return asked, held, err
+}
+
+// listNow returns the List that has taken the place of an old number's, or else the
+// List itself.
+func listNow(list *rules.Item, held moves.Found) *rules.Item {
+	owner := nhs.Number(list.Index.Patient)
+	if held.End(owner) == owner {
+		return list
+	}
+	record := adjustments.RecordKey(held.End(owner))
+	for _, it := range held.Items {
+		if it.Record == record && it.Type == "List" && adjustments.Live(it) && adjustments.KindOf(it) == adjustments.KindOf(list) {
+			return it
+		}
+	}
+	return list
 }
 
 func liveOnly(items []*rules.Item) []*rules.Item {
@@ -95,28 +137,37 @@ func liveOnly(items []*rules.Item) []*rules.Item {
 }
 
 // wholeRecord serves $rarecord.
-func wholeRecord(c *rest.Call, store repository.Reader) (rest.Reply, error) {
-	patient, patientErr := rules.Patient(c.Query)
+func wholeRecord(c *rest.Call, store repository.Reader, all *searches.Records) (rest.Reply, error) {
+	patient, patientErr := requiredPatient(c, c.Query)
 	at, atErr := searches.Time(c.Query, "_at")
 	if err := cmp.Or(patientErr, atErr); err != nil {
 		return rest.Reply{}, err
 	}
-	if patient == "" {
-		return rest.Reply{}, rules.Refuse(rules.MissingParameter, "$rarecord needs the parameter patient, with an NHS number")
-	}
-
-	var (
-		versions []repository.Version
-		err      error
-	)
+	load := all.Loader(c, "")
 	if c.Query.Has("_at") {
-		versions, err = repository.AsOf(c.Context, store, adjustments.Types, string(patient), at.Last)
-	} else {
-		versions, err = store.Members(c.Context, adjustments.RecordKey(patient), "")
+		load = loaderAt(c, store, at.Last)
 	}
+	held, err := moves.Follow(load, patient)
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	c.Touched.Record(adjustments.RecordKey(patient))
-	return searches.Answer(c, store, searches.Results{Matches: liveOnly(records.InOrder(versions)), Show: reads.AsStored})
+	return answer(c, store, searches.Results{Matches: liveOnly(held.Items), Show: reads.AsStored}, held, patient)
+}
+
+// loaderAt reads records as they were at a time, so that only the moves that stood
+// then are followed.
+func loaderAt(c *rest.Call, store repository.Reader, at time.Time) moves.Load {
+	types := append(slices.Clone(adjustments.Types), adjustments.EventType)
+	return func(keys []string) ([]*rules.Item, error) {
+		var all []repository.Version
+		for _, key := range keys {
+			c.Touched.Record(key)
+			versions, err := repository.AsOf(c.Context, store, types, strings.TrimPrefix(key, adjustments.RecordPrefix), at)
+			if err != nil {
+				return nil, err
+			}
+			all = append(all, versions...)
+		}
+		return records.InOrder(all), nil
+	}
 }

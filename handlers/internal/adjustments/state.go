@@ -64,9 +64,9 @@ func state(c *rest.Call, all *searches.Records) (rest.Reply, error) {
 		answer.Add("parameter").Set("name", "movedTo").
 			Set("valueIdentifier.system", nhs.NumberSystem).Set("valueIdentifier.value", string(found.End(patient)))
 	}
-	reviews, err := adjustments.Reviews(found.Items)
-	if len(reviews) > 0 {
-		answer.Add("parameter").Set("name", "lastReviewed").Set("valueInstant", schemas.FormatInstant(reviews[len(reviews)-1].Recorded))
+	done, err := adjustments.Reviews(found.Items)
+	if len(done) > 0 {
+		answer.Add("parameter").Set("name", "lastReviewed").Set("valueInstant", schemas.FormatInstant(done[len(done)-1].Recorded))
 	}
 	reply := rest.OK(answer)
 	reply.ETag = rest.ETag(standing.Version)

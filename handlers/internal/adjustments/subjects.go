@@ -22,6 +22,9 @@ func noteAsked(c *rest.Call, source rules.Source, refused bool) {
 		if patient, err := adjustments.PatientOf(body); err == nil {
 			c.Touched.Patient(patient)
 		}
+		for _, patient := range patientsIn(body) {
+			c.Touched.Patient(patient)
+		}
 	}
 	// The server looks nothing up for a caller whom it cannot identify.
 	if refused && c.Actor.User != "" {

@@ -26,7 +26,7 @@ func newResponses(release schemas.Release, kind string) responses {
 func (r responses) add(c *rest.Call, reply rest.Reply) {
 	entry := r.Add("entry")
 	response := entry.Add("response").Set("status", strconv.Itoa(reply.Status)+" "+http.StatusText(reply.Status))
-	response.Set("location", reply.Location)
+	response.Set("location", reply.Location).Set("etag", reply.ETag)
 	if it := reply.Item; it != nil {
 		response.Set("etag", rest.ETag(it.Version)).Set("lastModified", schemas.FormatInstant(it.Time))
 		if c.Route.Interaction == rest.Update {

@@ -56,7 +56,7 @@ func describeRoute(a *rest.API, r *rest.Route) object {
 		operation["requestBody"] = describeForm(r)
 	case len(r.Takes) > 0:
 		body := content(strings.Join(r.Takes, " or "), resourceSchema(object{"type": "string", "enum": r.Takes}))
-		body["required"], operation["requestBody"] = true, body
+		body["required"], operation["requestBody"] = !r.BodyOptional, body
 	}
 	if a.Public() {
 		return operation

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 
+	"raflag/internal/moves"
 	"raflag/repository"
 )
 
@@ -56,7 +57,11 @@ func (d *delivery) readFeed(ctx context.Context, s *subscriber) error {
 		if err == nil {
 			err = d.refresh(ctx) // as in follow
 		}
-		if err != nil || !d.take(s, events, end) {
+		if err != nil {
+			return err
+		}
+		trail, err := d.trailFor(ctx, events)
+		if err != nil || !d.take(s, events, end, trail) {
 			return err
 		}
 		if len(events) == 0 && !sleep(ctx, d.timing.gather) {
@@ -67,11 +72,12 @@ func (d *delivery) readFeed(ctx context.Context, s *subscriber) error {
 }
 
 // take queues what a subscriber has read, and reports whether to read on.
-func (d *delivery) take(s *subscriber, events []repository.Event, end repository.Mark) bool {
+func (d *delivery) take(s *subscriber, events []repository.Event, end repository.Mark, trail moves.Trail) bool {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for i := range events {
-		if !s.enqueue(&events[i].Version, s.at) {
+		v := &events[i].Version
+		if !s.enqueue(v, oldNumbers(trail, v), s.at) {
 			return false
 		}
 		s.at = events[i].After
@@ -81,14 +87,23 @@ func (d *delivery) take(s *subscriber, events []repository.Event, end repository
 }
 
 // readHistory reads one page of a gap, which the empty queue has room for.
-func (d *delivery) readHistory(ctx context.Context, s *subscriber) error {
+func (d *delivery) readHistory(ctx context.Context, s *subscriber) (err error) {
 	d.mu.Lock()
 	q, criteria := s.gap.query, s.stored.Criteria
 	d.mu.Unlock()
-	if q.Types = criteria.Types; len(criteria.Patients) == 1 {
-		q.Patient = criteria.Patients[0]
+	q.Types = criteria.Types
+	if q.Patient, err = d.onlyPatient(ctx, criteria); err != nil {
+		return err
 	}
 	page, err := d.History.History(ctx, q)
+	if err != nil {
+		return err
+	}
+	events := make([]repository.Event, len(page))
+	for i := range page {
+		events[i].Version = page[i]
+	}
+	trail, err := d.trailFor(ctx, events)
 	if err != nil {
 		return err
 	}
@@ -101,7 +116,7 @@ func (d *delivery) readHistory(ctx context.Context, s *subscriber) error {
 		if s.at = (repository.Mark{Since: v.Time}); v.Time.After(s.gap.end.Since) {
 			s.at.Since = s.gap.end.Since
 		}
-		s.enqueue(v, s.at)
+		s.enqueue(v, oldNumbers(trail, v), s.at)
 		s.gap.query.After = v.Cursor()
 	}
 	if !repository.Full(page, q.Limit) {

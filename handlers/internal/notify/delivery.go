@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"raflag/internal/moves"
 	"raflag/repository"
 )
 
@@ -97,31 +98,39 @@ func (d *delivery) follow(ctx context.Context) error {
 		if err := d.refresh(ctx); err != nil {
 			return err
 		}
-		d.dispatch(events, mark)
+		trail, err := d.trailFor(ctx, events)
+		if err != nil {
+			return err
+		}
+		d.dispatch(events, mark, trail)
 		if len(events) < batchSize && !sleep(ctx, d.timing.gather) {
 			return nil
 		}
 	}
 }
 
-func (d *delivery) dispatch(events []repository.Event, end repository.Mark) {
+func (d *delivery) dispatch(events []repository.Event, end repository.Mark, trail moves.Trail) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for i := range events {
 		e := &events[i]
-		d.offer(d.byPatient[""], e)
+		old := oldNumbers(trail, &e.Version)
+		d.offer(d.byPatient[""], e, old)
 		if e.Index.Patient != "" {
-			d.offer(d.byPatient[e.Index.Patient], e)
+			d.offer(d.byPatient[e.Index.Patient], e, old)
+		}
+		for _, number := range old {
+			d.offer(d.byPatient[number], e, old)
 		}
 		d.at = e.After
 	}
 	d.at, d.readAt = end, time.Now()
 }
 
-func (d *delivery) offer(subscribers []*subscriber, e *repository.Event) {
+func (d *delivery) offer(subscribers []*subscriber, e *repository.Event, old []string) {
 	for _, s := range subscribers {
 		// One who has just drawn level may have read a little further.
-		if !s.behind && e.After.Place > s.at.Place && !s.enqueue(&e.Version, d.at) {
+		if !s.behind && e.After.Place > s.at.Place && !s.enqueue(&e.Version, old, d.at) {
 			s.fallBehind(d.at)
 		}
 	}

@@ -128,7 +128,7 @@ func (f *fixture) serve(state repository.State) (stop func()) {
 	allow, err := ParseAllowList([]string{f.receiver.URL})
 	require.NoError(f, err)
 	n := New(Config{
-		Register: NewRegister(state, f.feed), History: f.Reader, Types: []string{"Flag"}, Allow: allow,
+		Register: NewRegister(state, f.feed), History: f.Repository, Types: []string{"Flag"}, Allow: allow,
 		Disclosing: func(*Subscription, *Change) {},
 		Elsewhere:  func(*Subscription, *repository.Version) string { return "" },
 		Lapse:      func(*Subscription) string { return "" }, Log: slog.New(slog.DiscardHandler), Now: time.Now,

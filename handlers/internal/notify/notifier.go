@@ -14,7 +14,7 @@ import (
 // Config is what a [Notifier] is made from.
 type Config struct {
 	Register *Register
-	History  repository.Reader
+	History  *repository.Repository
 	// Types are all that any criteria can select.
 	Types []string
 	Allow AllowList

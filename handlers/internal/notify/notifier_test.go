@@ -69,7 +69,7 @@ func TestAQueueIsBounded(t *testing.T) {
 		e := &events[i]
 		e.Type, e.Status, e.Hash, e.After.Place = "Flag", "active", fmt.Sprint(i), fmt.Sprintf("%04d", i)
 	}
-	d.dispatch(events, events[len(events)-1].After)
+	d.dispatch(events, events[len(events)-1].After, nil)
 	require.Len(t, s.queue, queueSize)
 	require.True(t, s.behind)
 	require.Equal(t, events[queueSize-1].After, s.at)

@@ -24,6 +24,8 @@ const (
 type Change struct {
 	schemas.Ref     // the first resource that matched
 	Record, Patient string
+	// OldNumbers are those under which the subscription names the patient, if any.
+	OldNumbers []string
 
 	hash   string
 	time   time.Time
@@ -104,8 +106,8 @@ func (s *subscriber) requeue() {
 
 // enqueue queues a version's commit if it is of interest, and reports false if
 // there is no room. A commit is queued once for each DataRef that its versions need.
-func (s *subscriber) enqueue(v *repository.Version, before repository.Mark) bool {
-	if !s.stored.Criteria.Match(v) {
+func (s *subscriber) enqueue(v *repository.Version, old []string, before repository.Mark) bool {
+	if !s.stored.Criteria.Match(v, old...) {
 		return true
 	}
 	var elsewhere string
@@ -123,7 +125,8 @@ func (s *subscriber) enqueue(v *repository.Version, before repository.Mark) bool
 	}
 	s.lastRefs = append(s.lastRefs, elsewhere)
 	s.queue = append(s.queue, &Change{
-		Ref: v.Ref, Record: v.Record, Patient: v.Index.Patient, hash: v.Hash, time: v.Time, before: before, elsewhere: elsewhere,
+		Ref: v.Ref, Record: v.Record, Patient: v.Index.Patient, OldNumbers: s.stored.Criteria.named(old),
+		hash: v.Hash, time: v.Time, before: before, elsewhere: elsewhere,
 	})
 	s.wake()
 	return true

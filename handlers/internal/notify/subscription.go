@@ -72,12 +72,13 @@ var liveStatuses = []string{"active", "current", "requested"}
 
 // Match reports whether a resource met the criteria before a version, or does
 // with it. Nothing changes once it has ended, so whatever has an earlier version
-// was live.
-func (c *Criteria) Match(v *repository.Version) bool {
+// was live. Naming one of the patient's old numbers is as good as naming the patient.
+func (c *Criteria) Match(v *repository.Version, oldNumbers ...string) bool {
 	if !slices.Contains(c.Types, v.Type) {
 		return false
 	}
-	if _, named := slices.BinarySearch(c.Patients, v.Index.Patient); !named && len(c.Patients) > 0 {
+	_, named := slices.BinarySearch(c.Patients, v.Index.Patient)
+	if !named && len(c.Patients) > 0 && len(c.named(oldNumbers)) == 0 {
 		return false
 	}
 	live := slices.Contains(liveStatuses, v.Status)

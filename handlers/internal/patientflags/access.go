@@ -7,6 +7,7 @@ import (
 	"raflag/handlers/internal/spine"
 	"raflag/handlers/token"
 	"raflag/rules"
+	"raflag/rules/adjustments"
 )
 
 // guideScope is the one scope that the guide names. It allows every read.
@@ -39,10 +40,11 @@ func demand(c *rest.Call, interaction rest.Interaction, types ...string) error {
 
 // storedTypes returns those that an R4 resource may be stored as.
 func storedTypes(resourceType string) []string {
-	if resourceType == "Flag" {
-		return []string{"Consent", "Flag"}
+	stored := adjustments.TypesWhere(func(t adjustments.RecordType) bool { return t.R4 == resourceType })
+	if len(stored) == 0 { // it is not a type that R4 shows, and so is guarded as itself
+		return []string{resourceType}
 	}
-	return []string{resourceType}
+	return stored
 }
 
 // demandAny is for a request whose stored type is not known.

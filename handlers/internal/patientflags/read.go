@@ -13,7 +13,6 @@ import (
 	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
-	"raflag/rules/adjustments"
 	"raflag/rules/patientflags"
 	"raflag/schemas"
 )
@@ -41,15 +40,11 @@ func (r reader) search(c *rest.Call) (rest.Reply, error) {
 	if err := cmp.Or(demand(c, rest.Search, "Consent"), err, demand(c, rest.Search, linked...)); err != nil {
 		return rest.Reply{}, err
 	}
-	keys := make([]string, len(s.Patients))
-	for i, patient := range s.Patients {
-		keys[i] = adjustments.RecordKey(patient)
-	}
-	items, err := r.records.Read(c, keys, "")
+	held, err := r.records.Follow(c, "", s.Patients...)
 	if err != nil {
 		return rest.Reply{}, err
 	}
-	found, err := s.Select(items)
+	found, err := s.Select(held.Items)
 	if err != nil {
 		return rest.Reply{}, err
 	}
@@ -62,6 +57,7 @@ func (r reader) search(c *rest.Call) (rest.Reply, error) {
 	for _, res := range found {
 		bundle.Add("entry").Set("fullUrl", c.URL(res.String())).Put("resource", show(c, res, linked)).Set("search.mode", "match")
 	}
+	searches.AddMoves(c, bundle, held, s.Patients...)
 	return rest.OK(bundle), nil
 }
 
@@ -91,7 +87,7 @@ func (r reader) read(c *rest.Call) (rest.Reply, error) {
 		return rest.Reply{}, err
 	}
 
-	items, err := r.records.Read(c, []string{found[0].Record}, "")
+	items, err := r.records.Read(c, []string{found[0].Record})
 	if err != nil {
 		return rest.Reply{}, err
 	}

@@ -31,7 +31,7 @@ func (*Server) AdmitNested(c *Call) error {
 		return err
 	}
 	switch {
-	case len(c.Route.Takes) > 0 && c.Body.sent == nil:
+	case len(c.Route.Takes) > 0 && !c.Route.BodyOptional && c.Body.sent == nil:
 		return rules.Refuse(rules.Invalid, "resource is required")
 	case len(c.Body.bytes) > UsualBody:
 		return rules.Refuse(rules.TooLarge, "resource is over the limit of %d MiB", UsualBody>>20)

@@ -67,7 +67,7 @@ func RefusalOf(err error) *rules.Refusal {
 	switch {
 	case errors.Is(err, repository.ErrRequestReused):
 		return refusal(rules.RequestReused, "this X-Request-ID was used for a different write to the same record")
-	case errors.Is(err, repository.ErrIDTaken), errors.Is(err, repository.ErrTooLarge):
+	case errors.Is(err, repository.ErrIDTaken), errors.Is(err, repository.ErrTooLarge), errors.Is(err, repository.ErrNeedsUpgrade):
 		return refusal(rules.NotAllowed, err.Error())
 	case errors.Is(err, repository.ErrBusy):
 		return refusal(rules.Unavailable, "the record is busy, and nothing was written: try again")

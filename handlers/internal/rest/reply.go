@@ -24,6 +24,8 @@ type Reply struct {
 	// Item, if set, is the version that the reply is about. It gives the ETag,
 	// Last-Modified and Content-Location.
 	Item *rules.Item
+	// ETag, if set, is that of a reply that is about no single resource.
+	ETag string
 	// Path is where the item is served, if not under its type.
 	Path string
 	// Location, if set, is the Location header.
@@ -107,6 +109,9 @@ func send(c *Call, reply *Reply) error {
 		h.Set("Etag", ETag(v.Version))
 		h.Set("Last-Modified", v.Time.Format(http.TimeFormat))
 		h.Set("Content-Location", c.VersionURL(reply))
+	}
+	if reply.ETag != "" {
+		h.Set("Etag", reply.ETag)
 	}
 	if reply.Location != "" {
 		h.Set("Location", reply.Location)

@@ -38,6 +38,9 @@ type Route struct {
 	Conditions []Condition
 	// Takes lists the resource types of its body, if it has one.
 	Takes []string
+	// BodyOptional lets a request do without the body, as an operation can whose
+	// arguments fit in the query.
+	BodyOptional bool
 	// BodyLimit, if set, replaces [UsualBody].
 	BodyLimit int
 

@@ -40,6 +40,7 @@ var controls = map[string]control{
 	prefix + "/token":    post((*Sandbox).mint),
 	prefix + "/reset":    post((*Sandbox).reset),
 	prefix + "/patients": post((*Sandbox).addPatients),
+	prefix + "/move":     post((*Sandbox).movePatient),
 	prefix + "/faults":   post((*Sandbox).addFault),
 	prefix + "/requests": {http.MethodGet, (*Sandbox).listRequests},
 }

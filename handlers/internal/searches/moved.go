@@ -3,8 +3,6 @@ package searches
 import (
 	"fmt"
 
-	"github.com/google/uuid"
-
 	"raflag/handlers/internal/rest"
 	"raflag/internal/moves"
 	"raflag/schemas"
@@ -25,11 +23,10 @@ func AddMoves(c *rest.Call, bundle *schemas.Element, found moves.Found, patients
 		if to == from {
 			continue
 		}
-		id := uuid.NewString()
 		outcome := c.API.Information(fmt.Sprintf("the NHS number %s has been replaced by %s, and this answer is from that number's record", from, to))
-		issue := outcome.Set("id", id).Get("issue").Set("severity", "warning")
+		issue := outcome.Get("issue").Set("severity", "warning")
 		issue.AddExtension(movedFromExtension).Set("valueIdentifier.system", nhs.NumberSystem).Set("valueIdentifier.value", string(from))
 		issue.AddExtension(movedToExtension).Set("valueIdentifier.system", nhs.NumberSystem).Set("valueIdentifier.value", string(to))
-		bundle.Add("entry").Set("fullUrl", "urn:uuid:"+id).Put("resource", outcome).Set("search.mode", "outcome")
+		bundle.Add("entry").Set("fullUrl", "urn:uuid:"+outcome.ID()).Put("resource", outcome).Set("search.mode", "outcome")
 	}
 }

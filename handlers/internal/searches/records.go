@@ -5,9 +5,11 @@ import (
 
 	"raflag/handlers/internal/limit"
 	"raflag/handlers/internal/rest"
+	"raflag/internal/moves"
 	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
+	"raflag/schemas/nhs"
 )
 
 // maxPatientsInHand is shared by the searches that name several patients.
@@ -25,23 +27,39 @@ func NewRecords(repo *repository.Repository) *Records {
 	return &Records{repo, limit.NewPool(maxPatientsInHand)}
 }
 
-// Read returns the resources of one type, or all if that is empty, from one
-// snapshot. They come by record, in the order written. It notes the keys for the
-// access log.
-func (r *Records) Read(c *rest.Call, keys []string, resourceType string) ([]*rules.Item, error) {
-	for _, key := range keys {
-		c.Touched.Record(key)
-	}
-	if len(keys) == 1 {
-		versions, err := r.repo.Members(c.Context, keys[0], resourceType)
+// Read returns some records whole, from one snapshot.
+func (r *Records) Read(c *rest.Call, keys []string) ([]*rules.Item, error) {
+	return r.Loader(c, "")(keys)
+}
+
+// Follow returns the records that some patients have now, which are under other
+// numbers if they have been moved.
+func (r *Records) Follow(c *rest.Call, resourceType string, patients ...nhs.Number) (moves.Found, error) {
+	return moves.Follow(r.Loader(c, resourceType), patients...)
+}
+
+// Loader returns what reads records for a call. That gives their events and their
+// resources of one type, or all if that is empty. They come by record, in the order
+// written. It notes the keys for the access log.
+func (r *Records) Loader(c *rest.Call, resourceType string) moves.Load {
+	// A call takes its share only once. If it waited for more while holding some, two
+	// calls could each wait for the other.
+	admitted := false
+	return func(keys []string) ([]*rules.Item, error) {
+		for _, key := range keys {
+			c.Touched.Record(key)
+		}
+		if len(keys) > 1 && !admitted {
+			if err := c.Shares.Await(c.Context, r.inHand, min(len(keys), rules.MaxPatients)); err != nil {
+				return nil, err
+			}
+			admitted = true
+		}
+		versions, err := r.repo.MembersAndEvents(c.Context, keys, resourceType)
+		if errors.Is(err, repository.ErrTooMuch) {
+			const tooMuch = "these patients' records are over the limit of %d MiB for one search: name fewer"
+			err = errors.Join(rules.Refuse(rules.BadParameter, tooMuch, repository.ManyBytes>>20), err)
+		}
 		return records.InOrder(versions), err
 	}
-	if err := c.Shares.Await(c.Context, r.inHand, len(keys)); err != nil {
-		return nil, err
-	}
-	versions, err := r.repo.MembersOf(c.Context, keys, resourceType)
-	if errors.Is(err, repository.ErrTooMuch) {
-		err = rules.Refuse(rules.BadParameter, "these patients' records are over the limit of %d MiB for one search: name fewer", repository.ManyBytes>>20)
-	}
-	return records.InOrder(versions), err
 }

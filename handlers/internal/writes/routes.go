@@ -50,7 +50,8 @@ type Route struct {
 func (r Route) On(repo *repository.Repository) rest.Route {
 	served := r.Route
 	served.Serve = func(c *rest.Call) (rest.Reply, error) {
-		if len(c.Route.Takes) > 0 {
+		leftOut := c.Route.BodyOptional && c.Request.ContentLength == 0
+		if len(c.Route.Takes) > 0 && !leftOut {
 			if _, err := c.Body.Resource(); err != nil {
 				return rest.Reply{}, err
 			}

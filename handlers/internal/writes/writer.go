@@ -29,6 +29,7 @@ func Commit(c *rest.Call, repo *repository.Repository, plan rules.Plan) (records
 
 // Note notes for the access log what a plan reached.
 func Note(touched *accesslog.Touched, result records.Result) {
+	touched.Record(result.Asked)
 	touched.Record(result.Record)
 	touched.Item(result.Item)
 }
