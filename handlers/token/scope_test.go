@@ -67,6 +67,8 @@ func TestNarrow(t *testing.T) {
 		{"system/Flag.read", "user/*.read", ""},
 		{"system/Flag.rs?status=active openid patient/Flag.read", "system/*.* patient/*.read", ""},
 		{"system/Task.c notify", "system/Task.c?code=a notify", "notify"},
+		{"system/Patient.write system/Patient.*", "system/*.write", ""},
+		{"system/Patient.write", "system/Patient.write", "system/Patient.write"},
 	} {
 		require.Equal(t, c[2], strings.Join(narrow(strings.Fields(c[0]), strings.Fields(c[1])), " "), c)
 	}

@@ -107,6 +107,7 @@ func TestRoundTrips(t *testing.T) {
 		fhir.ByPatient("/Flag", patient) + ",9990000018,9990000026",
 		fhir.Path(flag), fhir.Path(flag) + "/_history/1", fhir.Path(flag) + "/_history", "/_history", fhir.ByPatient("/ThresholdCode", patient),
 		fhir.ByPatient("/$rarecord", patient), fhir.ByPatient("/$rarecord", patient) + "&_at=2999",
+		fhir.ByPatient("/Flag", "9990000026"), fhir.ByPatient("/$state", patient), fhir.ByPatient("/$flagged", patient) + ",9990000026",
 	} {
 		c.Read(path)
 		took("find")

@@ -60,6 +60,24 @@ func (s *Sandbox) AddPatients(count int, seed int64) []nhs.Number {
 	return answer.Numbers
 }
 
+// Move moves a patient's record to a new NHS number, as `raflag move` does.
+func (s *Sandbox) Move(from, to nhs.Number) {
+	s.tb.Helper()
+	s.control(http.MethodPost, "move", move{From: from, To: to}, nil)
+}
+
+// UndoMove reverses a [Sandbox.Move].
+func (s *Sandbox) UndoMove(from, to nhs.Number) {
+	s.tb.Helper()
+	s.control(http.MethodPost, "move", move{From: from, To: to, Undo: true}, nil)
+}
+
+type move struct {
+	From nhs.Number `json:"from"`
+	To   nhs.Number `json:"to"`
+	Undo bool       `json:"undo"`
+}
+
 // Next selects the requests that will meet a fault.
 type Next struct {
 	Method string `json:"method,omitempty"` // any, if empty
