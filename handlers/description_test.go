@@ -105,8 +105,11 @@ func TestCapabilityStatementIsTrueToTheRouter(t *testing.T) {
 		require.ElementsMatch(t, routed, claimed, a.Name)
 		for _, name := range reply.Resource.All("rest.operation.name") {
 			path := a.Base + "/$" + name.Value()
-			if name.Value() == "validate" {
+			switch name.Value() {
+			case "validate":
 				path = a.Base + "/" + reply.Resource.Text("rest.resource.type") + "/$validate"
+			case "merge":
+				path = a.Base + "/Patient/$merge"
 			}
 			require.True(t, reached(s, http.MethodGet, path) != nil || reached(s, http.MethodPost, path) != nil, path)
 		}
