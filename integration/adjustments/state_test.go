@@ -70,7 +70,7 @@ func TestDecline(t *testing.T) {
 	c.Post("/$decline", arguments("reason", "x")).Refuses(400, "INVALID_PARAMETER", "needs the parameter patient")
 	c.Post("/$decline", arguments("patient", string(patient), "reasons", "x")).Refuses(400, "INVALID_PARAMETER", "Parameters.parameter[1]")
 	c.Post(fhir.ByPatient("/$decline", other), arguments("patient", string(patient))).Refuses(400, "INVALID_PARAMETER", "only once")
-	c.Send("POST", fhir.ByPatient("/$decline", patient)+"&reason=%00", nil).Refuses(400, "INVALID_PARAMETER", "plain text")
+	c.Send("POST", fhir.ByPatient("/$decline", patient)+"&reason=%1B", nil).Refuses(400, "INVALID_PARAMETER", "reason")
 	lines := s.Logged(t, func() {
 		s.Client(t, "/STU3", "user/*.read", "user/Flag.write").Post("/$decline", arguments("patient", string(patient))).Is(403)
 	})
