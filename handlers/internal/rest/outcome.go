@@ -65,6 +65,8 @@ func RefusalOf(err error) *rules.Refusal {
 		return &rules.Refusal{Reason: reason, Message: message}
 	}
 	switch {
+	case errors.Is(err, repository.ErrRequestErased):
+		return refusal(rules.RequestReused, "the write with this X-Request-ID was made, and has since been erased in whole or in part: read the record again")
 	case errors.Is(err, repository.ErrRequestReused):
 		return refusal(rules.RequestReused, "this X-Request-ID was used for a different write to the same record")
 	case errors.Is(err, repository.ErrIDTaken), errors.Is(err, repository.ErrTooLarge), errors.Is(err, repository.ErrNeedsUpgrade):
