@@ -225,7 +225,9 @@ func TestImportOfAnExportWithStubs(t *testing.T) {
 
 	file := filepath.Join(t.TempDir(), "all.ndjson")
 	require.NoError(t, os.WriteFile(file, []byte(b.Run(t, s.Flags("export")...)), 0o600))
-	b.Run(t, target.Flags("import", file)...)
+	stdout, stderr, err := b.Try(target.Flags("import", file)...)
+	require.Error(t, err)
+	require.Contains(t, stdout+stderr, "held back 1 row of 1 patient", "an erased record is closed, as by a dissent")
 	imported := b.Run(t, target.Flags("export")...)
 	require.Contains(t, imported, "Stays.")
 	require.NotContains(t, imported, "REDACTED")

@@ -123,7 +123,7 @@ func planPart(ctx context.Context, store repository.Reader, r *record) (*Part, e
 		if err != nil {
 			return nil, err
 		}
-		if !adjustments.IsStub(resource) {
+		if !nhs.IsStub(resource) {
 			p.Resources = append(p.Resources, it)
 		}
 	}

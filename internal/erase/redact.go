@@ -10,6 +10,7 @@ import (
 	"raflag/rules"
 	"raflag/rules/adjustments"
 	"raflag/schemas"
+	"raflag/schemas/nhs"
 )
 
 // A redactor gives a record's commits as its erasures want them.
@@ -62,11 +63,11 @@ type Stubs struct{}
 // IsStub reports whether a version of a patient's resource is a stub.
 func (Stubs) IsStub(v *repository.Version) bool {
 	// Looking for the label first spares nearly every version from being parsed.
-	if !strings.HasPrefix(v.Record, adjustments.RecordPrefix) || !bytes.Contains(v.Resource, []byte(`"REDACTED"`)) {
+	if !strings.HasPrefix(v.Record, adjustments.RecordPrefix) || !bytes.Contains(v.Resource, []byte(nhs.Redacted)) {
 		return false
 	}
 	resource, err := itemOf(v).Resource()
-	return err == nil && adjustments.IsStub(resource)
+	return err == nil && nhs.IsStub(resource)
 }
 
 // Holds reports whether a version has anything left to erase, or cannot be read.

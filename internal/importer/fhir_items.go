@@ -33,7 +33,7 @@ func (im *Import) resourceItems(entries []*entry) []item {
 func (im *Import) inForce(resources []item) (kept []item) {
 	for _, it := range resources {
 		switch {
-		case adjustments.IsStub(it.resource):
+		case nhs.IsStub(it.resource):
 			im.tally("passed over: resources that have been erased")
 		case slices.Contains(notInForce, status(it.resource)):
 			im.tally("passed over: " + it.resource.Type() + "s that are not active")

@@ -99,7 +99,7 @@ const (
 
 func kindOf(v *repository.Version, resource *schemas.Element) string {
 	switch {
-	case isErased(resource):
+	case nhs.IsStub(resource) && v.Type != "List" && v.Type != repository.EventType:
 		return erased
 	case v.Type == "Condition" && slices.Contains(v.Index.Terms, nhs.UnderlyingTerm):
 		return underlying
@@ -111,13 +111,6 @@ func kindOf(v *repository.Version, resource *schemas.Element) string {
 		return recordNote
 	}
 	return adjustment
-}
-
-// isErased needs more than the label, which a client can put on a real resource.
-// The stub of one also lacks an element that its profile requires.
-func isErased(resource *schemas.Element) bool {
-	required := map[string]string{"Consent": "policy", "Flag": "category", "Condition": "category"}[resource.Type()]
-	return required != "" && resource.Get(required) == nil && resource.Text("meta.security.code") == "REDACTED"
 }
 
 // recordedIn returns "" for a later version of a resource that does not say when

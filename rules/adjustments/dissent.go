@@ -135,7 +135,7 @@ func FindItemDissents(items []*rules.Item) (ItemDissents, error) {
 	var found ItemDissents
 	for _, r := range removals {
 		// A stub no longer says which need it was.
-		if r.dissent() == "" || r.tookWholeRecord(items) || IsStub(r.resource) {
+		if r.dissent() == "" || r.tookWholeRecord(items) || nhs.IsStub(r.resource) {
 			continue
 		}
 		need := needOf(r.resource, KindOf(r.Item))

@@ -35,7 +35,7 @@ func Erase(d *rules.Draft, patient nhs.Number, kind EventKind, reason string, er
 		switch {
 		case err != nil:
 			return nil, err
-		case IsStub(resource):
+		case nhs.IsStub(resource):
 		case erased(it.Ref):
 			r.writeLastStub(it, resource, extents[it])
 		case it.Type == "List":
@@ -98,7 +98,7 @@ func (r record) writeListWithout(it *rules.Item, stored *schemas.Element, erased
 // The others were recorded or removed apart from it, and are for a person to judge.
 func Twins(items []*rules.Item, it *rules.Item) (one, apart []*rules.Item, err error) {
 	resource, err := it.Resource()
-	if err != nil || !isItem(it.Type) || IsStub(resource) {
+	if err != nil || !isItem(it.Type) || nhs.IsStub(resource) {
 		return nil, nil, err
 	}
 	need := needOf(resource, KindOf(it))
@@ -111,7 +111,7 @@ func Twins(items []*rules.Item, it *rules.Item) (one, apart []*rules.Item, err e
 			return nil, nil, err
 		}
 		their := needOf(theirs, KindOf(other))
-		if IsStub(theirs) || !need.Is(their) {
+		if nhs.IsStub(theirs) || !need.Is(their) {
 			continue
 		}
 		together := other.Status == it.Status && (isActive(it) || other.Time.Equal(it.Time))

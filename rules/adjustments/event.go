@@ -91,7 +91,7 @@ func readEvent(it *rules.Item, resource *schemas.Element) Event {
 	e := Event{
 		Item: it, Kind: EventKind(cmp.Or(resource.Text("activity.code"), it.Action)), Recorded: resource.Time("recorded"),
 		User: agentID(resource.Text("agent.whoReference.reference")), Organisation: agentID(resource.Text("agent.onBehalfOfReference.reference")),
-		Redacted: IsStub(resource),
+		Redacted: nhs.IsStub(resource),
 		Note:     resource.Extension(noteExtension).Text("valueString"),
 		Other:    nhs.Number(resource.Extension(otherExtension).Text("valueIdentifier.value")),
 		Move:     resource.Extension(moveExtension).Text("valueId"),

@@ -227,7 +227,7 @@ func (c *carrier) takeDissents() (*Closure, error) {
 	for _, r := range removals {
 		closedRecord := r.Type == "Consent" && closure != nil
 		forbidsItem := r.dissent() != "" && !r.tookWholeRecord(items) && dissents.Forbid(r.resource, KindOf(r.Item))
-		if (closedRecord || forbidsItem) && !IsStub(r.resource) {
+		if (closedRecord || forbidsItem) && !nhs.IsStub(r.resource) {
 			c.take(r.Item)
 		}
 	}

@@ -165,7 +165,7 @@ func (u *undo) wasActive(pair Pair) (*rules.Item, *schemas.Element) {
 		return nil, nil
 	}
 	resource, err := original.Resource()
-	if err != nil || !EndedByMove(resource) || IsStub(resource) {
+	if err != nil || !EndedByMove(resource) || nhs.IsStub(resource) {
 		return nil, nil
 	}
 	return original, resource

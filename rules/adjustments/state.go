@@ -80,7 +80,7 @@ func (c *Closure) isErasure() bool { return c != nil && c.Code == erasureCode }
 // active, or nil. An erasure leaves only stubs, so any other Consent came after it,
 // and speaks for the record instead.
 func erasureOf(items []*rules.Item, removals []removal) (*Closure, error) {
-	givenSince := func(r removal) bool { return r.Type == "Consent" && !IsStub(r.resource) && !r.wasError() }
+	givenSince := func(r removal) bool { return r.Type == "Consent" && !nhs.IsStub(r.resource) && !r.wasError() }
 	if slices.ContainsFunc(removals, givenSince) {
 		return nil, nil
 	}

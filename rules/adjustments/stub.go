@@ -12,27 +12,10 @@ import (
 
 // These names, and the shape of a stub, are part of the stored format.
 const (
-	redactedSystem   = "http://hl7.org/fhir/v3/ObservationValue"
-	redactedCode     = "REDACTED"
 	dataAbsentReason = "http://hl7.org/fhir/StructureDefinition/data-absent-reason"
 	// erasedPolicy is a stub Consent's policyRule. FHIR demands that or a policy.
 	erasedPolicy = "urn:raflag:erased"
 )
-
-// neverInStub names, for each type, an element that its profile demands and that
-// a stub lacks.
-var neverInStub = map[string]string{"Consent": "policy", "Flag": "category", "Condition": "category", "List": "entry"}
-
-// IsStub reports whether a stored resource is all that an erasure has left of one.
-// The label REDACTED does not show that alone, since a client may send it too.
-func IsStub(resource *schemas.Element) bool {
-	labelled := slices.ContainsFunc(resource.All("meta.security.code"), func(code *schemas.Element) bool { return code.Value() == redactedCode })
-	if resource.Type() == EventType {
-		return labelled
-	}
-	demanded, known := neverInStub[resource.Type()]
-	return labelled && known && resource.Get(demanded) == nil
-}
 
 // Redact returns a version of one of a patient's resources as it must stand once
 // some resources are erased, or nil if it stands so already. A version of an erased
@@ -73,7 +56,7 @@ func stubIndex(index rules.Index) rules.Index {
 func stubOf(stored *schemas.Element, patient nhs.Number) *schemas.Element {
 	stub := schemas.New(stored.Type()).Set("id", stored.ID()).
 		Set("meta.versionId", stored.Text("meta.versionId")).Set("meta.lastUpdated", stored.Text("meta.lastUpdated")).
-		Set("meta.security.system", redactedSystem).Set("meta.security.code", redactedCode)
+		Set("meta.security.system", nhs.RedactedSystem).Set("meta.security.code", nhs.Redacted)
 	if stored.Type() == EventType {
 		// The server wrote all of these, and none is about the patient.
 		return stub.Set("target.reference", patient.Reference()).Set("recorded", stored.Text("recorded")).
@@ -113,7 +96,9 @@ func keepTime(stub, stored *schemas.Element, a activity) {
 	}
 	bare := schemas.New("Provenance").Set("id", a.link).Set("target.reference", stub.Ref().String()).Set("recorded", full.Text("recorded"))
 	bare.Put("extension", full.Extension(endingExtension))
-	mask(bare.Add("agent").Add("whoReference"))
+	ensureActivity(bare, a)
+	mask(bare.Ensure("agent.whoReference"))
+	mask(bare.Ensure("agent.onBehalfOfReference"))
 	link(stub.Put("contained", bare), bare, a)
 }
 

@@ -76,7 +76,7 @@ func (r *Record) gather() {
 			}
 		case isRecordNote(it.stored):
 			r.Flag.add(it)
-		case adjustments.IsStub(it.stored):
+		case nhs.IsStub(it.stored):
 			// It may have been a note on the record, and the version must not go back.
 			r.Flag.Version += it.Version
 		default:

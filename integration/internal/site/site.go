@@ -18,6 +18,7 @@ import (
 	"raflag/integration/internal/systems"
 	"raflag/integration/mongotest"
 	"raflag/integration/raflagtest"
+	"raflag/internal/erase"
 	"raflag/repository/sqlite"
 	"raflag/repository/verify"
 	"raflag/schemas/nhs"
@@ -63,7 +64,8 @@ func Start(t *testing.T, options ...raflagtest.Option) *Service {
 		}
 		store, err := s.Storage.Open(context.Background(), true)
 		require.NoError(t, err)
-		_, err = verify.Run(context.Background(), store, verify.Options{Audit: server.Audit, Report: func(p verify.Problem) { t.Error(p) }})
+		checks := verify.Options{Audit: server.Audit, Stubs: erase.Stubs{}, Report: func(p verify.Problem) { t.Error(p) }}
+		_, err = verify.Run(context.Background(), store, checks)
 		require.NoError(t, errors.Join(err, store.Close()))
 	})
 	return s
