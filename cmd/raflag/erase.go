@@ -84,12 +84,12 @@ func (c *eraseCommand) Run(ctx context.Context) (err error) {
 // printPlan quotes what each resource says only in a preview. The output of the
 // erasure itself is likely to be kept.
 func printPlan(plan *erase.Plan, preview bool) {
-	verb := "erased"
+	verb, nothingNew := "erased", "this erasure was on record already, and is complete"
 	if preview {
-		verb = "would erase"
+		verb, nothingNew = "would erase", "this erasure is on record already: --yes would only finish it, if it was interrupted"
 	}
 	if len(plan.Parts) == 0 {
-		fmt.Println("this has been erased before, so there is nothing new to erase")
+		fmt.Println(nothingNew)
 	}
 	for _, part := range plan.Parts {
 		what := "from the record"

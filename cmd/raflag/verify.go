@@ -101,6 +101,22 @@ func describeErasure(e repository.Erasure) string {
 	if len(e.Hashes) == 0 {
 		return line
 	}
-	commits := strings.Trim(fmt.Sprint(repository.Erasures{e}.Touched()), "[]")
-	return fmt.Sprintf("%s, and an earlier checkpoint no longer proves the rest of commits %s", line, strings.ReplaceAll(commits, " ", ", "))
+	return line + ", and an earlier checkpoint no longer proves the rest of commits " + spans(repository.Erasures{e}.Touched())
+}
+
+// spans prints rising numbers briefly, as in "1-3, 7".
+func spans(numbers []int64) string {
+	var parts []string
+	for len(numbers) > 0 {
+		n := 1
+		for n < len(numbers) && numbers[n] == numbers[n-1]+1 {
+			n++
+		}
+		part := fmt.Sprint(numbers[0])
+		if n > 1 {
+			part += fmt.Sprint("-", numbers[n-1])
+		}
+		parts, numbers = append(parts, part), numbers[n:]
+	}
+	return strings.Join(parts, ", ")
 }

@@ -283,7 +283,7 @@ func TestEraseWhatAReleaseStored(t *testing.T) {
 
 				in.run(today, "upgrade")
 				in.run(today, erase...)
-				in.run(today, "verify", "--checkpoint", checkpoint)
+				require.Contains(t, in.run(today, "verify", "--checkpoint", checkpoint), "no longer proves the rest of commits 1-6\n")
 				require.NotContains(t, in.run(today, "export")+folderBytes(t, in.data), marker)
 			})
 		}
