@@ -44,6 +44,8 @@ type Config struct {
 	// CodeLists are the adjustments that the staff page offers.
 	CodeLists codelists.Lists
 
+	// Staff, if set, lets people sign in to the page.
+	Staff *Staff
 	// CORSOrigins are those whose pages may call the server from a browser.
 	CORSOrigins []string
 	// NotifyAllow says which subscribers may be called; see [Server.Notify].
@@ -75,7 +77,7 @@ func New(c Config) *Server {
 	})
 	k := s.newKit()
 	s.rest.Mount(s.assemble(k, offers(c, k))...)
-	s.handler = allowing(c.CORSOrigins, s.rest)
+	s.handler = s.signingStaffIn(k.Repository.State(), allowing(c.CORSOrigins, s.rest))
 	return s
 }
 

@@ -114,6 +114,9 @@ type Grant struct {
 	JobRole                    string // an SDS job role code; may be empty
 	Lifetime                   time.Duration
 	Client                     string // the registered client that signed in, if one did
+	// Staff marks the token of a person who has signed in to the page. It works only on
+	// the routes that the page needs.
+	Staff bool
 }
 
 // Mint returns a token that any server with the key accepts, on every API.
@@ -131,6 +134,9 @@ func (k *Key) Mint(g Grant, now time.Time) (string, error) {
 	}
 	if g.Client != "" {
 		claims["client_id"] = g.Client
+	}
+	if g.Staff {
+		claims["raflag_staff"] = true
 	}
 	t, s := jwt.NewWithClaims(jwt.SigningMethodES256, claims), k.current.Load()
 	t.Header["kid"] = s.id

@@ -52,6 +52,9 @@ type Claims struct {
 
 	ClientID        string `json:"client_id"`
 	AuthorizedParty string `json:"azp"`
+
+	// Staff is as in [Grant].
+	Staff bool `json:"raflag_staff"`
 }
 
 // Client returns the id of the registered client that signed in for the token,

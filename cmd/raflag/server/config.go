@@ -46,6 +46,7 @@ type Config struct {
 	JWKS           string `name:"jwks" placeholder:"FILE|URL" help:"Also accept tokens that are signed by these keys, or by those that this discovery document names."`
 	Issuer         string `placeholder:"ISS" help:"The iss of the tokens that --jwks admits."`
 	Clients        string `placeholder:"FILE" help:"Let the systems in this JSON file sign in at /oauth2/token."`
+	Staff          string `placeholder:"FILE" help:"Let staff sign in to /ui with the OpenID Connect provider in this JSON file."`
 	TLSCert        string `name:"tls-cert" placeholder:"FILE" help:"Serve HTTPS with this PEM certificate chain."`
 	TLSKey         string `name:"tls-key" placeholder:"FILE" help:"The certificate's PEM key."`
 	ClientCA       string `name:"client-ca" placeholder:"FILE" help:"Accept unsigned tokens from clients whose certificates chain to these PEM authorities."`

@@ -84,6 +84,9 @@ func (s *Server) start(ctx context.Context, c Config, open opener) error {
 	if h.Tokens, err = s.openTokens(ctx, c); err != nil {
 		return err
 	}
+	if h.Staff, err = s.openStaff(c); err != nil {
+		return fmt.Errorf("--staff: %w", err)
+	}
 	if c.AuditLog != "" {
 		file := &accessLog{path: c.AuditLog}
 		if err := s.load(file.open); err != nil {
@@ -124,6 +127,17 @@ func (s *Server) openTokens(ctx context.Context, c Config) (_ *token.Verifier, e
 		s.reloads = append(s.reloads, verifier.Reload)
 	}
 	return verifier, err
+}
+
+// openStaff returns nil if staff are not to sign in.
+func (s *Server) openStaff(c Config) (*handlers.Staff, error) {
+	if c.Staff == "" {
+		return nil, nil
+	}
+	if c.BaseURL == "" {
+		s.log.Warn("--staff without --base-url: the provider is told to return to each request's own Host, and behind a proxy that ends TLS the cookie is not marked Secure")
+	}
+	return handlers.ReadStaff(c.Staff, s.Key)
 }
 
 // openLasting is the opener of `raflag serve`.

@@ -16,6 +16,7 @@ func API(k kit.Kit) *rest.API {
 		Routes:      routes(k),
 		Headers:     spine.Headers(k.ASID),
 		Identify:    spine.Actor,
+		ServesStaff: true,
 		AdjustActor: spine.SessionUser,
 		Subjects:    subjects.Finder{Store: k.Repository, Asked: noteAsked}.Note,
 		Outcomes:    spine.Outcomes,

@@ -60,6 +60,9 @@ func authorize(c *Call) error {
 		return err
 	}
 	c.Actor = actor
+	if c.Token.Staff && !c.API.ServesStaff {
+		return rules.Refuse(rules.BadScope, "the token of a staff sign-in does not work on this API")
+	}
 	if c.Route.Guard == nil {
 		return nil
 	}

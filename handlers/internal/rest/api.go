@@ -28,6 +28,8 @@ type API struct {
 	// token, whoever made it and whatever the route.
 	AdjustActor func(Credentials, rules.Actor) (rules.Actor, error)
 
+	// ServesStaff lets in the tokens of people who have signed in to the page.
+	ServesStaff bool
 	// Subjects, if set, runs just before a call goes into the access log. It adds to
 	// [Call.Touched] the patients whom the request asked for, because a request that
 	// is refused or finds nothing has read nobody's record. After an error the line

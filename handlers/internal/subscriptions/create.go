@@ -71,7 +71,9 @@ func (s Service) addUnlessMatched(c *rest.Call, sub *notify.Subscription, condit
 	if err != nil {
 		return nil, searches.InCondition(err)
 	}
-	// A caller who wants to be notified must not be answered with one that has ended.
+	// A caller who wants to be notified must not be answered with one that has ended, or
+	// with one whose criteria only begin like those that it asked for.
+	f.wholeCriteria = true
 	if sub.On && !condition.Has("status") {
 		f.statuses = []string{active, failing}
 	}

@@ -45,8 +45,20 @@ func (s Service) Routes(identify rest.Identify) []rest.Route {
 	}
 	for i := range routes {
 		routes[i].Resource, routes[i].Identify = resourceType, subscriber(identify)
+		routes[i].Serve = withoutStaff(routes[i].Serve)
 	}
 	return routes
+}
+
+// withoutStaff refuses people who have signed in to the page. A subscription would go on
+// telling of patients long after their sign-in had ended.
+func withoutStaff(serve func(*rest.Call) (rest.Reply, error)) func(*rest.Call) (rest.Reply, error) {
+	return func(c *rest.Call) (rest.Reply, error) {
+		if c.Token.Staff {
+			return rest.Reply{}, rules.Refuse(rules.BadScope, "the token of a staff sign-in does not work on Subscriptions")
+		}
+		return serve(c)
+	}
 }
 
 // subscriber demands the same claims as the search that the token could run. It also

@@ -27,6 +27,8 @@ type filter struct {
 	byID                      func(*rules.Item) bool
 	statuses                  []string
 	endpoint, criteria, after string
+	// wholeCriteria means that criteria must be all of a subscription's, and not just their start.
+	wholeCriteria bool
 }
 
 func parseFilter(query url.Values) (f filter, err error) {
@@ -49,6 +51,9 @@ func parseFilter(query url.Values) (f filter, err error) {
 }
 
 func (f filter) selects(sub *notify.Subscription, status string) bool {
+	if f.wholeCriteria && f.criteria != "" && f.criteria != sub.Criteria.Text {
+		return false
+	}
 	return f.byID(item(sub)) && slices.Contains(f.statuses, status) && (f.endpoint == "" || f.endpoint == sub.Channel.Endpoint) &&
 		strings.HasPrefix(strings.ToLower(sub.Criteria.Text), strings.ToLower(f.criteria))
 }
