@@ -194,8 +194,8 @@ func TestImportAfterAKill(t *testing.T) {
 	t.Parallel()
 	t.Run("embedded", func(t *testing.T) { testImportAfterAKill(t, site.Start(t)) })
 	t.Run("mongodb", func(t *testing.T) {
-		// The kill leaves transactions open, which the next run has to outlast.
-		set := mongotest.StartReplicaSet(t, 1, "--setParameter", "transactionLifetimeLimitSeconds=4")
+		// The kill leaves transactions open, which the next run has to end.
+		set := mongotest.StartReplicaSet(t, 1)
 		testImportAfterAKill(t, site.Start(t, raflagtest.WithMongo(set.URI)))
 	})
 }

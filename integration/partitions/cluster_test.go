@@ -1,6 +1,7 @@
 package partitions
 
 import (
+	"context"
 	"flag"
 	"os/exec"
 	"slices"
@@ -9,6 +10,9 @@ import (
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo"
+	"go.mongodb.org/mongo-driver/v2/mongo/options"
+	"go.mongodb.org/mongo-driver/v2/mongo/writeconcern"
 
 	"raflag/cmd/raflag/server"
 	"raflag/integration/internal/harness"
@@ -34,6 +38,7 @@ type cluster struct {
 	*network.Network
 	t                *testing.T
 	set              *mongotest.ReplicaSet
+	bare             *mongo.Collection // for writes that bypass raflag
 	members, servers []*network.Host
 }
 
@@ -46,6 +51,8 @@ func startCluster(t *testing.T, election time.Duration) *cluster {
 		"heartbeatIntervalMillis": min(election/4, 2*time.Second).Milliseconds(),
 		"catchUpTimeoutMillis":    catchUp.Milliseconds(),
 	})
+	majority := options.Collection().SetWriteConcern(writeconcern.Majority())
+	c.bare = mongotest.Database(t, mongotest.WithDatabase(c.set.URI, "bare")).Collection("writes", majority)
 	return c
 }
 
@@ -66,6 +73,19 @@ func (c *cluster) config(database string, flags ...string) harness.Config {
 
 // primary waits until there is one, and returns its number among the members.
 func (c *cluster) primary() int { return slices.Index(c.set.Members, c.set.Primary()) }
+
+// timeBareWrite returns how long MongoDB takes to accept a majority write. That
+// part of an outage is not raflag's doing.
+func (c *cluster) timeBareWrite() time.Duration {
+	began := time.Now()
+	for written := false; !written && c.t.Context().Err() == nil; {
+		ctx, cancel := context.WithTimeout(c.t.Context(), time.Second)
+		_, err := c.bare.InsertOne(ctx, bson.M{})
+		cancel()
+		written = err == nil
+	}
+	return time.Since(began)
+}
 
 // cutOff parts a member and a server from all the other hosts.
 func (c *cluster) cutOff(member, server int) (heal func()) {

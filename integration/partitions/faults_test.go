@@ -39,7 +39,7 @@ var faults = []fault{
 		inflict: func(t trial, _, server int) func() { return t.Cut(t.servers[server:server+1], t.members) },
 		felt:    trial.refusing,
 	}, {
-		name: "the primary hears the other members, and they do not hear it",
+		name: "the primary hears the other members, and they do not hear it", long: true,
 		inflict: func(t trial, member, _ int) func() {
 			return t.Drop(t.members[member:member+1], without(t.members, member))
 		},
@@ -51,7 +51,7 @@ var faults = []fault{
 		},
 		felt: trial.replaced,
 	}, {
-		name: "a server's commands arrive, and their answers do not", long: true,
+		name:    "a server's commands arrive, and their answers do not",
 		inflict: func(t trial, _, server int) func() { return t.Drop(t.members, t.servers[server:server+1]) },
 		felt:    trial.refusing,
 	}, {

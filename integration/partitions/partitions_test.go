@@ -48,12 +48,15 @@ func TestPartitions(t *testing.T) {
 func (t trial) strike(f fault) {
 	member, server := t.primary(), t.deliverer(t.harness)
 	heal := f.inflict(t, member, server)
+	bare := make(chan time.Duration, 1)
+	go func() { bare <- t.timeBareWrite() }()
 	// No fault keeps the other server from a majority of the members.
 	during := t.resumes(f.name, func() { t.harness.Probe(1 - server) })
 	f.felt(t, member, server)
 	heal()
 	after := t.resumes(f.name+", and healed", t.harness.Recover)
-	t.t.Logf("%s: writes resumed after %.1f s, and everywhere %.1f s after the healing", f.name, during.Seconds(), after.Seconds())
+	t.t.Logf("%s: writes resumed after %.1f s (the driver's alone after %.1f s), and everywhere %.1f s after the healing",
+		f.name, during.Seconds(), (<-bare).Seconds(), after.Seconds())
 	t.harness.Progress()
 }
 
