@@ -18,7 +18,8 @@ type recordLocks struct {
 
 type recordLock struct {
 	held    chan struct{}
-	writers int // the holder, and those who wait
+	writers int      // the holder, and those who wait
+	left    sighting // by the last holder, for the next
 }
 
 // lockAll waits for each record in order of key. All writers take them in that

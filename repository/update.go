@@ -72,14 +72,16 @@ func (r *Repository) UpdateMany(ctx context.Context, updates []Update, decide De
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 
+	called := time.Now()
 	unlock, err := r.locks.lockAll(ctx, recordsOf(updates))
 	if err != nil {
 		return nil, err
 	}
 	defer unlock()
+	turn := r.locks.turnOf(updates, called)
 
 	for pause := firstPause; ; pause = min(2*pause, longestPause) {
-		commits, err := r.attempt(ctx, updates, decide)
+		commits, err := r.attempt(ctx, turn, updates, decide)
 		if anyWritten(commits) || errors.Is(err, ErrUnavailable) || errors.Is(err, ErrRequestReused) {
 			return commits, err
 		}
@@ -117,8 +119,8 @@ func anyWritten(commits []Commit) bool {
 }
 
 // attempt loads, decides and writes once.
-func (r *Repository) attempt(ctx context.Context, updates []Update, decide DecideMany) ([]Commit, error) {
-	current, err := r.load(ctx, updates)
+func (r *Repository) attempt(ctx context.Context, turn *turn, updates []Update, decide DecideMany) ([]Commit, error) {
+	current, seenAfter, err := r.takeOrLoad(ctx, turn, updates)
 	if err != nil {
 		return nil, err
 	}
@@ -126,10 +128,26 @@ func (r *Repository) attempt(ctx context.Context, updates []Update, decide Decid
 	// to the store would abort the transaction of its whole group.
 	for i, u := range updates {
 		if slices.ContainsFunc(current[i], u.Request.began) {
+			turn.leave(current, nil, seenAfter)
 			return r.repeated(ctx, updates, current)
 		}
 	}
 
+	commits, err := r.nextCommits(updates, current, decide)
+	if err != nil || !anyWritten(commits) {
+		turn.leave(current, nil, seenAfter)
+		return commits, err
+	}
+	sent := time.Now()
+	if err := r.write(ctx, slices.DeleteFunc(slices.Clone(commits), isEmpty)); err != nil {
+		return nil, err
+	}
+	turn.leave(current, commits[0], sent)
+	return commits, nil
+}
+
+// nextCommits returns what decide would add to each record.
+func (r *Repository) nextCommits(updates []Update, current [][]Version, decide DecideMany) ([]Commit, error) {
 	now := r.stamp(current)
 	changes, err := decide(current, now)
 	if err != nil {
@@ -142,10 +160,17 @@ func (r *Repository) attempt(ctx context.Context, updates []Update, decide Decid
 			return nil, err
 		}
 	}
-	if err := r.write(ctx, slices.DeleteFunc(slices.Clone(commits), isEmpty)); err != nil {
-		return nil, err
-	}
 	return commits, nil
+}
+
+// takeOrLoad returns the records, and a time after which they were seen so.
+func (r *Repository) takeOrLoad(ctx context.Context, turn *turn, updates []Update) ([][]Version, time.Time, error) {
+	if left, fresh := turn.take(); fresh {
+		return [][]Version{left.current}, left.after, nil
+	}
+	began := time.Now()
+	current, err := r.load(ctx, updates)
+	return current, began, err
 }
 
 // load returns the current versions of each update's record.

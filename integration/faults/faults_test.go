@@ -1,7 +1,6 @@
 package faults
 
 import (
-	"encoding/json"
 	"flag"
 	"io"
 	"log"
@@ -10,7 +9,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -167,28 +165,10 @@ func TestTheDiskFills(t *testing.T) {
 
 // The harness can fail: it catches a build without the compare-and-swap.
 func TestWithoutTheCompareAndSwap(t *testing.T) {
-	uri := mongotest.URI(t)
-	dir, replace := t.TempDir(), map[string]string{}
-	for file, cut := range map[string]string{
-		"prepare.go": `.SetUnique(true)},`,
-		"write.go":   `, {Key: "version", Value: v.Number - 1}`,
-	} {
-		path := filepath.Join(need.Root(), "repository", "mongodb", file)
-		source, err := os.ReadFile(path)
-		require.NoError(t, err)
-		require.Equal(t, 1, strings.Count(string(source), cut), file)
-		replace[path] = filepath.Join(dir, file)
-		spoilt := strings.Replace(string(source), strings.TrimSuffix(cut, "},"), "", 1)
-		require.NoError(t, os.WriteFile(replace[path], []byte(spoilt), 0o600))
-	}
-	overlay, err := json.Marshal(map[string]any{"Replace": replace})
-	require.NoError(t, err)
-	require.NoError(t, os.WriteFile(filepath.Join(dir, "overlay.json"), overlay, 0o600))
-	broken, err := program.Build(dir, "-overlay", filepath.Join(dir, "overlay.json"))
-	require.NoError(t, err)
-
-	config := on(t, uri)
-	config.Binary = broken
+	config := on(t, mongotest.URI(t))
+	config.Binary = program.Altered(t,
+		program.Edit{Path: "repository/mongodb/prepare.go", Old: `SetName(byCommit).SetUnique(true)`, New: `SetName(byCommit)`},
+		program.Edit{Path: "repository/mongodb/write.go", Old: `, {Key: "version", Value: v.Number - 1}`})
 	h := harness.Start(t, config)
 	h.Await(&h.Sent, 1500, "requests must go on")
 	v := h.Judge()

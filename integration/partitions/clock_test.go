@@ -1,7 +1,6 @@
 package partitions
 
 import (
-	"encoding/json"
 	"fmt"
 	"net/http"
 	"os"
@@ -47,9 +46,13 @@ type clocks [harness.Servers]*os.File
 func withClocks(t *testing.T, config *harness.Config) (c clocks) {
 	t.Helper()
 	dir := t.TempDir()
-	var err error
-	config.Binary, err = program.Build(dir, "-overlay", writeOverlay(t, dir))
+	found, err := exec.Command("go", "list", "-f", "{{.Dir}}", "time").Output()
 	require.NoError(t, err)
+	source := strings.TrimSpace(string(found))
+	const reading = "func Now() Time {\n\tsec, nsec, mono := runtimeNow()\n"
+	config.Binary = program.Altered(t,
+		program.Edit{Path: filepath.Join(source, "time.go"), Old: reading, New: reading + "\tsec += int64(int8(skew[0]))\n"},
+		program.Edit{Path: filepath.Join(source, "skew.go"), New: skewSource})
 
 	for server := range c {
 		c[server], err = os.Create(filepath.Join(dir, fmt.Sprint("skew", server)))
@@ -63,31 +66,6 @@ func withClocks(t *testing.T, config *harness.Config) (c clocks) {
 		place(server, command)
 	}
 	return c
-}
-
-func writeOverlay(t *testing.T, dir string) (path string) {
-	t.Helper()
-	found, err := exec.Command("go", "list", "-f", "{{.Dir}}", "time").Output()
-	require.NoError(t, err)
-	original := strings.TrimSpace(string(found))
-	source, err := os.ReadFile(filepath.Join(original, "time.go"))
-	require.NoError(t, err)
-	const reading = "func Now() Time {\n\tsec, nsec, mono := runtimeNow()\n"
-	require.Contains(t, string(source), reading, "this version of Go reads the clock in another way")
-
-	replace := map[string]string{}
-	for name, text := range map[string]string{
-		"time.go": strings.Replace(string(source), reading, reading+"\tsec += int64(int8(skew[0]))\n", 1),
-		"skew.go": skewSource,
-	} {
-		replace[filepath.Join(original, name)] = filepath.Join(dir, name)
-		require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
-	}
-	overlay, err := json.Marshal(map[string]map[string]string{"Replace": replace})
-	require.NoError(t, err)
-	path = filepath.Join(dir, "overlay.json")
-	require.NoError(t, os.WriteFile(path, overlay, 0o600))
-	return path
 }
 
 // skew steps a server's wall clock, until heal is called. Its stopwatches are

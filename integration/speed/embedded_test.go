@@ -39,7 +39,8 @@ func openEmbedded(b bench, size int) *site {
 }
 
 // loadSQLite replaces a store's rows. The indexes grow with them, so that their
-// pages are as full as use would leave them.
+// pages are as full as use would leave them. The store is left at the first format,
+// which is all that the releases open.
 func loadSQLite(b bench, dir string, m *model, size int, journal string) {
 	db, err := sql.Open("sqlite", "file:"+filepath.Join(dir, sqlite.FileName)+"?_pragma=busy_timeout(10000)")
 	require.NoError(b, err)
@@ -56,7 +57,7 @@ func loadSQLite(b bench, dir string, m *model, size int, journal string) {
 			}
 		}
 	}
-	_, err = db.Exec("INSERT INTO resources SELECT id, type, record, 1, seq FROM history; COMMIT; PRAGMA wal_checkpoint(TRUNCATE)")
+	_, err = db.Exec("INSERT INTO resources SELECT id, type, record, 1, seq FROM history; PRAGMA user_version = 1; COMMIT; PRAGMA wal_checkpoint(TRUNCATE)")
 	require.NoError(b, errors.Join(err, insert.Close(), db.Close()))
 }
 

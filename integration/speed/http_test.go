@@ -27,7 +27,7 @@ import (
 type target struct {
 	address     string
 	tokens      []string
-	connections [clients]connection
+	connections [mostClients]connection
 }
 
 type connection struct {
@@ -40,12 +40,14 @@ type connection struct {
 func connect(tb testing.TB, url string, tokens []string) *target {
 	tb.Helper()
 	t := &target{address: strings.TrimPrefix(url, "http://"), tokens: tokens}
-	tb.Cleanup(func() {
-		for i := range t.connections {
-			t.connections[i].close()
-		}
-	})
+	tb.Cleanup(t.close)
 	return t
+}
+
+func (t *target) close() {
+	for i := range t.connections {
+		t.connections[i].close()
+	}
 }
 
 func (c *connection) close() {
@@ -69,13 +71,21 @@ func (t *target) get(path string, want expectation) task {
 // request prepares a request with one of the tokens. Running its task again is
 // a retry, with the same X-Request-ID.
 func (t *target) request(method, path string, body []byte, want expectation) task {
+	if method == http.MethodPut {
+		return t.requestAt(`W/"1"`, method, path, body, want)
+	}
+	return t.requestAt("", method, path, body, want)
+}
+
+// requestAt is request with an If-Match, unless that is empty.
+func (t *target) requestAt(etag, method, path string, body []byte, want expectation) task {
 	request := fmt.Appendf(nil, "%s %s HTTP/1.1\r\nHost: raflag\r\nAuthorization: Bearer %s\r\nAccept: application/fhir+json\r\n",
 		method, path, t.tokens[rand.N(len(t.tokens))])
 	if body != nil {
 		request = fmt.Appendf(request, "Content-Type: application/fhir+json\r\nContent-Length: %d\r\nX-Request-ID: %s\r\n", len(body), uuid.New())
 	}
-	if method == http.MethodPut {
-		request = append(request, "If-Match: W/\"1\"\r\n"...)
+	if etag != "" {
+		request = fmt.Appendf(request, "If-Match: %s\r\n", etag)
 	}
 	request = append(append(request, "\r\n"...), body...)
 

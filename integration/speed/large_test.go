@@ -24,17 +24,20 @@ func init() {
 func besideLargeReads(inner side) side {
 	const flags = 3000
 	return side{"beside", func(s *site, r *result) {
+		s.unsound = true
+		p := s.newcomers(1)[0]
+		flag := s.model.commit(p)[s.model.flagPlace()]
 		commit := make(repository.Commit, flags)
 		for i := range commit {
-			commit[i] = s.model.original[s.model.flagPlace()]
-			commit[i].ID, commit[i].Place, commit[i].Time = modelPatient.id(i), i, time.Now()
+			commit[i] = flag
+			commit[i].ID, commit[i].Place, commit[i].Time = p.id(i), i, time.Now()
 		}
 		require.NoError(s.tb, s.store.Write(s.tb.Context(), []repository.Commit{commit}))
 
 		var (
 			readers errgroup.Group
 			done    atomic.Bool
-			read    = connect(s.tb, s.server.URL, s.tokens).get("/STU3/Flag?patient="+string(modelPatient.number()), expectation{http.StatusOK, aFlag, flags})
+			read    = connect(s.tb, s.server.URL, s.tokens).get("/STU3/Flag?patient="+string(p.number()), expectation{http.StatusOK, aFlag, flags})
 		)
 		for client := range 4 {
 			readers.Go(func() (err error) {

@@ -41,6 +41,20 @@ func openMongoDB(b bench, size int) *site {
 	return b.largeMongoDB(size)
 }
 
+var outgrownSize = flag.Int("outgrown", 200_000, "the patients in the store that is four times MongoDB's cache")
+
+// openOutgrown gives MongoDB a cache of a quarter of its documents and indexes.
+func openOutgrown(b bench, _ int) *site {
+	s := b.largeMongoDB(*outgrownSize)
+	db := s.driver.history.Database()
+	stats := mustRun(b, db, "dbStats", 1)
+	megabytes := (stats.Lookup("dataSize").AsInt64() + stats.Lookup("indexSize").AsInt64()) >> 20
+	fmt.Printf("\nThe store has %d MB, and the cache %d\n", megabytes, megabytes/4)
+	resize := bson.D{{Key: "setParameter", Value: 1}, {Key: "wiredTigerEngineRuntimeConfig", Value: fmt.Sprintf("cache_size=%dM", megabytes/4)}}
+	require.NoError(b, db.Client().Database("admin").RunCommand(b.Context(), resize).Err())
+	return s
+}
+
 func openThreeMembers(b bench, _ int) *site {
 	return b.smallMongoDB(b.replicaSet(3).URI)
 }
@@ -70,6 +84,9 @@ func (b bench) smallMongoDB(uri string) *site {
 		store, err := mongodb.Open(b.Context(), uri, mongodb.Options{}) // builds the indexes
 		require.NoError(b, err)
 		require.NoError(b, store.Close())
+		// The releases, which some rows compare with, open only the first format.
+		_, err = db.Collection("meta").UpdateByID(b.Context(), "format", bson.M{"$set": bson.M{"version": repository.Format}})
+		require.NoError(b, err)
 		mustRun(b, db.Client().Database("admin"), "fsync", 1)
 	}
 	s.load()

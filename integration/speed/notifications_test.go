@@ -6,10 +6,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
-	"golang.org/x/sync/errgroup"
 
 	"raflag/integration/internal/hooks"
-	"raflag/integration/internal/program"
 	"raflag/integration/mongotest"
 	"raflag/repository"
 )
@@ -43,22 +41,19 @@ func everyPatient(*site) []string { return []string{"Condition"} }
 // nothing from the other rows. With no criteria, that server delivers nothing.
 func subscribed(criteria func(*site) []string, round func(*site, *result, *hooks.Receiver)) side {
 	return side{"raflag", func(shared *site, r *result) {
-		s, receiver := *shared, hooks.Start(shared.tb)
+		receiver := hooks.Start(shared.tb)
 		defer receiver.Close()
-		arguments := s.arguments("serve", "--listen", "127.0.0.1:0")
+		var flags []string
 		if criteria != nil {
-			arguments = append(arguments, "--notify-allow", receiver.URL)
+			flags = []string{"--notify-allow", receiver.URL}
 		}
-		require.NoError(s.tb, mongotest.Database(s.tb, s.storage.MongoURI).Collection("state").Drop(s.tb.Context()))
-		command := s.binary.Command(arguments...)
-		s.server = program.Start(s.tb, command)
-		defer s.server.Kill()
-		s.serverPID, s.target = command.Process.Pid, connect(s.tb, s.server.URL, s.tokens)
-
+		require.NoError(shared.tb, mongotest.Database(shared.tb, shared.storage.MongoURI).Collection("state").Drop(shared.tb.Context()))
+		s := *shared
+		s.serve(s.binary, flags...)
+		defer s.stopServer()
 		if criteria != nil {
 			s.subscribe(receiver, criteria(&s))
 		}
-		load{clients: clients}.run(&s, new(result), mapped(s.known(5*users), s.search)) // as in start
 		round(&s, r, receiver)
 	}}
 }
@@ -89,29 +84,15 @@ func (s *site) subscribe(receiver *hooks.Receiver, criteria []string) {
 // pace writes at a steady rate, for twice a round, and returns how many times.
 func pace(s *site, r *result) int {
 	tasks := mapped(furtherConditions(s, int(2*roundLength.Seconds()*pacedRate)), s.send)
-	r.time(s, func() int {
-		var group errgroup.Group
-		began := time.Now()
-		for client := range clients {
-			group.Go(func() error {
-				for i := client; i < len(tasks); i += clients {
-					time.Sleep(time.Until(began.Add(time.Duration(i) * time.Second / pacedRate)))
-					if err := tasks[i](client); err != nil {
-						return err
-					}
-				}
-				return nil
-			})
-		}
-		require.NoError(s.tb, group.Wait())
-		return len(tasks)
-	})
+	load{clients: clients, operations: 1, rate: pacedRate}.run(s, r, tasks)
 	return len(tasks)
 }
 
 // timeNotifications counts from each commit's stamp, which is before its
 // transaction begins.
 func timeNotifications(s *site, r *result, receiver *hooks.Receiver) {
-	delays := mapped(receiver.Await(s.tb, "/", pace(s, r)), func(c hooks.Call) float64 { return c.At.Sub(c.Time).Seconds() * 1000 })
-	r.p50s, r.p99s = append(r.p50s, median(delays)), append(r.p99s, quantile(delays, 0.99))
+	calls := receiver.Await(s.tb, "/", pace(s, r))
+	delays := mapped(calls, func(c hooks.Call) float64 { return c.At.Sub(c.Time).Seconds() * 1000 })
+	last := len(r.p50s) - 1 // in place of the writes' own latencies
+	r.p50s[last], r.p99s[last] = median(delays), quantile(delays, 0.99)
 }

@@ -14,7 +14,7 @@ func init() {
 	add(
 		row{setting: onMongoDB, name: "Search", target: "1.4×", sides: searches, bothSizes: true},
 		row{setting: onMongoDB, name: "Read by id", target: "1.0×", sides: reads, bothSizes: true},
-		row{setting: onMongoDB, name: "Clinic list of 500", sides: []side{
+		row{setting: onMongoDB, name: "Clinic list of 500", target: "0.7×", sides: []side{
 			onClinicLists("raflag", (*site).searchAll), onClinicLists("driver", (*site).driverSearchAll),
 		}},
 		row{setting: onMongoDB, name: "Whole record: R4 over STU3", target: "0.6×", sides: []side{
@@ -22,6 +22,7 @@ func init() {
 		}},
 		row{setting: distant, name: "Search", target: "0.9×", sides: searches},
 		row{setting: distant, name: "Read by id", target: "0.9×", sides: reads},
+		row{setting: outgrown, name: "Search", sides: searches},
 		row{setting: onThree, name: "Search", sides: searches},
 		row{setting: embedded, name: "Read by id", target: "0.4×", sides: []side{reads[0], each("bare handler", bareReads)}, bothSizes: true},
 	)

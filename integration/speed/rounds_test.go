@@ -13,7 +13,8 @@ import (
 	"golang.org/x/sync/errgroup"
 )
 
-const clients = 32
+// The usual load has 32 clients, and none has more than mostClients.
+const clients, mostClients = 32, 256
 
 // A side is one way of doing a row's work. Each call of round adds to a result.
 type side struct {
@@ -26,16 +27,29 @@ type side struct {
 type result struct {
 	rates, p50s, p99s      []float64
 	serverCPU, databaseCPU []float64
+	bytesRead              []float64 // by the server, for each operation
+	peak                   float64   // the most that the server has had resident, in MB
 }
 
 // time adds the rate of some work, which returns how many operations it made.
 func (r *result) time(s *site, work func() int) {
 	runtime.GC() // of what preparing the work left
+	read := bytesRead(s.serverPID)
 	server, database, began := cpuTime(s.serverPID), cpuTime(s.databasePID), time.Now()
 	n := float64(work())
 	r.rates = append(r.rates, n/time.Since(began).Seconds())
 	r.serverCPU = append(r.serverCPU, (cpuTime(s.serverPID)-server)/n)
 	r.databaseCPU = append(r.databaseCPU, (cpuTime(s.databasePID)-database)/n)
+	r.bytesRead = append(r.bytesRead, (bytesRead(s.serverPID)-read)/n)
+	r.peak = s.server.PeakMemory()
+}
+
+// bytesRead returns what a process has read from files and sockets, or 0 where
+// there is no /proc to say.
+func bytesRead(pid int) (bytes float64) {
+	counts, _ := os.ReadFile(fmt.Sprintf("/proc/%d/io", pid))
+	_, _ = fmt.Sscanf(string(counts), "rchar: %f", &bytes)
+	return bytes
 }
 
 // cpuTime returns what a process has used in microseconds, or 0 where there is
@@ -59,6 +73,9 @@ type load struct {
 	tasks func(s *site, n int) []task
 	// The usual load has 32 clients, and one operation in each task.
 	clients, operations int
+	// rate, if set, is how many tasks fall due each second. A task's latency then
+	// counts from when it was due, so that a stall shows in all that it held up.
+	rate float64
 }
 
 // each is the usual load, as a side.
@@ -87,11 +104,16 @@ func (l load) run(s *site, r *result, tasks []task) {
 		var (
 			next  atomic.Int64
 			group errgroup.Group
+			began = time.Now()
 		)
 		for client := range l.clients {
 			group.Go(func() error {
 				for i := next.Add(1) - 1; i < int64(len(tasks)); i = next.Add(1) - 1 {
 					sent := time.Now()
+					if l.rate > 0 {
+						sent = began.Add(time.Duration(float64(i) / l.rate * float64(time.Second)))
+						time.Sleep(time.Until(sent))
+					}
 					if err := tasks[i](client); err != nil {
 						return err
 					}

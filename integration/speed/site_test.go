@@ -33,8 +33,9 @@ var (
 	distant   = &setting{name: "2 ms each way", open: openDistant}
 	onThree   = &setting{name: "Three members", open: openThreeMembers}
 	embedded  = &setting{name: "Embedded", open: openEmbedded, finish: printEmbeddedFigures}
+	outgrown  = &setting{name: "Four times the cache", open: openOutgrown}
 
-	settings = []*setting{onMongoDB, distant, onThree, embedded}
+	settings = []*setting{onMongoDB, distant, onThree, outgrown, embedded}
 )
 
 // users is how many different tokens the requests carry.
@@ -52,13 +53,18 @@ type site struct {
 	binary program.Binary
 	server *program.Server
 	*target
-	bare *target // see bareReads
+	tokens []string
+	others map[string]*site // see apart
+	undo   func()           // if set, runs once the server has stopped
+	bare   *target          // see bareReads
 
 	serverPID, databasePID int
 
 	// load empties the store, and gives it its patients.
 	load    func()
 	written bool
+	// unsound marks a store that has been given records which verify would refuse.
+	unsound bool
 	// admitted is how many patients newcomers has given since the last load.
 	admitted int
 }
@@ -83,11 +89,51 @@ func (s *site) start() {
 		}, time.Now())
 		require.NoError(s.tb, err)
 	}
-	command := s.binary.Command(s.arguments("serve", "--listen", "127.0.0.1:0")...)
+	s.tokens, s.others = tokens, map[string]*site{}
+	s.serve(s.binary)
+}
+
+func (s *site) serve(binary program.Binary, flags ...string) {
+	command := binary.Command(append(s.arguments("serve", "--listen", "127.0.0.1:0"), flags...)...)
 	s.server = program.Start(s.tb, command)
-	s.serverPID, s.target = command.Process.Pid, connect(s.tb, s.server.URL, tokens)
+	s.serverPID, s.target = command.Process.Pid, connect(s.tb, s.server.URL, s.tokens)
 	// The server checks a token's signature when it first sees it.
 	load{clients: clients}.run(s, new(result), mapped(s.known(5*users), s.search))
+}
+
+// apart runs a side on a server of its own, on the same store. The server is
+// started once, by prepare, and lasts as long as the row.
+func apart(name string, prepare func(*site), inner side) side {
+	return side{name, func(s *site, r *result) {
+		if s.others[name] == nil {
+			other := *s
+			prepare(&other)
+			s.others[name] = &other
+		}
+		other := s.others[name]
+		other.admitted = s.admitted
+		inner.round(other, r)
+		s.admitted = other.admitted
+	}}
+}
+
+// stop ends a row's servers.
+func (s *site) stop() {
+	s.stopServer()
+	for _, other := range s.others {
+		other.stopServer()
+	}
+}
+
+// stopServer checks that SIGTERM ends the server cleanly, whatever it is holding.
+func (s *site) stopServer() {
+	began := time.Now()
+	require.NoError(s.tb, s.server.Stop(), s.server.Output())
+	require.Less(s.tb, time.Since(began), 20*time.Second)
+	s.close()
+	if s.undo != nil {
+		s.undo()
+	}
 }
 
 func (s *site) arguments(command ...string) []string {
@@ -106,7 +152,7 @@ func (s *site) run(binary program.Binary, command ...string) string {
 func (s *site) restore() {
 	if s.written {
 		s.load()
-		s.written, s.admitted = false, 0
+		s.written, s.unsound, s.admitted = false, false, 0
 	}
 }
 

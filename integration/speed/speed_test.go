@@ -21,10 +21,13 @@ var (
 	rounds      = flag.Int("rounds", 5, "the rounds that each side of a row takes")
 	roundLength = flag.Duration("round", 2*time.Second, "about how long a round lasts")
 	keep        = flag.String("keep", "", "a folder in which to keep the larger stores for the next run")
-	released    = flag.Bool("released", false, "serve with the released build")
+	released    = flag.Bool("released", false, "serve with the last release")
 )
 
-const smallSize = 9_000
+const (
+	smallSize   = 9_000
+	lastRelease = "21e4f6b"
+)
 
 // A row compares raflag's rate at some work with other rates.
 type row struct {
@@ -39,6 +42,8 @@ type row struct {
 	writes bool
 	// maxRounds, if set, cuts short a row whose rounds are long.
 	maxRounds int
+	// note, if set, says more about the sides' results.
+	note func(sides []result) string
 }
 
 var rows []row
@@ -57,10 +62,9 @@ func Benchmark(b *testing.B) {
 	picked := slices.DeleteFunc(slices.Clone(rows), func(r row) bool { return !wanted.MatchString(r.setting.name + ": " + r.name) })
 	require.NotEmpty(b, picked, "-only matches no row")
 	require.LessOrEqual(b, *largeSize, 900_000, "the range 999 has few more NHS numbers")
-	binary, err := program.Build(b.TempDir())
-	require.NoError(b, err)
+	binary := program.Current(b)
 	if *released {
-		binary = program.Released(b)
+		binary = program.Release(b, lastRelease)
 	}
 
 	for _, setting := range settings {
@@ -91,6 +95,9 @@ func (b bench) measure(setting *setting, rows []row) {
 		setting.finish(sites[len(sites)-1])
 	}
 	if !testing.Short() {
+		if sites[0].unsound {
+			sites[0].restore()
+		}
 		sites[0].run(b.binary, "verify")
 	}
 }
@@ -102,7 +109,7 @@ func (r row) measure(sites []*site) {
 	for i, s := range sites {
 		results[i] = make([]result, len(r.sides))
 		s.start()
-		defer s.server.Kill()
+		defer s.stop()
 	}
 	for range min(*rounds, cmp.Or(r.maxRounds, *rounds)) {
 		sites[0].restore()
@@ -120,12 +127,15 @@ func (r row) measure(sites []*site) {
 		for j, other := range results[i][2:] {
 			beside = append(beside, fmt.Sprintf("%s: %.0f /s, %s", r.sides[j+2].name, median(other.rates), ratio(ours.rates, other.rates)))
 		}
+		if r.note != nil {
+			beside = append(beside, r.note(results[i]))
+		}
 		if i > 0 {
 			beside = append(beside, "p50 over the smaller store's: "+ratio(ours.p50s, results[0][0].p50s))
 		}
 		fmt.Printf("| %s | %d | %.0f | %.1f | %.1f | %.0f, %.0f | %.0f | %.0f | %s | %s | %s |\n",
 			r.name, s.size, median(ours.rates), median(ours.p50s), median(ours.p99s), median(ours.serverCPU), median(ours.databaseCPU),
-			s.server.PeakMemory(), median(baseline.rates), ratio(ours.rates, baseline.rates), r.target, strings.Join(beside, "; "))
+			ours.peak, median(baseline.rates), ratio(ours.rates, baseline.rates), r.target, strings.Join(beside, "; "))
 	}
 }
 

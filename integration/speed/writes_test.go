@@ -42,6 +42,7 @@ func init() {
 		r.writes = true
 		add(r)
 	}
+	add(row{setting: outgrown, name: known, sides: againstDriver(furtherConditions)[:2]})
 }
 
 // A write is a request, and what the rules make of it.

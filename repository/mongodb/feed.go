@@ -29,7 +29,7 @@ const (
 	placePrefix = "m"
 	// shortestWait stands in for none, which would mean MongoDB's own second.
 	shortestWait = 5 * time.Millisecond
-	// How many changes MongoDB sends at a time, with and without their resources.
+	// The most changes that MongoDB sends at a time, with and without their resources.
 	fullBatch, briefBatch = 128, 1000
 )
 
@@ -128,7 +128,7 @@ func (f *feed) Follow(ctx context.Context, after repository.Mark, q repository.F
 	}
 	f.keepFresh(ctx)
 
-	s := &stream{feed: f, types: q.Types, batch: fullBatch, mark: after, wait: max(q.Wait, f.shortestWait), elections: f.store.elections.seen.Load()}
+	s := &stream{feed: f, types: q.Types, batch: 1, mark: after, wait: max(q.Wait, f.shortestWait), elections: f.store.elections.seen.Load()}
 	shown := q.Types
 	if q.Brief {
 		s.brief, s.batch, shown = true, briefBatch, []string{}

@@ -44,7 +44,7 @@ func atRevision(d repository.Document) bson.M {
 }
 
 func (s *state) Get(ctx context.Context, key string) (repository.Document, error) {
-	found, err := s.find(ctx, bson.M{"$eq": key}, 1)
+	found, err := s.find(ctx, bson.M{"$eq": key}, using(byID).SetLimit(1))
 	if len(found) == 0 {
 		return repository.Document{Key: key}, err
 	}
@@ -52,16 +52,25 @@ func (s *state) Get(ctx context.Context, key string) (repository.Document, error
 }
 
 func (s *state) List(ctx context.Context, prefix, after string, limit int) ([]repository.Document, error) {
-	return s.find(ctx, bson.M{"$regex": "^" + regexp.QuoteMeta(prefix), "$gt": after}, limit)
+	return s.find(ctx, bson.M{"$regex": "^" + regexp.QuoteMeta(prefix), "$gt": after}, using(byID).SetLimit(int64(limit)))
 }
 
-func (s *state) find(ctx context.Context, key bson.M, limit int) ([]repository.Document, error) {
+// Revisions implements [repository.RevisionLister].
+func (s *state) Revisions(ctx context.Context, prefix string) (map[string]int64, error) {
+	found, err := s.find(ctx, bson.M{"$regex": "^" + regexp.QuoteMeta(prefix)}, using(byID).SetProjection(keys(1, "revision")))
+	revisions := make(map[string]int64, len(found))
+	for _, d := range found {
+		revisions[d.Key] = d.Revision
+	}
+	return revisions, err
+}
+
+func (s *state) find(ctx context.Context, key bson.M, o *options.FindOptionsBuilder) ([]repository.Document, error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	var stored []stateDocument
 	err := s.store.fresh(ctx, func() error {
-		cursor, err := s.documents.Find(ctx, bson.M{"_id": key, "expires": unexpired()},
-			using("_id_").SetSort(keys(1, "_id")).SetLimit(int64(limit)))
+		cursor, err := s.documents.Find(ctx, bson.M{"_id": key, "expires": unexpired()}, o.SetSort(keys(1, "_id")))
 		if err != nil {
 			return classify(err)
 		}

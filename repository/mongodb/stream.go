@@ -31,7 +31,7 @@ type stream struct {
 	changes   *mongo.ChangeStream
 	types     []string
 	brief     bool
-	batch     int32
+	batch     int32 // how many changes were last asked for
 	wait      time.Duration
 	elections int64 // how many had been seen when it was opened
 
@@ -80,7 +80,11 @@ func (s *stream) Next(ctx context.Context, limit int) (events []repository.Event
 
 func (s *stream) collect(ctx context.Context, limit int) (events []repository.Event, err error) {
 	began := time.Now()
-	for bytes := 0; len(events) < limit && bytes < repository.PageBytes; {
+	for bytes, passed := 0, 0; len(events) < limit && bytes < repository.PageBytes; {
+		if s.begun && !s.brief && s.changes.RemainingBatchLength() == 0 {
+			s.batch = nextBatch(limit, len(events), bytes, passed)
+			s.changes.SetBatchSize(s.batch)
+		}
 		switch {
 		case s.changes.TryNext(ctx):
 			event, err := s.read(s.changes.Current)
@@ -90,6 +94,8 @@ func (s *stream) collect(ctx context.Context, limit int) (events []repository.Ev
 			s.mark, s.taken, s.flowing = event.After, s.taken+1, true
 			if slices.Contains(s.types, event.Type) {
 				events, bytes = append(events, event), bytes+len(event.Resource)
+			} else {
+				passed++
 			}
 		case s.changes.Err() != nil:
 			return nil, streamError(s.changes.Err())
@@ -108,6 +114,19 @@ func (s *stream) collect(ctx context.Context, limit int) (events []repository.Ev
 		}
 	}
 	return events, nil
+}
+
+// nextBatch returns how many changes to ask for. What a page does not use is read
+// again for the next, so it asks for about what will fill the page, judging by
+// the resources found so far. Changes of other types come without their resources,
+// so the more of those it has passed over, the further it looks.
+func nextBatch(limit, found, bytes, passed int) int32 {
+	wanted := 1
+	if found > 0 {
+		fitting := 1 + (repository.PageBytes-bytes)*found/max(bytes, 1)
+		wanted = min(limit-found, fitting)
+	}
+	return int32(min(wanted+passed, fullBatch)) //nolint:gosec // it is at most fullBatch
 }
 
 // endBatch reports whether the batch reached the oplog's end. From a replica set a

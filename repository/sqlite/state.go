@@ -22,7 +22,7 @@ type state struct {
 }
 
 func (s *state) Get(ctx context.Context, key string) (repository.Document, error) {
-	found, err := s.find(ctx, "key = ?", key)
+	found, err := s.find(ctx, "value", "key = ?", key)
 	if len(found) == 0 {
 		return repository.Document{Key: key}, err
 	}
@@ -31,10 +31,21 @@ func (s *state) Get(ctx context.Context, key string) (repository.Document, error
 
 func (s *state) List(ctx context.Context, prefix, after string, limit int) ([]repository.Document, error) {
 	// No UTF-8 text has the byte FF, so it follows every key with the prefix.
-	return s.find(ctx, "key >= ? AND key < ? AND key != ? ORDER BY key LIMIT ?", max(prefix, after), prefix+"\xff", after, limit)
+	return s.find(ctx, "value", "key >= ? AND key < ? AND key != ? ORDER BY key LIMIT ?", max(prefix, after), prefix+"\xff", after, limit)
 }
 
-func (s *state) find(ctx context.Context, where string, args ...any) (found []repository.Document, err error) {
+// Revisions implements [repository.RevisionLister].
+func (s *state) Revisions(ctx context.Context, prefix string) (map[string]int64, error) {
+	found, err := s.find(ctx, "NULL", "key >= ? AND key < ?", prefix, prefix+"\xff")
+	revisions := make(map[string]int64, len(found))
+	for _, d := range found {
+		revisions[d.Key] = d.Revision
+	}
+	return revisions, err
+}
+
+// find selects documents. The SQL in value gives each its value.
+func (s *state) find(ctx context.Context, value, where string, args ...any) (found []repository.Document, err error) {
 	if !s.made.Load() {
 		made := func(*sql.Rows) error { s.made.Store(true); return nil }
 		if err := s.store.readers.each(ctx, made, "SELECT 1 FROM sqlite_schema WHERE name = 'state'"); err != nil || !s.made.Load() {
@@ -54,7 +65,7 @@ func (s *state) find(ctx context.Context, where string, args ...any) (found []re
 		}
 		found = append(found, d)
 		return nil
-	}, "SELECT key, value, revision, expires FROM state WHERE (expires IS NULL OR expires > ?) AND "+where,
+	}, "SELECT key, "+value+", revision, expires FROM state WHERE (expires IS NULL OR expires > ?) AND "+where,
 		append([]any{millis(time.Now())}, args...)...)
 	if err != nil {
 		return nil, err

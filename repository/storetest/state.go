@@ -27,6 +27,7 @@ func RunState(t *testing.T, factory Factory) {
 		"racing writers have one winner":     testOneWinner,
 		"an expired document is gone":        testExpiry,
 		"a listing keeps to its prefix":      testListing,
+		"only what has changed is read":      testChanged,
 	} {
 		t.Run(name, func(t *testing.T) { test(t, ours, theirs) })
 	}
@@ -113,4 +114,20 @@ func testListing(t *testing.T, ours, theirs repository.State) {
 	page, err := theirs.List(t.Context(), "l.%/", "l.%/a", 1)
 	require.NoError(t, err)
 	require.Equal(t, []repository.Document{mustGet(t, ours, "l.%/b")}, page)
+}
+
+func testChanged(t *testing.T, ours, theirs repository.State) {
+	put := func(key string, life time.Duration) repository.Document {
+		return mustPut(t, ours, repository.Document{Key: key, Value: []byte("value"), Expires: time.Now().Add(life)})
+	}
+	old, fresh := put("changed/old", time.Hour), put("changed/new", time.Hour)
+	put("changed/expired", -time.Hour)
+	put("changed0", time.Hour)
+
+	found, err := repository.Changed(t.Context(), theirs, "changed/", func(revision int64) bool { return revision == old.Revision })
+	require.NoError(t, err)
+	require.Len(t, found, 2)
+	require.Equal(t, fresh, found[0])
+	require.Equal(t, old.Revision, found[1].Revision)
+	require.Empty(t, found[1].Value)
 }

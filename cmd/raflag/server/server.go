@@ -3,7 +3,6 @@
 package server
 
 import (
-	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -23,9 +22,6 @@ import (
 	"raflag/handlers"
 	"raflag/handlers/token"
 )
-
-// drainTime is longer than any write can take.
-const drainTime = 20 * time.Second
 
 // A Server is a running service.
 type Server struct {
@@ -181,11 +177,7 @@ func (s *Server) serve(ctx context.Context, address string, handler http.Handler
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    64 << 10,
 	}
-	s.closers = append(s.closers, func() error {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTime)
-		defer cancel()
-		return cmp.Or(server.Shutdown(ctx), server.Close())
-	})
+	s.closers = append(s.closers, newDrain(ctx, server, s.log).Close)
 
 	scheme, run := "http://", server.Serve
 	if secure != nil {

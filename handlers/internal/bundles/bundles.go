@@ -66,6 +66,7 @@ func (r *Runner) Route(transact Transact) rest.Route {
 		}
 		switch kind := bundle.Text("type"); {
 		case kind == "batch":
+			c.Context = limit.WithAllowance(c.Context)
 			return batch(r.server, c, bundle, problems)
 		case kind != "transaction" || transact == nil:
 			return rest.Reply{}, rules.RefuseAt(rules.BadRequest, "Bundle.type", "must be %s, not %s", kinds, schemas.Quote(kind))

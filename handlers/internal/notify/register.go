@@ -64,18 +64,19 @@ func (r *Register) Get(ctx context.Context, id string) (*Subscription, error) {
 // All returns every subscription, in order of id.
 func (r *Register) All(ctx context.Context) ([]*Subscription, error) { return r.reread(ctx, nil) }
 
-// reread is All, but takes what has not changed from an earlier result: decoding
-// is most of the cost.
+// reread is All, but takes what has not changed from an earlier result.
+// Otherwise each new subscription would cost a reading of all the others.
 func (r *Register) reread(ctx context.Context, earlier []*Subscription) ([]*Subscription, error) {
 	known := make(map[int64]*Subscription, len(earlier))
 	for _, s := range earlier {
 		known[s.revision] = s
 	}
+	documents, err := repository.Changed(ctx, r.state, subscriptionPrefix, func(revision int64) bool { return known[revision] != nil })
+	if err != nil {
+		return nil, err
+	}
 	var all []*Subscription
-	for d, err := range repository.Documents(ctx, r.state, subscriptionPrefix) {
-		if err != nil {
-			return nil, err
-		}
+	for _, d := range documents {
 		s := known[d.Revision]
 		if s == nil {
 			if s, err = decode(d); err != nil {

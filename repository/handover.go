@@ -1,0 +1,75 @@
+package repository
+
+import (
+	"slices"
+	"time"
+)
+
+// Writers of one record queue for it. If each loaded the whole record, a batch of
+// n writes to one patient would read about n²/2 resources. So a writer hands the
+// record on to the next, as it left it.
+//
+// This is no cache. The next writer takes it only if the store showed it to be
+// current after that writer was called, so it is as fresh as a load of its own.
+// The store still checks every commit, and nothing is kept once the queue is empty.
+
+// A sighting is a record's current versions, as they were at some moment after a time.
+type sighting struct {
+	current []Version
+	after   time.Time
+}
+
+// A turn is a writer's time at the head of one record's queue. A nil turn takes
+// nothing and leaves nothing.
+type turn struct {
+	locks  *recordLocks
+	lock   *recordLock
+	called time.Time
+}
+
+// turnOf returns the turn of a writer that holds its records. It is nil unless
+// the writer loads one record, whole.
+func (l *recordLocks) turnOf(updates []Update, called time.Time) *turn {
+	if len(updates) != 1 || len(updates[0].Only) > 0 {
+		return nil
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return &turn{l, l.records[updates[0].Record], called}
+}
+
+// take returns what the last writer left, if that is fresh enough. It gives it
+// only once, so that an attempt that follows a conflict loads the record itself.
+func (t *turn) take() (sighting, bool) {
+	if t == nil {
+		return sighting{}, false
+	}
+	left := t.lock.left
+	t.lock.left = sighting{}
+	return left, left.after.After(t.called)
+}
+
+// leave hands on the writer's one record, with the commit that it added, if any.
+func (t *turn) leave(records [][]Version, commit Commit, after time.Time) {
+	if t == nil || !t.awaited() {
+		return
+	}
+	current := records[0]
+	// A copy, since this writer's caller may still be using its own.
+	next := append(make([]Version, 0, len(current)+len(commit)), current...)
+	for _, v := range commit {
+		if v.Number == 1 {
+			next = append(next, v)
+			continue
+		}
+		replaced := slices.IndexFunc(next, func(old Version) bool { return old.Ref == v.Ref })
+		next[replaced] = v
+	}
+	t.lock.left = sighting{next, after}
+}
+
+func (t *turn) awaited() bool {
+	t.locks.mu.Lock()
+	defer t.locks.mu.Unlock()
+	return t.lock.writers > 1
+}
