@@ -166,18 +166,18 @@ func (s *site) known(n int) []patient {
 }
 
 // distinct returns up to n different patients who have a record.
-func (s *site) distinct(n int) []patient { return sample(0, s.size, n) }
+func (s *site) distinct(n int) []patient { return drawn(0, s.size, n) }
 
 // unknown returns up to n different patients who start with none.
-func (s *site) unknown(n int) []patient { return sample(s.size, int(modelPatient), n) }
+func (s *site) unknown(n int) []patient { return drawn(s.size, int(modelPatient), n) }
 
 // newcomers returns n patients who have no record, and never the same twice.
 func (s *site) newcomers(n int) []patient {
 	s.admitted += n
-	return sample(s.size+s.admitted-n, s.size+s.admitted, n)
+	return drawn(s.size+s.admitted-n, s.size+s.admitted, n)
 }
 
-func sample(from, to, n int) []patient {
+func drawn(from, to, n int) []patient {
 	patients := make([]patient, min(n, to-from))
 	for i, place := range rand.Perm(to - from)[:len(patients)] {
 		patients[i] = patient(from + place)

@@ -1,6 +1,7 @@
 package searches
 
 import (
+	"context"
 	"errors"
 
 	"raflag/handlers/internal/limit"
@@ -55,11 +56,30 @@ func (r *Records) Loader(c *rest.Call, resourceType string) moves.Load {
 			}
 			admitted = true
 		}
-		versions, err := r.repo.MembersAndEvents(c.Context, keys, resourceType)
+		versions, err := r.read(c.Context, keys, resourceType)
 		if errors.Is(err, repository.ErrTooMuch) {
 			const tooMuch = "these patients' records are over the limit of %d MiB for one search: name fewer"
 			err = errors.Join(rules.Refuse(rules.BadParameter, tooMuch, repository.ManyBytes>>20), err)
 		}
 		return records.InOrder(versions), err
 	}
+}
+
+// read keeps within the allowance that a batch's entries share.
+func (r *Records) read(ctx context.Context, keys []string, resourceType string) ([]repository.Version, error) {
+	if err := limit.CountRead(ctx, 0); err != nil {
+		return nil, err
+	}
+	versions, err := r.repo.MembersAndEvents(ctx, keys, resourceType)
+	if err != nil {
+		return nil, err
+	}
+	bytes := 0
+	for i := range versions {
+		bytes += len(versions[i].Resource)
+	}
+	if err := limit.CountRead(ctx, bytes); err != nil {
+		return nil, err
+	}
+	return versions, nil
 }
