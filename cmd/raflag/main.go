@@ -27,6 +27,8 @@ type commands struct {
 	Upgrade upgradeCommand `cmd:"" help:"Let a store of an earlier release record moves, erasures and reviews."`
 	Ready   readyCommand   `cmd:"" help:"Exit with 0 if a server is ready: a health check for images that have no curl."`
 	Version versionCommand `cmd:"" help:"Print the version."`
+
+	SubjectAccess subjectAccessCommand `cmd:"" help:"Write a page that tells a patient what their record says, and who has looked at it."`
 }
 
 func main() {
