@@ -55,7 +55,7 @@ func describeItem(stored *rules.Item) (item, error) {
 		return item{}, err
 	}
 	it := item{Kind: kindOf(stored, resource), Name: wording(resource.Get("code")), recorded: dateInWords(nhs.RecordedOf(resource))}
-	if adjustments.IsStub(resource) {
+	if nhs.IsStub(resource) {
 		it.Name = "Details that have since been erased"
 		return it, nil
 	}
