@@ -13,8 +13,9 @@ import (
 // Dates is the instants that a date parameter selects, by FHIR's search rules.
 // The zero Dates selects them all.
 type Dates struct {
-	// An instant must lie in one span of each list: a parameter that is given
-	// again narrows a search, and a comma widens it. An open end is the zero time.
+	// conditions has a list of spans for each time that the parameter was given,
+	// and a span for each of its comma-separated values. An instant matches if
+	// every list has a span that contains it. An open end is the zero time.
 	conditions [][]schemas.Span
 }
 
@@ -82,12 +83,14 @@ func Range(query url.Values, name string, loc *time.Location) (allowed schemas.S
 	return dates.Bounds(), err
 }
 
-// leastApproximation is how far the prefix ap reaches, at least, on each side
-// of its value. FHIR leaves the distance to the server. One that does not
-// depend on the clock selects the same on every page of a search.
+// leastApproximation is the least distance that the prefix ap ("approximately")
+// reaches on each side of its value. FHIR leaves the distance to the server.
+// Ours does not depend on the current time, so every page of a search selects
+// the same range.
 const leastApproximation = time.Hour
 
-// The first FHIR had signs for prefixes, and the Python fhirclient still sends them.
+// The first release of FHIR wrote prefixes as signs, such as >= for ge. The
+// Python fhirclient still sends them.
 var signsAsPrefixes = strings.NewReplacer(">=", "ge", "<=", "le", ">", "gt", "<", "lt")
 
 // parseComparison returns the spans that a prefix and a value select.
@@ -161,7 +164,8 @@ func parseSearchSpan(value string, loc *time.Location) (schemas.Span, bool) {
 	first, ok := schemas.ParseInstant(clock + zone)
 	if zone == "" {
 		local, err := time.ParseInLocation("2006-01-02T15:04:05", clock, loc)
-		first, ok = local, err == nil && local.Year() > 0
+		first = local
+		ok = err == nil && local.Year() > 0
 	}
 	return schemas.Span{First: first, Last: first.Add(length - time.Nanosecond)}, ok
 }

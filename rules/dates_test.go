@@ -59,7 +59,8 @@ func TestDates(t *testing.T) {
 	} {
 		dates, err := rules.ParseDates(rulestest.Query(t, query), "d", anHourAhead)
 		require.NoError(t, err, query)
-		got, bounds := "", dates.Bounds()
+		got := ""
+		bounds := dates.Bounds()
 		for i, instant := range instants {
 			if !dates.Matches(instant) {
 				continue

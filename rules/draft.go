@@ -14,7 +14,8 @@ type Plan struct {
 	// Subject, if set, is a resource that must be in the record. Record is then
 	// only a guess, which saves a look-up when it is right.
 	Subject schemas.Ref
-	// Only, if not empty, is all that the rule needs of the record.
+	// Only, if not empty, lists the resources that the rule needs, so that the
+	// rest of the record need not be loaded.
 	Only []schemas.Ref
 	Rule Rule
 }
@@ -53,8 +54,8 @@ type Item struct {
 	Index   Index
 	JSON    []byte
 
-	// The last Streak versions were all written with Action by Actor's user and
-	// system.
+	// Action and Actor are those of the current version. Streak counts how many
+	// of the latest versions in a row have that same action, user and system.
 	Action string
 	Actor  Actor
 	Streak int
@@ -97,9 +98,10 @@ type Draft struct {
 	memos   []any
 }
 
-// Memo returns the draft's one value of a type, which starts as zero. Rules
-// that run one after another on a draft keep there what each would otherwise
-// work out again from the whole record.
+// Memo returns a value of type T that is kept with the draft. The first call
+// for each type makes a zero value, and later calls return the same one. Rules
+// that run one after another on a draft use it to share what each would
+// otherwise work out again from the whole record.
 func Memo[T any](d *Draft) *T {
 	for _, memo := range d.memos {
 		if found, ok := memo.(*T); ok {
@@ -114,11 +116,13 @@ func Memo[T any](d *Draft) *T {
 // Load gives the draft the record's current resources.
 func (d *Draft) Load(items ...*Item) {
 	if d.byRef == nil {
-		d.byRef, d.actions = make(map[schemas.Ref]*Item, len(items)), map[*Item]string{}
+		d.byRef = make(map[schemas.Ref]*Item, len(items))
+		d.actions = map[*Item]string{}
 	}
 	for _, it := range items {
 		if d.byRef[it.Ref] == nil {
-			d.byRef[it.Ref], d.items = it, append(d.items, it)
+			d.byRef[it.Ref] = it
+			d.items = append(d.items, it)
 		}
 	}
 }
@@ -146,9 +150,12 @@ func (d *Draft) All(resourceType, status string) []*Item {
 func (d *Draft) Write(action string, resource *schemas.Element, index Index) *Item {
 	d.Load(&Item{Ref: resource.Ref()})
 	it := d.Get(resource.Ref())
-	it.resource, it.Index, it.Status = resource, index, resource.Text(StatusElement(resource))
+	it.resource = resource
+	it.Index = index
+	it.Status = resource.Text(StatusElement(resource))
 	if d.actions[it] == "" {
-		d.actions[it], d.changed = action, append(d.changed, it)
+		d.actions[it] = action
+		d.changed = append(d.changed, it)
 	}
 	return it
 }

@@ -27,7 +27,8 @@ func Patients(query url.Values) (patients []nhs.Number, err error) {
 		for _, value := range query[name] {
 			listed, err := parsePatients(name, value)
 			if err == nil && patients != nil && !slices.Equal(listed, patients) {
-				// In FHIR both would have to hold, and so nothing would be found.
+				// FHIR requires a result to match every repeat of a parameter, so two
+				// different patients would silently find nothing.
 				err = Refuse(BadParameter, "the parameter %s may be given only once, under one name: separate several patients with commas", name)
 			}
 			if err != nil {

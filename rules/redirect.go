@@ -1,10 +1,10 @@
 package rules
 
-// A Redirect comes from a rule whose request belongs to another record. The draft
-// is thrown away, and To is run in the rule's place.
+// A Redirect is the error that a rule returns when its request belongs to
+// another record. The draft is thrown away, and the plan To is run instead.
 //
-// Where that cannot be done, as beside other steps of a transaction, it is the
-// refusal that it wraps.
+// That is not always possible, for example when the rule is one of several
+// steps in a transaction. The request is then refused with Otherwise.
 type Redirect struct {
 	To        Plan
 	Otherwise error

@@ -33,7 +33,8 @@ const (
 	BadScope Reason = "bad-scope"
 )
 
-// Reasons that lie in its resource; the first four are faults of [schemas].
+// Reasons that lie in the request's resource. The first four stand for errors
+// from package [schemas].
 const (
 	Malformed       Reason = "malformed"
 	BadStructure    Reason = "bad-structure"
@@ -60,17 +61,19 @@ const (
 // Reasons that lie with the server.
 const (
 	Unavailable Reason = "unavailable"
-	Fault       Reason = "fault"
+	Fault       Reason = "fault" // a server error
 )
 
 // A Refusal is an error whose message is fit for the sender.
 type Refusal struct {
-	Reason  Reason
-	Path    string // the element at fault, if there is one
+	Reason Reason
+	// th string // x
+	Path    string
 	Message string
 
-	// Reveals, if set, is a resource type of whose stored resources the refusal
-	// says something. A caller that may not read that type is told Otherwise.
+	// Reveals, if set, says that Message gives away something about stored
+	// resources of this type. A caller that may not read the type gets the
+	// refusal Otherwise instead.
 	Reveals   string
 	Otherwise *Refusal
 }
@@ -95,19 +98,23 @@ func RefuseAt(reason Reason, path, format string, args ...any) error {
 	return &Refusal{Reason: reason, Path: path, Message: path + " " + fmt.Sprintf(format, args...)}
 }
 
-// Unfit reports stored data that an API cannot serve. It is the server's
-// fault, whatever the cause would have meant in a request.
+// Unfit reports stored data that an API cannot serve. This is always a server
+// error, even if the same cause in a request would have been the client's
+// mistake.
 func Unfit(ref schemas.Ref, cause error) error {
-	if fault, ok := cause.(*schemas.Error); ok { //nolint:errorlint // schemas does not wrap
-		// Only the place: the message can quote clinical text, and faults are logged.
-		return Refuse(Fault, "the stored %s does not meet its profile at %s", ref, fault.Path)
+	if invalid, ok := cause.(*schemas.Error); ok { //nolint:errorlint // schemas does not wrap
+		// Give only the place. Server errors are logged, and the cause's message
+		// can quote clinical text.
+		return Refuse(Fault, "the stored %s does not meet its profile at %s", ref, invalid.Path)
 	}
 	return cause
 }
 
-// ErrUnfinished comes from a rule that has more to do than one commit can hold.
-// It is the one error after which the draft is sound: commit that, and run the
-// rule again. Where all must be one commit, it is a refusal like any other.
+// ErrUnfinished comes from a rule that has more changes to make than one commit
+// can hold. Unlike any other error, it leaves the draft valid: the caller
+// should commit the draft and run the rule again. A caller that must do
+// everything in one commit, such as a transaction, treats it as an ordinary
+// refusal.
 var ErrUnfinished error = &Refusal{
 	Reason:  NotAllowed,
 	Message: "the record is too large to remove in one commit: send the removal by itself, outside a transaction",

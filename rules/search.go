@@ -60,9 +60,12 @@ func ParseTokens(value string) []Token {
 		switch {
 		case i == len(value) || value[i] == ',':
 			next.Value = unescapeToken.Replace(value[from:i])
-			tokens, next, from = append(tokens, next), Token{AnySystem: true}, i+1
+			tokens = append(tokens, next)
+			next = Token{AnySystem: true}
+			from = i + 1
 		case value[i] == '|' && next.AnySystem:
-			next, from = Token{System: unescapeToken.Replace(value[from:i])}, i+1
+			next = Token{System: unescapeToken.Replace(value[from:i])}
+			from = i + 1
 		case value[i] == '\\' && i+1 < len(value):
 			i++
 		}

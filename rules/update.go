@@ -70,9 +70,10 @@ func ExpectStatus(sent *schemas.Element, status, purpose string) error {
 	return nil
 }
 
-// ExpectSame is the pattern that all the APIs share. The caller copies into
-// the stored resource the few changes that it permits. Any difference that is
-// left is refused by name.
+// ExpectSame refuses an update that changes more than its API allows. The
+// caller makes permitted from the stored resource, by copying in the few
+// changes that it allows. Any remaining difference from sent is refused, with
+// its path.
 func ExpectSame(c schemas.Comparison, permitted, sent *schemas.Element) error {
 	if path := c.Difference(permitted, sent); path != "" {
 		return Differs(path)

@@ -21,7 +21,8 @@ func TestIfMatch(t *testing.T) {
 }
 
 func TestExpectRef(t *testing.T) {
-	ref, sent := schemas.Ref{Type: "Flag", ID: "f"}, schemas.New("Flag")
+	ref := schemas.Ref{Type: "Flag", ID: "f"}
+	sent := schemas.New("Flag")
 	require.NoError(t, rules.ExpectRef(sent, ref))
 	require.Equal(t, ref, sent.Ref())
 	rulestest.Refused(t, rules.ExpectRef(sent.Set("id", "g"), ref), rules.BadRequest, "Flag.id")

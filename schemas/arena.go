@@ -44,8 +44,8 @@ func (a *arena) clone(e *Element) *Element {
 	return c
 }
 
-// adopt gives e the children that are pending from mark on, in the table's
-// order.
+// adopt moves the elements in pending[mark:] into e as its children, sorted
+// into the order in which FHIR defines them.
 func (a *arena) adopt(e *Element, mark int) {
 	e.children = a.children(len(a.pending) - mark)
 	copy(e.children, a.pending[mark:])

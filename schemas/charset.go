@@ -28,10 +28,12 @@ func toUTF8(data []byte, f Format, charset string) ([]byte, *Error) {
 	case evident != "":
 		charset = evident
 	case strings.HasPrefix(strings.ToLower(charset), "utf-16"):
-		// UTF-16 is always evident. .NET declares it on text that it then sends as UTF-8.
+		// Real UTF-16 would have been recognised from its bytes, so this label is
+		// wrong. .NET declares UTF-16 on text that it then sends as UTF-8.
 		charset = ""
 	case strings.HasSuffix(strings.ToLower(charset), "ascii"):
-		// The web reads this as Windows-1252, which would garble UTF-8 without a word.
+		// The index of web encodings treats ASCII as Windows-1252, which would
+		// silently garble any UTF-8 in the body. So the label is ignored.
 		charset = ""
 	}
 

@@ -127,17 +127,17 @@ func TestCharsets(t *testing.T) {
 	}
 
 	_, err := schemas.Parse([]byte(patientJSON), schemas.JSON, "klingon")
-	requireFault(t, err, schemas.UnknownCharset, `"klingon"`)
+	requireError(t, err, schemas.UnknownCharset, `"klingon"`)
 	_, err = schemas.Parse([]byte{0xFF, 0xFE, '"', 0, 0x00, 0xD8, '"', 0}, schemas.JSON, "")
-	requireFault(t, err, schemas.Malformed, "not valid UTF-16LE")
+	requireError(t, err, schemas.Malformed, "not valid UTF-16LE")
 }
 
-func requireFault(t *testing.T, err error, fault schemas.Fault, message string) {
+func requireError(t *testing.T, err error, kind schemas.Fault, message string) {
 	t.Helper()
 	got, ok := errors.AsType[*schemas.Error](err)
 	require.True(t, ok, "got %v", err)
 	require.Contains(t, got.Error(), message)
-	require.Equal(t, fault, got.Fault, got.Error())
+	require.Equal(t, kind, got.Fault, got.Error())
 }
 
 func TestRefusals(t *testing.T) {
@@ -146,7 +146,7 @@ func TestRefusals(t *testing.T) {
 	div := func(content string) string {
 		return j(`"text":{"status":"generated","div":"<div xmlns='http://www.w3.org/1999/xhtml'>` + content + `</div>"}`)
 	}
-	for fault, cases := range map[schemas.Fault][][2]string{
+	for kind, cases := range map[schemas.Fault][][2]string{
 		schemas.Malformed: {
 			{"", "the body is empty"},
 			{`{"resourceType":"Patient","colour":1`, "ends too soon"},
@@ -209,7 +209,7 @@ func TestRefusals(t *testing.T) {
 		for _, c := range cases {
 			t.Run(c[1], func(t *testing.T) {
 				_, err := read(c[0])
-				requireFault(t, err, fault, c[1])
+				requireError(t, err, kind, c[1])
 			})
 		}
 	}
@@ -229,11 +229,11 @@ func TestDepthLimit(t *testing.T) {
 	for _, f := range []schemas.Format{schemas.JSON, schemas.XML} {
 		mustRead(t, printed(t, f, nested("valueReference.display")))
 		_, err := read(printed(t, f, nested("valueReference.identifier.value")))
-		requireFault(t, err, schemas.Malformed, "limit of 64 levels")
+		requireError(t, err, schemas.Malformed, "limit of 64 levels")
 	}
 	for _, bomb := range []string{strings.Repeat("[", 100_000), strings.Repeat("<a>", 100_000)} {
 		_, err := read(bomb)
-		requireFault(t, err, schemas.Malformed, "limit of 64 levels")
+		requireError(t, err, schemas.Malformed, "limit of 64 levels")
 	}
 }
 

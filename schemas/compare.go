@@ -7,9 +7,9 @@ import (
 	"time"
 )
 
-// A Comparison finds what a client changed in a resource. Whatever its fields
-// say, it skips meta, takes extensions in any order, and compares times as
-// instants.
+// A Comparison finds what a client changed in a resource. Every Comparison,
+// even the zero one, ignores meta and the order of extensions, and compares
+// times as instants.
 type Comparison struct {
 	// Skip says which elements, with all under them, do not count.
 	Skip func(*Element) bool
@@ -32,7 +32,9 @@ func (c Comparison) Difference(stored, sent *Element) string {
 	return sent.typ.name + path
 }
 
-// namedStep names an extension by its url, since sorting has lost its place.
+// namedStep returns e's part of a path. It names an extension by its url,
+// because extensions are sorted for comparison and so have lost their original
+// indexes.
 func namedStep(e *Element, index int) string {
 	if e.Name() == "extension" {
 		return extensionStep(e.Text("url"))
@@ -72,8 +74,8 @@ func sortExtensions(run []*Element) {
 	slices.SortFunc(run, func(a, b *Element) int { return bytes.Compare(keys[a], keys[b]) })
 }
 
-// firstDifference returns an element of either tree that the other lacks or
-// has otherwise.
+// firstDifference returns the first element that is in only one of the trees,
+// or that differs between them. It returns nil if the trees are the same.
 func firstDifference(a, b *Element) *Element {
 	if a.typ != b.typ || a.value != b.value {
 		return b

@@ -26,7 +26,8 @@ func (c *conversion) convert(e *Element, f *field, t *dataType) *Element {
 	if !fits(e, t) {
 		return c.leave(e)
 	}
-	converted, before := &Element{field: f, typ: t, value: e.value}, len(c.left)
+	converted := &Element{field: f, typ: t, value: e.value}
+	before := len(c.left)
 	for _, child := range e.children {
 		f := t.fields[child.field.name]
 		if f == nil || !f.repeats && converted.Get(f.label) != nil {
@@ -44,8 +45,9 @@ func (c *conversion) convert(e *Element, f *field, t *dataType) *Element {
 	return converted
 }
 
-// fits lets a primitive take another's place, since R4 has made many a uri
-// canonical and many a string markdown.
+// fits reports whether e can be converted to the type t. A primitive fits any
+// primitive type for which its value is valid, because R4 changed many elements
+// from uri to canonical, and from string to markdown.
 func fits(e *Element, t *dataType) bool {
 	switch {
 	case t == nil:

@@ -1,8 +1,10 @@
 package schemas
 
-// A body may hold maxElements, or one element for each bytesPerElement of its
-// size if that is more. An element costs about 80 bytes however briefly it is
-// written, and real resources spend over 20 on each.
+// These limit the memory that parsing can use. A body may hold maxElements
+// elements, or one for every bytesPerElement bytes of its size if that is more.
+// An element takes about 80 bytes of memory however briefly it is written. Real
+// resources have over 20 bytes of text for each element, so they stay within
+// the limit.
 const maxElements, bytesPerElement = 100_000, 12
 
 // A decoder is what reading JSON and reading XML share.
@@ -12,14 +14,14 @@ type decoder struct {
 	src   []byte
 
 	elements int // read so far
-	// faults are those that reading has gone on past. It stops at the
-	// mostFaults-th.
-	faults     []*Error
-	mostFaults int
+	// problems are the errors that reading has recorded and gone on past. Reading
+	// stops at the error that brings the total to mostProblems.
+	problems     []*Error
+	mostProblems int
 }
 
-func newDecoder(r Release, src []byte, mostFaults int) decoder {
-	return decoder{table: tables[r], src: src, mostFaults: mostFaults}
+func newDecoder(r Release, src []byte, mostProblems int) decoder {
+	return decoder{table: tables[r], src: src, mostProblems: mostProblems}
 }
 
 func (d *decoder) root() *Element { return d.element(nil, d.table.types["Resource"]) }
@@ -52,42 +54,45 @@ func (d *decoder) close(e *Element, mark int, offset int64) *Error {
 	return nil
 }
 
-// tolerate notes a fault, and reports whether reading may go on past it.
-func (d *decoder) tolerate(fault *Error, offset int64) bool {
-	if fault.Fault == Malformed || len(d.faults)+1 >= d.mostFaults {
+// tolerate reports whether reading may go on past a problem, and records the
+// problem if so.
+func (d *decoder) tolerate(problem *Error, offset int64) bool {
+	if problem.Fault == Malformed || len(d.problems)+1 >= d.mostProblems {
 		return false
 	}
-	d.faults = append(d.faults, fault.at(d.src, offset))
+	d.problems = append(d.problems, problem.at(d.src, offset))
 	return true
 }
 
-// under puts a step in front of the paths of the faults from mark on.
+// under puts a step in front of the path of each problem in problems[mark:].
 func (d *decoder) under(mark int, step func() string) {
-	for _, fault := range d.faults[mark:] {
-		_ = fault.under(step()) // it changes the fault in place
+	for _, problem := range d.problems[mark:] {
+		// The problem is changed in place, so the result is not needed.
+		_ = problem.under(step())
 	}
 }
 
-// finish returns the outcome of reading root, which err stopped at offset if it
-// is not nil.
+// finish returns the resource that was read and the problems found in it. If
+// err is not nil, reading stopped at offset and no resource is returned.
 func (d *decoder) finish(root *Element, err *Error, offset int64, checkSyntax func([]byte) *Error) (*Element, []*Error) {
-	if err == nil && len(d.faults) == 0 {
+	if err == nil && len(d.problems) == 0 {
 		return root, nil
 	}
-	// A fault of syntax anywhere outranks one of structure, and explains more.
+	// A syntax error anywhere in the input is reported instead of the other
+	// problems, because it may well be their cause.
 	if d.checkCount() == nil {
 		if malformed := checkSyntax(d.src); malformed != nil {
 			return nil, []*Error{malformed}
 		}
 	}
 	if err != nil {
-		d.faults = append(d.faults, err.at(d.src, offset))
+		d.problems = append(d.problems, err.at(d.src, offset))
 	}
 	if !root.typ.anyResource() {
 		d.under(0, root.Type)
 	}
 	if err != nil {
-		return nil, d.faults
+		return nil, d.problems
 	}
-	return root, d.faults
+	return root, d.problems
 }

@@ -101,7 +101,8 @@ func (e *Element) mustField(name string) *field {
 func (e *Element) insert(child *Element) *Element {
 	at := len(e.children)
 	if cap(e.children) == 0 {
-		e.children = make([]*Element, 0, min(len(e.typ.slots), 4)) // growing from one costs more than the room
+		// Room for a few children costs less than growing the slice one at a time.
+		e.children = make([]*Element, 0, min(len(e.typ.slots), 4))
 	}
 	for at > 0 && e.children[at-1].field.order > child.field.order {
 		at--

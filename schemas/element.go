@@ -18,7 +18,8 @@ type Element struct {
 	value    string
 	children []*Element // in the table's order
 	stored   *[]byte    // see Stored
-	unread   bool       // ParseAll found a fault here, and went on
+	// ParseAll could not read this element, and went on past it.
+	unread bool
 }
 
 // Stored wraps a resource that this package printed as JSON, so that it can go
@@ -188,7 +189,8 @@ func (e *Element) pathTo(target *Element, step func(*Element, int) string) (stri
 	return "", false
 }
 
-// runs yields the children that fill each slot.
+// runs splits an element's children into groups that fill the same slot, such
+// as all of its extensions.
 func runs(children []*Element) iter.Seq[[]*Element] {
 	return func(yield func([]*Element) bool) {
 		for len(children) > 0 {

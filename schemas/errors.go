@@ -42,8 +42,8 @@ func (e *Error) Error() string {
 	return text
 }
 
-func errorf(fault Fault, format string, args ...any) *Error {
-	return &Error{Fault: fault, Message: fmt.Sprintf(format, args...)}
+func errorf(kind Fault, format string, args ...any) *Error {
+	return &Error{Fault: kind, Message: fmt.Sprintf(format, args...)}
 }
 
 // at places the error at an offset in src, unless it has a place already.

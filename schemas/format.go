@@ -53,11 +53,14 @@ func unknownType(name string) *Error {
 	return errorf(UnknownType, "%s is not a resource type that this server knows", Quote(name))
 }
 
-// fieldOf looks up a child's name in e's type. Published Provenance examples
-// wrap activity, a Coding, in a "coding" as if it were a CodeableConcept; that
-// gives unwrap, and the wrapper's content is read as e's own.
+// fieldOf looks up a child's name in e's type.
+//
+// Published examples wrap Provenance.activity, which is a Coding, in a "coding"
+// element as if it were a CodeableConcept. For that wrapper fieldOf returns
+// unwrap as true, and the caller reads the wrapper's content directly into e.
 func fieldOf(e *Element, name string) (f *field, unwrap bool) {
-	if f = e.typ.fields[name]; f != nil {
+	f = e.typ.fields[name]
+	if f != nil {
 		return f, false
 	}
 	return nil, name == "coding" && e.Definition() == "Provenance.activity"

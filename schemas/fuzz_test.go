@@ -18,8 +18,8 @@ func fuzzDecoder(f *testing.F, format schemas.Format) {
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		resource, err := schemas.Parse(data, format, "")
-		partial, faults := schemas.STU3.ParseAll(data, format, "")
-		require.Equal(t, err == nil, len(faults) == 0)
+		partial, problems := schemas.STU3.ParseAll(data, format, "")
+		require.Equal(t, err == nil, len(problems) == 0)
 		if partial != nil {
 			require.LessOrEqual(t, len(nhs.List.Problems(partial)), schemas.MaxProblems)
 		}

@@ -87,7 +87,10 @@ func (d *jsonDecoder) member(e *Element, key string, mark int) *Error {
 		return unknownElement(key)
 	}
 
-	// A primitive comes in two members, "name" and "_name", matched by position.
+	// JSON splits a primitive between two members: "name" has the value, and
+	// "_name" has the id and extensions. If the other member has been read
+	// already, its elements are the twins, and this member's values are matched
+	// to them by position.
 	var twins []*Element
 	if f.typ.primitive != nil {
 		for _, c := range d.pending[mark:] {
@@ -99,7 +102,8 @@ func (d *jsonDecoder) member(e *Element, key string, mark int) *Error {
 	count := 0
 	step := func() string { return f.step(max(count-1, 0)) }
 	err := d.items(f, func() *Error {
-		if count++; count > len(twins) {
+		count++
+		if count > len(twins) {
 			return d.tolerantItem(d.child(f), extras, step)
 		}
 		return d.tolerantItem(twins[count-1], extras, step)
@@ -113,23 +117,26 @@ func (d *jsonDecoder) member(e *Element, key string, mark int) *Error {
 	return err.under(step())
 }
 
-// tolerantItem reads one value, or passes over it if its fault can be noted.
+// tolerantItem reads one value. If the value has a problem that reading may go
+// on past, it records the problem and skips the value.
 func (d *jsonDecoder) tolerantItem(e *Element, extras bool, step func() string) *Error {
 	if !d.trusted {
 		if err := d.checkCount(); err != nil {
 			return err
 		}
 	}
-	from, faults := d.place(), len(d.faults)
+	from := d.place()
+	earlier := len(d.problems)
 	err := d.item(e, extras)
 	if err != nil && d.skip(err, from) {
 		e.unread, err = true, nil
 	}
-	d.under(faults, step)
+	d.under(earlier, step)
 	return err
 }
 
-// publishedBare is true of what NHS England's R4 examples leave out of its array.
+// publishedBare reports whether a repeating field may be sent without its
+// array, as NHS England's R4 examples send it.
 func publishedBare(f *field) bool {
 	return f.typ.release == R4 && f.definition == "Provenance.agent.role"
 }
@@ -141,7 +148,9 @@ func (d *jsonDecoder) items(f *field, read func() *Error) *Error {
 		return errorf(Structure, "must be in a JSON array")
 	case !array:
 		return read()
-	case !f.repeats && f.definition != "Flag.category": // a published request has that one in an array
+	// Flag.category does not repeat, but a published example request has it in an
+	// array.
+	case !f.repeats && f.definition != "Flag.category":
 		return errorf(Structure, "must not be a JSON array")
 	}
 	if err := d.open(); err != nil {
@@ -164,7 +173,9 @@ func (d *jsonDecoder) item(e *Element, extras bool) *Error {
 	case p == nil:
 		return d.object(e)
 	case e.field.repeats && d.tokens.PeekKind() == 'n':
-		return d.advance() // the other member of the pair fills this place
+		// A null keeps a place in the array for a value that only the twin member
+		// ("name" or "_name") gives.
+		return d.advance()
 	case extras:
 		if err := d.object(e); err != nil {
 			return err

@@ -9,7 +9,7 @@ import (
 	"github.com/go-json-experiment/json/jsontext"
 )
 
-// checkJSON finds the first fault of syntax in src.
+// checkJSON returns the first syntax error in src.
 func checkJSON(src []byte) *Error {
 	if len(bytes.TrimSpace(src)) == 0 {
 		return errorf(Malformed, "the body is empty")
@@ -118,9 +118,10 @@ type place struct {
 
 func (d *jsonDecoder) place() place { return place{d.tokens.InputOffset(), d.tokens.StackDepth()} }
 
-// skip notes a fault, if it may, and passes over the rest of the value.
-func (d *jsonDecoder) skip(fault *Error, from place) bool {
-	if !d.tolerate(fault, d.tokens.InputOffset()) {
+// skip records a problem and discards the rest of the value that starts at
+// from. It returns false if reading cannot go on.
+func (d *jsonDecoder) skip(problem *Error, from place) bool {
+	if !d.tolerate(problem, d.tokens.InputOffset()) {
 		return false
 	}
 	for d.tokens.InputOffset() == from.offset || d.tokens.StackDepth() > from.depth {

@@ -45,10 +45,12 @@ func parseNarrative(text string) (string, *Error) {
 	return readNarrative(tokens, start)
 }
 
-// readNarrative reads the <div> that has just opened. It returns the sender's
-// own text where that stands alone, and a plain spelling of it where it leans
-// on prefixes or on namespaces declared outside. That spelling keeps text and
-// values as they were written, since escaping them afresh can multiply their size.
+// readNarrative reads the <div> that has just opened, and returns its XHTML.
+//
+// It returns the sender's own text if that is valid by itself. If the text
+// depends on namespace prefixes, or on a namespace declared outside the div,
+// the tags are rebuilt without them. Text and attribute values are still copied
+// as they were written, since escaping them again can multiply their size.
 func readNarrative(tokens *xmlTokens, div xml.StartElement) (string, *Error) {
 	from := tokens.start
 	standsAlone := slices.Contains(div.Attr, xml.Attr{Name: xml.Name{Local: "xmlns"}, Value: xhtmlNamespace})
@@ -67,7 +69,8 @@ func readNarrative(tokens *xmlTokens, div xml.StartElement) (string, *Error) {
 				plain = append(plain, raw...)
 			}
 		case xml.StartElement:
-			if depth++; depth > MaxDepth {
+			depth++
+			if depth > MaxDepth {
 				return "", tooDeep()
 			}
 			if plain, err = appendNarrativeTag(plain, t, tokens.raw(), depth == 1); err != nil {
@@ -95,7 +98,8 @@ func readNarrative(tokens *xmlTokens, div xml.StartElement) (string, *Error) {
 	if len(plain) > 2*len(own)+4096 {
 		return "", errorf(Structure, "would more than double in size once its CDATA is escaped: send it escaped")
 	}
-	// Text that a comment had parted can join into what XML forbids.
+	// Dropping a comment can join the text on either side into "]]>", which XML
+	// forbids.
 	return lineEnds.Replace(strings.ReplaceAll(string(plain), "]]>", "]]&gt;")), nil
 }
 

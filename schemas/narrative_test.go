@@ -9,7 +9,8 @@ import (
 	"raflag/schemas"
 )
 
-// With xmlns="", a narrative has to be spelt afresh.
+// respelt parses a narrative that lacks the XHTML namespace. The parser cannot
+// keep the text of such a narrative as it was sent, and has to rebuild it.
 func respelt(content string) (*schemas.Element, error) {
 	return schemas.Parse([]byte(`<Patient><text><status value="generated"/><div xmlns="">`+content+`</div></text></Patient>`), schemas.XML, "")
 }

@@ -9,10 +9,11 @@ import (
 // MaxProblems is how many problems of one resource are listed.
 const MaxProblems = 100
 
-// A Problem is a fault at one element of a resource.
+// A Problem is something wrong at one element of a resource.
 type Problem struct {
-	At      *Element
-	Child   string // the step from At, if the fault is in a child that is missing
+	At *Element
+	// Child is the path from At to a missing child, if that is the problem.
+	Child   string
 	Message string
 
 	next *Problem // a further problem that the same constraint found
@@ -28,19 +29,19 @@ func missing(parent *Element, child string) *Problem {
 }
 
 // in turns a Problem, if there is one, into an error with a path from root.
-func (p *Problem) in(root *Element, fault Fault) error {
+func (p *Problem) in(root *Element, kind Fault) error {
 	if p == nil {
 		return nil
 	}
-	return p.located(root, fault)
+	return p.located(root, kind)
 }
 
-func (p *Problem) located(root *Element, fault Fault) *Error {
-	return &Error{Fault: fault, Path: strings.TrimSuffix(root.PathTo(p.At)+"."+p.Child, "."), Message: p.Message}
+func (p *Problem) located(root *Element, kind Fault) *Error {
+	return &Error{Fault: kind, Path: strings.TrimSuffix(root.PathTo(p.At)+"."+p.Child, "."), Message: p.Message}
 }
 
-// findings chain problems together, so that a [Constraint] returns them all
-// through the first.
+// findings is a linked list of problems. A [Constraint] returns only one
+// Problem, so any others are chained behind the first.
 type findings struct {
 	first, last *Problem
 	count       int
@@ -48,7 +49,7 @@ type findings struct {
 
 func (f *findings) add(p *Problem) {
 	for ; p != nil && !f.full(); p = p.next {
-		// What could not be read has been reported as that.
+		// The parser has already reported an element that it could not read.
 		if p.At != nil && p.At.unread {
 			continue
 		}

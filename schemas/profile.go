@@ -14,10 +14,12 @@ type Profile struct {
 }
 
 // A Constraint returns the first problem that it finds in an element, or nil.
-// Those made here keep any others behind it, for [Profile.Problems].
+// The constraints that this package makes also chain any further problems
+// behind the first, so that [Profile.Problems] can list them all.
 //
-// In the constructors below, every step of a path but the last is optional:
-// "policy.uri" speaks of the uri of each policy that there is.
+// In the constructors below, a path applies only where its parent exists. For
+// example, Require("policy.uri") demands a uri in each policy, but does not
+// demand a policy.
 type Constraint func(*Element) *Problem
 
 // Check validates a resource of the profile's type, as FHIR and then against

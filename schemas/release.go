@@ -30,20 +30,21 @@ func (r Release) Parse(data []byte, f Format, charset string) (*Element, error) 
 	return first(r.decode(data, f, charset, 1))
 }
 
-// ParseAll is [Release.Parse], but reads on past an unknown element or a bad
-// value, and returns up to [MaxProblems] of them. The resource is what could be
-// read, and is fit only for [Problems] and [Profile.Problems], which pass over
-// the bad values. It is nil if the input could not be read to its end.
+// ParseAll is like [Release.Parse], but does not stop at an unknown element or
+// a bad value. It returns up to [MaxProblems] such errors, with as much of the
+// resource as could be read. Use that partial resource only with [Problems] and
+// [Profile.Problems], which skip the bad values. The resource is nil if the
+// input could not be read to its end.
 func (r Release) ParseAll(data []byte, f Format, charset string) (*Element, []*Error) {
 	return r.decode(data, f, charset, MaxProblems)
 }
 
-func (r Release) decode(data []byte, f Format, charset string, mostFaults int) (*Element, []*Error) {
+func (r Release) decode(data []byte, f Format, charset string, mostProblems int) (*Element, []*Error) {
 	text, err := toUTF8(data, f, charset)
 	if err != nil {
 		return nil, []*Error{err}
 	}
-	d := newDecoder(r, text, mostFaults)
+	d := newDecoder(r, text, mostProblems)
 	if f == XML {
 		return decodeXML(d)
 	}
@@ -55,10 +56,12 @@ func (r Release) ParseStored(json []byte) (*Element, error) {
 	return first(decodeJSON(newDecoder(r, json, 1), true))
 }
 
-// first keeps a nil *Error from becoming a non-nil error.
-func first(e *Element, faults []*Error) (*Element, error) {
-	if len(faults) > 0 {
-		return nil, faults[0]
+// first returns the first of the problems, or e if there are none. Its result
+// has the type error, because a nil *Error returned as an error would not be
+// nil.
+func first(e *Element, problems []*Error) (*Element, error) {
+	if len(problems) > 0 {
+		return nil, problems[0]
 	}
 	return e, nil
 }

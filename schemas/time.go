@@ -24,7 +24,7 @@ func ParseInstant(s string) (time.Time, bool) {
 }
 
 // A Span is the stretch of time that a date or time stands for: 2024-02 is all
-// of that month. An instant starts and ends at once.
+// of that month. For an instant, First and Last are equal.
 type Span struct {
 	First, Last time.Time // both inclusive
 }

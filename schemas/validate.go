@@ -66,7 +66,8 @@ func invariant(e *Element) *Problem {
 		case nested:
 			return Problemf(e, "may not have contained resources of its own (dom-2)")
 		}
-		// Its headers are secret, and a server of the first release cannot parse one.
+		// A Subscription may not be contained. Its headers are secret, and a server
+		// of raflag's first release could not parse a resource that held one.
 		for within := range e.Walk() {
 			if within.Type() == "Subscription" {
 				return Problemf(within, "is a Subscription, which may not be contained")

@@ -17,7 +17,7 @@ func decodeXML(shared decoder) (*Element, []*Error) {
 	return d.finish(root, err, d.tokens.start, checkXML)
 }
 
-// checkXML finds the first fault of syntax in src.
+// checkXML returns the first syntax error in src.
 func checkXML(src []byte) *Error {
 	tokens := newXMLTokens(src)
 	for roots := 0; ; {
@@ -40,7 +40,8 @@ func checkXML(src []byte) *Error {
 				return tooDeep().at(src, tokens.start)
 			}
 			if tokens.depth == 1 {
-				if roots++; roots > 1 {
+				roots++
+				if roots > 1 {
 					return tokens.malformed("there is a second root element")
 				}
 			}
@@ -48,8 +49,9 @@ func checkXML(src []byte) *Error {
 	}
 }
 
-// wrapped reads the one resource that a document, or an element such as
-// <contained>, holds. Its depth is that of the object that JSON would write.
+// wrapped reads the single resource inside a document, or inside an element
+// such as <contained>. The depth is how deeply that resource would be nested in
+// JSON; see [MaxDepth].
 func (d *xmlDecoder) wrapped(e *Element, depth int) *Error {
 	token, err := d.tokens.nextTag()
 	if err != nil {
@@ -79,7 +81,8 @@ func (d *xmlDecoder) wrapped(e *Element, depth int) *Error {
 	return nil
 }
 
-// checkNamespace takes no namespace for FHIR's, as published requests need.
+// checkNamespace refuses an element outside FHIR's namespace. It accepts an
+// element with no namespace, because some published example requests have none.
 func checkNamespace(start xml.StartElement) *Error {
 	if space := start.Name.Space; space != fhirNamespace && space != "" {
 		return errorf(Structure, "has %s in the namespace %s, not %s", Quote(start.Name.Local), Quote(space), fhirNamespace)
@@ -121,9 +124,10 @@ func (d *xmlDecoder) content(e *Element, start xml.StartElement, depth int) *Err
 	}
 }
 
-// skip notes a fault, if it may, and passes over all that is deeper than depth.
-func (d *xmlDecoder) skip(fault *Error, depth int) bool {
-	if !d.tolerate(fault, d.tokens.start) {
+// skip records a problem and discards tokens until no more than depth tags are
+// open. It returns false if reading cannot go on.
+func (d *xmlDecoder) skip(problem *Error, depth int) bool {
+	if !d.tolerate(problem, d.tokens.start) {
 		return false
 	}
 	for d.tokens.depth > depth {
@@ -170,7 +174,9 @@ func (d *xmlDecoder) member(parent *Element, start xml.StartElement, mark, depth
 		return unknownElement(start.Name.Local)
 	}
 
-	siblings, faults, within := len(d.pending), len(d.faults), d.tokens.depth-1
+	siblings := len(d.pending)
+	earlier := len(d.problems)
+	within := d.tokens.depth - 1
 	step := func() string {
 		index := 0
 		for _, c := range d.pending[mark:siblings] {
@@ -185,7 +191,7 @@ func (d *xmlDecoder) member(parent *Element, start xml.StartElement, mark, depth
 	if err != nil && d.skip(err, within) {
 		e.unread, err = true, nil
 	}
-	d.under(faults, step)
+	d.under(earlier, step)
 	if err != nil {
 		return err.under(step())
 	}
@@ -194,7 +200,8 @@ func (d *xmlDecoder) member(parent *Element, start xml.StartElement, mark, depth
 
 func (d *xmlDecoder) value(e *Element, start xml.StartElement, depth int) (err *Error) {
 	if e.field.repeats {
-		if depth++; depth > MaxDepth {
+		depth++
+		if depth > MaxDepth {
 			return tooDeep()
 		}
 	}

@@ -23,7 +23,8 @@ func (x *xmlEncoder) resource(e *Element) {
 	if e.stored != nil {
 		parsed, err := e.Release().ParseStored(*e.stored)
 		if err != nil {
-			// Not wrapped: this is no fault of whoever sent the request.
+			// The error is not wrapped, so that it is reported as a server error and
+			// not as a problem with the request.
 			x.err = fmt.Errorf("a stored resource is damaged: %s", err.Error())
 			return
 		}

@@ -77,7 +77,8 @@ func crowded(src []byte) bool {
 	}
 	for range maxAttributes + 1 {
 		var found bool
-		if _, src, found = cutValue(src); !found {
+		_, src, found = cutValue(src)
+		if !found {
 			return false
 		}
 	}

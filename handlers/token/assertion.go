@@ -16,8 +16,8 @@ const SignInLifetime = 5 * time.Minute
 // An Assertion is a client's proof of who it is (RFC 7523).
 type Assertion struct {
 	Client, Organisation, System string
-	// ID is its jti, which the caller must refuse to take from this client
-	// again before Forget.
+	// ID is the assertion's jti. To stop replays, the caller must refuse the same
+	// ID from the same client until the time Forget.
 	ID     string
 	Forget time.Time
 
@@ -25,10 +25,11 @@ type Assertion struct {
 	key     *Key
 }
 
-// Authenticate checks an assertion that was sent to the token endpoint at a URL.
-// The error is fit for the sender, and is [ErrKeysUnavailable] if the assertion could
-// not be judged. With it comes the Client that the assertion
-// claims to be, for the log, if that is a registered one.
+// Authenticate checks an assertion that was sent to the token endpoint at a
+// URL. The error is fit for the sender, and is [ErrKeysUnavailable] if the
+// assertion could not be judged. Even with an error, the result names the
+// Client that the assertion claims to be, if that client is registered. That
+// name is only for the log.
 func (c *Clients) Authenticate(ctx context.Context, raw, endpoint string, now time.Time) (Assertion, error) {
 	j, err := parseJWS(raw)
 	if err != nil {
@@ -56,7 +57,8 @@ func (c *Clients) Authenticate(ctx context.Context, raw, endpoint string, now ti
 	}
 	return Assertion{
 		Client: entry.ID, Organisation: entry.Organisation, System: entry.System, allowed: entry.Scope, key: c.key,
-		// One skew is the client's clock, and the other is another server's.
+		// The skew counts twice: once for the client's clock, and once for the
+		// clock of another server to which the assertion could be replayed.
 		ID: j.claims.ID, Forget: now.Add(SignInLifetime + 2*skew),
 	}, nil
 }
@@ -82,8 +84,9 @@ func checkAssertion(c *Claims, endpoint string, now time.Time) error {
 // ErrScope is why a client gets no token for the scopes that it asked for.
 var ErrScope = errors.New("no token can be given for these scopes")
 
-// Mint returns the client's token and its scopes: those of the asked that the
-// client is allowed, or all its own if it asks for none.
+// Mint returns a token for the client, and the token's scopes. These are the
+// asked scopes, narrowed to what the client is allowed. A client that asks for
+// none gets all that it is allowed.
 func (a Assertion) Mint(asked string, now time.Time) (bearer, scope string, err error) {
 	scope = a.allowed
 	if wanted := strings.Fields(asked); len(wanted) > 0 {

@@ -103,10 +103,11 @@ func (c *Clients) read() (map[string]*client, error) {
 }
 
 func (c *client) parse(text []byte) error {
-	// A member that is ignored could be a restriction that the operator relies on.
+	// Unknown members are refused. One could be a misspelt restriction that the
+	// operator is relying on.
 	err := json.Unmarshal(text, c, json.RejectUnknownMembers(true))
-	if fault, ok := errors.AsType[*json.SemanticError](err); ok {
-		switch member := fault.JSONPointer.LastToken(); {
+	if invalid, ok := errors.AsType[*json.SemanticError](err); ok {
+		switch member := invalid.JSONPointer.LastToken(); {
 		case errors.Is(err, json.ErrUnknownName):
 			return fmt.Errorf("%q is not one of client_id, jwks, jwks_uri, scope, organisation and system", member)
 		case member != "":
@@ -123,11 +124,13 @@ func (c *client) parse(text []byte) error {
 		}
 	}
 	scopes := strings.Fields(c.Scope)
-	if c.Scope = strings.Join(scopes, " "); c.Scope == "" || len(c.Scope) > maxScopeLength {
+	c.Scope = strings.Join(scopes, " ")
+	if c.Scope == "" || len(c.Scope) > maxScopeLength {
 		return fmt.Errorf("scope must list what the client may do, such as system/Flag.read, in %d KiB at most", maxScopeLength>>10)
 	}
 	for _, text := range scopes {
-		// Any other word may be the one that --twiin-scope names.
+		// Only SMART's scopes are checked for their form. Any other word is
+		// accepted, because it may be the scope that --twiin-scope names.
 		name, _, _ := strings.Cut(text, "?")
 		s, ok := parseScope(name)
 		if !isPrintable(text) || strings.ContainsAny(text, `"\`) || s.isSMART() && (!ok || s.resourceType[0] > 'Z') {
@@ -162,7 +165,8 @@ func (c *Clients) openKeys(entry *client) error {
 	case !isURL(entry.JWKSURI):
 		return fmt.Errorf("jwks_uri must be a URL, not %.100q", entry.JWKSURI)
 	case old != nil && old.JWKSURI == entry.JWKSURI:
-		entry.keys = old.keys // in case the URL is down just now
+		// Keep the keys already fetched, in case the URL is down just now.
+		entry.keys = old.keys
 	}
 	return nil
 }

@@ -78,7 +78,9 @@ func TestRegister(t *testing.T) {
 }
 
 func TestAssertions(t *testing.T) {
-	key, other, now := newPair("k"), newPair("k"), time.Now().Truncate(time.Second)
+	key := newPair("k")
+	other := newPair("k")
+	now := time.Now().Truncate(time.Second)
 	elsewhere := onLoopback(t, setOf(other.jwk()))
 	v := open(t, Options{Clients: fileOf(t, register(entry("pas", key), entry("epr", other)))})
 	in := func(seconds int64) int64 { return now.Unix() + seconds }
@@ -118,7 +120,8 @@ func TestAssertions(t *testing.T) {
 }
 
 func TestLimitOfGrantedScopes(t *testing.T) {
-	key, longest := newPair("k"), strings.Repeat("a", 256)
+	key := newPair("k")
+	longest := strings.Repeat("a", 256)
 	v := open(t, Options{Clients: fileOf(t, register(with(entry(longest, key), object{"organisation": longest, "system": longest})))})
 	a := must(v.Clients().Authenticate(t.Context(), key.assertion(nil, object{"iss": longest, "sub": longest}), endpoint, time.Now()))
 	of := func(length int) string { return "system/" + strings.Repeat("A", length-len("system/.read")) + ".read" }

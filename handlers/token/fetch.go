@@ -28,8 +28,8 @@ func isURL(source string) bool {
 	return err == nil && (u.Scheme == "https" || u.Scheme == "http") && u.Host != ""
 }
 
-// mayLead reports whether keys that were sought at one address may come from
-// another: never from HTTP in place of HTTPS.
+// mayLead reports whether a search for keys may be sent on from one address to
+// another. It may never go from HTTPS to plain HTTP.
 func mayLead(from, to string) bool {
 	secure := func(address string) bool { return strings.HasPrefix(strings.ToLower(address), "https:") }
 	return isURL(to) && (secure(to) || !secure(from))

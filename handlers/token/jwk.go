@@ -56,8 +56,8 @@ func parseKeyDocument(text []byte) (d keyDocument, err error) {
 	return d, nil
 }
 
-// list passes over the keys that it cannot use, as RFC 7517 says to. A set that is
-// left with none is an error, unless it may be empty.
+// list returns the usable keys, and skips the others as RFC 7517 requires. It
+// is an error if no key is usable, unless mayBeEmpty is set.
 func (d keyDocument) list(mayBeEmpty bool) (*keyList, error) {
 	l := &keyList{}
 	for i, text := range d.Keys {
@@ -86,7 +86,8 @@ func parseKey(text []byte) (publicKey, error) {
 	if m.USE != "" && m.USE != jwkset.UseSig || m.KEYOPS != nil && !slices.Contains(m.KEYOPS, jwkset.KeyOpsVerify) {
 		return publicKey{}, errors.New("its use or key_ops is for something else")
 	}
-	// The library's further checks are of certificates, on which nothing here rests.
+	// The library's validation is skipped because it checks certificates, and
+	// only the bare key is used here.
 	jwk, err := jwkset.NewJWKFromMarshal(m, jwkset.JWKMarshalOptions{}, jwkset.JWKValidateOptions{SkipAll: true})
 	if err != nil {
 		return publicKey{}, err

@@ -19,7 +19,8 @@ const (
 	skew = time.Minute
 )
 
-// lastNameWins is how the RFCs let a repeated member be read.
+// lastNameWins accepts a repeated JSON member and uses its last value, as the
+// RFCs for JWTs allow.
 var lastNameWins = jsontext.AllowDuplicateNames(true)
 
 // A jws is a JWT that has been taken apart, and is not yet to be believed.
@@ -54,7 +55,8 @@ func parseJWS(raw string) (*jws, error) {
 	}
 	for name, into := range map[string]*string{"kid": &j.keyID, "jku": &j.keyURL} {
 		var isText bool
-		if *into, isText = parsed.Header[name].(string); !isText && parsed.Header[name] != nil {
+		*into, isText = parsed.Header[name].(string)
+		if !isText && parsed.Header[name] != nil {
 			return nil, fmt.Errorf("has a %s that is not a string", name)
 		}
 	}

@@ -53,7 +53,9 @@ func OpenKey(dir string) (*Key, error) {
 	return k, nil
 }
 
-// reload never makes a key: that would part the server from those that share its own.
+// reload reads the key's file again. It never makes a new key if the file has
+// gone, because the servers that share the old key would then refuse this
+// server's tokens.
 func (k *Key) reload() error {
 	s, err := readKey(k.path)
 	if old := k.current.Load(); err == nil && (old == nil || old.id != s.id) {
@@ -138,7 +140,8 @@ func (k *Key) Mint(g Grant, now time.Time) (string, error) {
 	if g.Staff {
 		claims["raflag_staff"] = true
 	}
-	t, s := jwt.NewWithClaims(jwt.SigningMethodES256, claims), k.current.Load()
+	t := jwt.NewWithClaims(jwt.SigningMethodES256, claims)
+	s := k.current.Load()
 	t.Header["kid"] = s.id
 	return t.SignedString(s.private)
 }

@@ -158,7 +158,8 @@ func (l *logged) take() string {
 func tryOpen(t testing.TB, o Options) (*Verifier, *logged, error) {
 	t.Helper()
 	log := &logged{}
-	o.Issuer, o.Log = issuerName, slog.New(slog.NewTextHandler(log, nil))
+	o.Issuer = issuerName
+	o.Log = slog.New(slog.NewTextHandler(log, nil))
 	v, err := OpenVerifier(t.Context(), must(OpenKey(t.TempDir())), o)
 	return v, log, err
 }
@@ -178,7 +179,8 @@ func check(v *Verifier, raw string) error {
 const untrusted = "not signed by a key"
 
 func TestNewKeyWorksWithinFifteenSeconds(t *testing.T) {
-	old, stranger := newPair("old"), newPair("stranger").token()
+	old := newPair("old")
+	stranger := newPair("stranger").token()
 	for name, fresh := range map[string]pair{"new id": newPair("new"), "same id": newPair("old"), "no id": newPair("")} {
 		t.Run(name, func(t *testing.T) {
 			inFakeTime(t, func(t *testing.T, p *publisher) {
@@ -208,7 +210,8 @@ func TestNewKeyWorksWithinFifteenSeconds(t *testing.T) {
 func TestStrangersShareOneFetchAndFewWait(t *testing.T) {
 	inFakeTime(t, func(t *testing.T, p *publisher) {
 		p.publish(setOf(newPair("k").jwk()))
-		v, stranger := open(t, Options{JWKS: p.url}), newPair("stranger").token()
+		v := open(t, Options{JWKS: p.url})
+		stranger := newPair("stranger").token()
 		p.delay = 3 * time.Second
 		var refused atomic.Int32
 		for range maxWaiters + 1 {
@@ -230,7 +233,8 @@ func TestWithdrawnKeyStopsWorking(t *testing.T) {
 	inFakeTime(t, func(t *testing.T, p *publisher) {
 		old := newPair("old")
 		p.publish(setOf(old.jwk()))
-		v, bearer := open(t, Options{JWKS: p.url}), old.token()
+		v := open(t, Options{JWKS: p.url})
+		bearer := old.token()
 		require.NoError(t, check(v, bearer))
 		p.publish(setOf(newPair("new").jwk()))
 		time.Sleep(10*time.Minute + time.Second)

@@ -10,9 +10,10 @@ import (
 )
 
 const (
-	// fetchPause is the rest between the fetches that requests prompt. A stranger
-	// can prompt one, so it spares the keys' owner, and is all that a stranger
-	// can delay a new key by.
+	// fetchPause is the least time between fetches that are caused by requests.
+	// Anyone can cause a fetch by sending a token with an unknown key, so the
+	// pause protects the server that publishes the keys. It is also the longest
+	// that such requests can delay our learning of a new key.
 	fetchPause = 5 * time.Second
 	// retryPause is the rest after a fetch in the background has failed.
 	retryPause = 15 * time.Second
@@ -24,14 +25,17 @@ const (
 // that might have made it could not be fetched. The sender should try again.
 var ErrKeysUnavailable = errors.New("the keys that would check the signature could not be fetched in time: try again shortly")
 
-// A keySet is someone's public keys, kept in step with a file or a URL. If those
-// cannot be read, the last good keys stay: an issuer's for good, and a client's for
-// their [lifetime].
+// A keySet holds the public keys of an issuer or a client, and keeps them in
+// step with a file or a URL. If that source cannot be read, the last good keys
+// stay in use: an issuer's indefinitely, and a client's for their [lifetime].
 type keySet struct {
 	source string // empty if the keys never change
-	issuer string // that a discovery document must name; empty if none may be followed
-	// ofClient makes a set with no usable key a withdrawal of them all. From an issuer
-	// it is taken for a mistake, since it would shut out every user.
+	// issuer is the name that a discovery document must give. If it is empty,
+	// discovery documents are not followed.
+	issuer string
+	// ofClient is true for a client's keys. A client that publishes no usable key
+	// has withdrawn them all. If an issuer does so, it is treated as a mistake
+	// and the old keys stay, since otherwise every user would be shut out.
 	ofClient bool
 	log      *slog.Logger
 
@@ -86,8 +90,9 @@ func (s *keySet) clientSigned(ctx context.Context, j *jws) (bool, error) {
 		return signed, nil
 	}
 
-	// A signature by a key that has gone stale comes from the client itself, so it need
-	// not wait out the pause that strangers must.
+	// If a stale key made the signature, the request comes from the client itself
+	// and not from a stranger. The fetch is then urgent, and need not wait for
+	// fetchPause.
 	fetched, err := s.refresh(ctx, signed)
 	if err != nil {
 		return false, err
@@ -117,9 +122,10 @@ func (s *keySet) expire() {
 	s.staleAt, s.nextFetch = time.Time{}, time.Time{}
 }
 
-// refresh waits for a fetch of the keys, and reports whether it succeeded. It starts
-// none within fetchPause of the last, unless it is urgent and the last went well. It
-// returns [ErrKeysUnavailable] if it could not wait.
+// refresh waits for a fetch of the keys, and reports whether it succeeded. It
+// does not start a fetch within fetchPause of the last one, unless urgent is
+// set and the last one succeeded. It returns [ErrKeysUnavailable] if too many
+// callers are waiting already, or if ctx ends first.
 func (s *keySet) refresh(ctx context.Context, urgent bool) (bool, error) {
 	f, err := s.join(ctx, urgent)
 	if f == nil {
@@ -164,7 +170,8 @@ func (s *keySet) run(ctx context.Context, f *fetch, address string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	f.succeeded, s.failing = err == nil, err != nil
-	s.fetching, s.nextFetch = nil, time.Now().Add(fetchPause)
+	s.fetching = nil
+	s.nextFetch = time.Now().Add(fetchPause)
 	close(f.done)
 }
 

@@ -9,9 +9,11 @@ import (
 )
 
 const (
-	// maxKeyAge bounds how long a key at a URL outlives its withdrawal.
+	// maxKeyAge is the longest that keys from a URL are used before they are
+	// fetched again, and so the longest that a withdrawn key goes on working.
 	maxKeyAge = 10 * time.Minute
-	// maxStaleAge bounds that for a client whose URL is failing.
+	// maxStaleAge is the longest that a client's keys are used while its URL is
+	// failing.
 	maxStaleAge = time.Hour
 )
 

@@ -94,7 +94,8 @@ func TestASignInThatCannotWaitIsNotRefusedAsForged(t *testing.T) {
 		key := newPair("k")
 		p.publish(setOf(key.jwk()))
 		p.delay = 3 * time.Second
-		v, assertion := open(t, Options{Clients: fileOf(t, register(entryAt("pas", p.url)))}), key.assertion(nil, nil)
+		v := open(t, Options{Clients: fileOf(t, register(entryAt("pas", p.url)))})
+		assertion := key.assertion(nil, nil)
 		var admitted, turnedAway atomic.Int32
 		for range maxWaiters + 2 {
 			go func() {
@@ -116,7 +117,8 @@ func TestAnIssuersFailedRefreshIsSoonTriedAgain(t *testing.T) {
 	inFakeTime(t, func(t *testing.T, p *publisher) {
 		old := newPair("old")
 		p.publish(setOf(old.jwk()))
-		v, bearer := open(t, Options{JWKS: p.url}), old.token()
+		v := open(t, Options{JWKS: p.url})
+		bearer := old.token()
 		p.publish("down")
 		time.Sleep(maxKeyAge + time.Second)
 		require.NoError(t, check(v, bearer))

@@ -53,6 +53,8 @@ func (s *keySet) adopt(document keyDocument, text []byte, address string, life l
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	now := time.Now()
-	s.address, s.staleAt, s.uselessAt = address, now.Add(life.fresh), now.Add(life.usable)
+	s.address = address
+	s.staleAt = now.Add(life.fresh)
+	s.uselessAt = now.Add(life.usable)
 	return nil
 }

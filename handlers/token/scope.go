@@ -16,7 +16,8 @@ const (
 	mayUpdate
 	mayDelete
 	maySearch
-	// mayKnow is only to learn whether a patient has any. It has no letter.
+	// mayKnow allows learning only whether a patient has any resource of the
+	// type. It is our own right, so SMART has no letter for it.
 	mayKnow
 
 	reading = mayRead | maySearch
@@ -80,7 +81,8 @@ func isType(name string) bool {
 	})
 }
 
-// isSMART is false of the appointment APIs' scopes, which only look like SMART's.
+// isSMART reports whether the scope's context is user or system. The
+// appointment APIs' scopes look like SMART's, but have other contexts.
 func (s scope) isSMART() bool { return s.context == user || s.context == system }
 
 // covers reports whether the scope's rights apply in a context and to a type.
@@ -118,8 +120,9 @@ func (s scope) String() string {
 // system scope includes the user scope of the same type.
 func (t *Token) Allows(scope string) bool { return t.AllowsInteraction(scope, "", "") }
 
-// AllowsInteraction is [Token.Allows] for just one of FHIR's interactions, such
-// as "search-type" on "Flag", for which a part of the scope may do.
+// AllowsInteraction is like [Token.Allows], but for just one of FHIR's
+// interactions, such as "search-type" on "Flag". The token then needs only the
+// part of the scope that the interaction uses.
 func (t *Token) AllowsInteraction(scope, interaction, resourceType string) bool {
 	need, ok := parseScope(scope)
 	switch {
@@ -136,8 +139,10 @@ func (t *Token) AllowsInteraction(scope, interaction, resourceType string) bool 
 		need.context, need.resourceType = system, anyType
 	}
 
-	// Operators give system/*.write to whatever loads a diary, and that must not
-	// write to patients' records. To a client that signs in, it has SMART's sense.
+	// Operators give system/*.write to the tool that loads a diary, and that tool
+	// must not be able to write to patients' records. So the scope normally
+	// satisfies only a demand for itself. Only for a registered client that has
+	// signed in does it mean what SMART says: writing any type.
 	administers := scope == "system/*.write"
 	if part := need.rights & interactions[interaction]; part != 0 {
 		need.rights = part
@@ -158,8 +163,8 @@ func (t *Token) AllowsInteraction(scope, interaction, resourceType string) bool 
 	return need.rights == 0
 }
 
-// narrow returns as much of the asked scopes as the allowed ones cover, in the
-// spelling of the former.
+// narrow returns the parts of the asked scopes that the allowed scopes cover.
+// Each is spelt the way that the client asked for it.
 func narrow(asked, allowed []string) []string {
 	var granted []string
 	for _, text := range asked {
@@ -169,15 +174,17 @@ func narrow(asked, allowed []string) []string {
 			granted = append(granted, want.within(allowed)...)
 		}
 	}
-	// Counting mergeScope as seen drops it, unless it is allowed by name.
+	// Drop repeats. Unless mergeScope is allowed by name, it starts as already
+	// seen, so that it is dropped too.
 	seen := map[string]bool{mergeScope: !slices.Contains(allowed, mergeScope)}
 	return slices.DeleteFunc(granted, func(text string) (repeated bool) {
-		repeated, seen[text] = seen[text], true
+		repeated = seen[text]
+		seen[text] = true
 		return repeated
 	})
 }
 
-// within returns the parts of a scope that others cover.
+// within returns the parts of s that the allowed scopes cover.
 func (s scope) within(allowed []string) (parts []string) {
 	whole := s
 	whole.rights = 0

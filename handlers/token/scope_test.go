@@ -47,7 +47,8 @@ func TestAllows(t *testing.T) {
 	} {
 		for needs, want := range map[string]bool{c.allows: true, c.refuses: false} {
 			for need := range strings.SplitSeq(needs, ", ") {
-				if part := append(strings.Fields(need), "", ""); need != "" {
+				if need != "" {
+					part := append(strings.Fields(need), "", "")
 					require.Equal(t, want, c.token.AllowsInteraction(part[0], part[1], part[2]), "%q for %q", c.token.Scope, need)
 				}
 			}

@@ -16,7 +16,8 @@ type Origin int
 
 // The origins.
 const (
-	// Unsigned tokens rest on the connection that they came over.
+	// Unsigned tokens are believed only because they came over a trusted
+	// connection.
 	Unsigned Origin = iota + 1
 	// Local tokens are signed by the server's own [Key].
 	Local

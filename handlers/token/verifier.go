@@ -29,8 +29,8 @@ type Options struct {
 	JWKS, Issuer string
 	// Clients is the file that registers the systems that may sign in.
 	Clients string
-	// Log hears of keys that change or cannot be fetched. If it is nil, the
-	// default logger does.
+	// Log records when keys change or cannot be fetched. If it is nil, the
+	// default logger is used.
 	Log *slog.Logger
 }
 
@@ -44,7 +44,8 @@ type Verifier struct {
 	reloading sync.Mutex
 }
 
-// A verdict holds for as long as the keys stay as they were.
+// A verdict is a token that has been verified, with the keys that were trusted
+// at the time. It can be reused only while those keys are unchanged.
 type verdict struct {
 	token *Token
 	under trust
@@ -67,7 +68,8 @@ func OpenVerifier(ctx context.Context, local *Key, o Options) (*Verifier, error)
 	if err != nil {
 		return nil, err
 	}
-	v, log := &Verifier{local: local, seen: seen}, cmp.Or(o.Log, slog.Default())
+	v := &Verifier{local: local, seen: seen}
+	log := cmp.Or(o.Log, slog.Default())
 	if o.Clients != "" {
 		v.clients = &Clients{path: o.Clients, key: local, log: log}
 		if err := v.clients.reload(); err != nil {
@@ -128,9 +130,11 @@ func (v *Verifier) Verify(raw string, trusted bool, now time.Time) (*Token, erro
 	return t, nil
 }
 
-// recall is parse, with a memory.
+// recall is parse with a cache, so that a token's signature is not checked
+// again on every request.
 func (v *Verifier) recall(raw string) (*Token, error) {
-	// Noted first, so that a verdict that races with a change of keys is not reused.
+	// Note the keys before verifying. If they change meanwhile, the verdict is
+	// stored under the old keys and so is never reused.
 	under := trust{local: v.local.current.Load()}
 	if v.issuer != nil {
 		under.issued = v.issuer.current.Load()
@@ -140,7 +144,8 @@ func (v *Verifier) recall(raw string) (*Token, error) {
 		return known.token, nil
 	}
 	t, err := v.parse(raw)
-	if err == nil && t.Origin != Unsigned && len(raw) <= longestKept { // strangers cannot fill it
+	// Only signed tokens are cached, so that strangers cannot fill the cache.
+	if err == nil && t.Origin != Unsigned && len(raw) <= longestKept {
 		v.seen.Add(digest, verdict{t, under})
 	}
 	return t, err

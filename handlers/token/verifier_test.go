@@ -14,7 +14,8 @@ import (
 var grant = Grant{Scope: "user/*.read", User: "u", Organisation: "o", System: "s", Lifetime: time.Hour}
 
 func TestHeadersAndClaims(t *testing.T) {
-	key, now := newPair("k"), time.Now().Truncate(time.Second)
+	key := newPair("k")
+	now := time.Now().Truncate(time.Second)
 	v := open(t, Options{JWKS: fileOf(t, setOf(key.jwk()))})
 	in := func(seconds int64) int64 { return now.Unix() + seconds }
 	unsigned := func(claims jwt.MapClaims) string {
@@ -65,7 +66,8 @@ func TestReload(t *testing.T) {
 	old, fresh := newPair("old"), newPair("new")
 	o := Options{JWKS: fileOf(t, setOf(old.jwk())), Clients: fileOf(t, register(entry("first", old)))}
 	v := open(t, o)
-	issued, local := old.token(), must(v.local.Mint(grant, time.Now()))
+	issued := old.token()
+	local := must(v.local.Mint(grant, time.Now()))
 	unchanged := func() {
 		t.Helper()
 		require.NoError(t, check(v, issued))
@@ -101,7 +103,8 @@ func TestReload(t *testing.T) {
 }
 
 func BenchmarkVerify(b *testing.B) {
-	v, now := open(b, Options{}), time.Now()
+	v := open(b, Options{})
+	now := time.Now()
 	bearers := make([]string, 10_000)
 	for i := range bearers {
 		bearers[i] = must(v.local.Mint(grant, now))

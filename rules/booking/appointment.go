@@ -20,7 +20,8 @@ func View(it *rules.Item) (*schemas.Element, error) {
 		return nil, err
 	}
 	view := stored.Clone()
-	// A profile that the diary's loader named is not one that this API promises.
+	// Drop any profiles that were claimed when the diary was loaded, since this
+	// API does not check the resource against them.
 	view.Get("meta").Remove("profile")
 	if it.Type == "Appointment" {
 		err = nhs.BookingAppointment.Check(nhs.BookingAppointment.Claim(view))
@@ -76,8 +77,9 @@ func Book(source rules.Source, id string, sent *schemas.Element) (rules.Plan, er
 	return booking.Plan()
 }
 
-// withStatuses returns a copy of an Appointment in which a participant with no
-// status has accepted. STU3 demands one, but examples of the API leave it out.
+// withStatuses returns a copy of an Appointment, with the status "accepted"
+// given to each participant that has none. STU3 demands a status, but the API's
+// examples leave it out.
 func withStatuses(appointment *schemas.Element) *schemas.Element {
 	appointment = appointment.Clone()
 	for _, participant := range appointment.All("participant") {
@@ -106,7 +108,8 @@ func slotRef(appointment, reference *schemas.Element) schemas.Ref {
 // findSlot prefers a contained Slot's identifier, since its id may be only a
 // local label that happens to be some other Slot's id.
 func findSlot(source rules.Source, known diary.Known, appointment, reference *schemas.Element) (*rules.Item, error) {
-	ref, copied := slotRef(appointment, reference), appointment.Contained(reference.Text("reference"))
+	ref := slotRef(appointment, reference)
+	copied := appointment.Contained(reference.Text("reference"))
 	slot := known[ref]
 	if identifier := copied.Get("identifier"); identifier != nil {
 		found, err := source.Find(rules.Find{Type: "Slot", Terms: diary.Terms(diary.ByIdentifier, rules.IdentifierToken(identifier).String())})

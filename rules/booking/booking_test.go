@@ -42,7 +42,8 @@ func TestBookPartOfASlotAndCancel(t *testing.T) {
 }
 
 func TestSlots(t *testing.T) {
-	c, other := rulestest.NewClinic(t), synthetic.Practice("b")
+	c := rulestest.NewClinic(t)
+	other := synthetic.Practice("b")
 	require.NoError(t, c.Load(append(other.Resources(), other.Slot(c.Slots[0].Time("start")))...))
 	_, err := book(c, synthetic.BookingAppointment(rulestest.Ann, c.Slots[3]))
 	require.NoError(t, err)

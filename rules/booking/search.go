@@ -20,9 +20,10 @@ const (
 
 var slotStatuses = []string{diary.Free, "busy", "busy-unavailable", "busy-tentative", "entered-in-error"}
 
-// scheduleParameters choose the Schedules of a search for Slots. Each has the
-// type that a bare id stands for. The API's pages spell them in several cases,
-// so these are in lower case, and any case is taken.
+// scheduleParameters are the parameters that choose the Schedules in a search
+// for Slots. Each maps to the resource type that is assumed when its value is a
+// bare id. The API's pages vary in their capitals, so the names are in lower
+// case here and are matched in any case.
 var scheduleParameters = map[string]string{
 	"service":                     "HealthcareService",
 	ServiceParameter:              "HealthcareService",
@@ -127,7 +128,7 @@ func schedulesOf(source rules.Source, refs []schemas.Ref) (ids []string, err err
 func Appointments(source rules.Source, query url.Values, now time.Time) (r diary.Result, err error) {
 	r.Matches, err = appointmentsOf(source, query)
 	r.Matches = slices.DeleteFunc(r.Matches, func(it *rules.Item) bool {
-		// One that is damaged stays in, for View to report.
+		// A damaged Appointment is kept in the results, so that View reports it.
 		appointment, _ := it.Resource()
 		end := appointment.Time("end")
 		return !end.IsZero() && end.Before(now)

@@ -34,7 +34,8 @@ func (b Booking) Plan() (rules.Plan, error) {
 	for i, slot := range b.Slots {
 		switch {
 		case i == 0:
-			plan.Record, plan.Only = slot.Record, append(plan.Only, ScheduleOf(slot))
+			plan.Record = slot.Record
+			plan.Only = append(plan.Only, ScheduleOf(slot))
 		case slot.Record != plan.Record:
 			return plan, rules.RefuseAt(rules.NotAllowed, "Appointment.slot", "names Slots of more than one Schedule")
 		case slices.Contains(plan.Only, slot.Ref):
@@ -59,7 +60,8 @@ func (b Booking) book(d *rules.Draft) (*rules.Item, error) {
 		if err != nil {
 			return nil, err
 		}
-		slots, refs = append(slots, slot), append(refs, read.Ref)
+		slots = append(slots, slot)
+		refs = append(refs, read.Ref)
 	}
 	slices.SortFunc(slots, func(x, y *schemas.Element) int { return x.Time("start").Compare(y.Time("start")) })
 	if err := b.checkSpan(appointment, slots); err != nil {

@@ -15,12 +15,13 @@ type bundle struct {
 	resources []*schemas.Element
 	sent      map[schemas.Ref]*schemas.Element
 	stored    Known // what is stored of the resources, and of all that they name
-	// freed Slots are busy in the Bundle only for an Appointment that has
-	// been cancelled since.
+	// freed marks the Slots of an Appointment that is live in the Bundle, but has
+	// already ended in the store. Loading must not make them busy again.
 	freed map[schemas.Ref]bool
 }
 
-// references are those that must name something, in the Bundle or stored.
+// references lists, by type, the paths of the references that must lead to a
+// resource, either in the Bundle or in the store.
 var references = map[string][]string{
 	"Slot":        {"schedule"},
 	"Schedule":    {"actor"},
@@ -77,7 +78,8 @@ func readBundle(source rules.Source, root *schemas.Element) (*bundle, error) {
 		if b.sent[ref] != nil {
 			return nil, b.refuse(rules.NotAllowed, resource, "repeats %s", ref)
 		}
-		b.sent[ref], wanted = resource, append(wanted, ref)
+		b.sent[ref] = resource
+		wanted = append(wanted, ref)
 		for _, path := range references[ref.Type] {
 			wanted = append(wanted, Targets(resource, path)...)
 		}

@@ -51,9 +51,10 @@ var unordered = map[string]string{
 	"contained": "id", "identifier": "value", "participant": "actor.reference", "slot": "reference", "supportingInformation": "reference",
 }
 
-// ExpectSame is [rules.ExpectSame] for Appointments, whose lists a client's FHIR
-// library may have put in another order. It gives permitted the order of sent,
-// so that a refusal names a place in what was sent.
+// ExpectSame is [rules.ExpectSame] for Appointments. A client's FHIR library
+// may have reordered some of their lists, so it first sorts those lists in
+// permitted to match sent. The path in a refusal then points into what the
+// client sent.
 func ExpectSame(permitted, sent *schemas.Element) error {
 	for name, key := range unordered {
 		places := map[string]int{}
@@ -62,7 +63,8 @@ func ExpectSame(permitted, sent *schemas.Element) error {
 		}
 		members := permitted.All(name)
 		if len(places) < len(members) {
-			continue // some cannot be told apart, so their order must do it
+			// Some members share a key, so they can only be compared by position.
+			continue
 		}
 		slices.SortStableFunc(members, func(a, b *schemas.Element) int { return cmp.Compare(places[a.Text(key)], places[b.Text(key)]) })
 		permitted.Remove(name)

@@ -27,7 +27,8 @@ func withActors(references ...string) *schemas.Element {
 			actor.Set("identifier.system", nhs.NumberSystem).Set("identifier.value", reference)
 			continue
 		}
-		if actor.Set("reference", reference); reference[0] == '#' {
+		actor.Set("reference", reference)
+		if reference[0] == '#' {
 			patient := synthetic.Patient(reference[1:], nhs.Number(reference[1:]))
 			if _, err := nhs.ParseNumber(reference[1:]); err != nil {
 				patient.Remove("identifier")

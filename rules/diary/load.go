@@ -14,18 +14,20 @@ const stepsPerCommit = 200
 
 // A Loading is a Bundle that has been checked and is ready to write.
 type Loading struct {
-	// Stages are to be written in turn, so that what a resource names is there
-	// before it is. A stage has a run of plans for each record; the runs may
-	// be written side by side.
+	// Stages must be written in order, so that a resource exists before anything
+	// that refers to it. Stages[i][j] holds the plans for one record in stage i,
+	// which also run in order. Different records in a stage may be written
+	// concurrently.
 	Stages [][][]rules.Plan
 	// Resources counts the Bundle's resources.
 	Resources int
-	// Kept lists those that stay as they are stored, since loading them would
-	// undo a booking or a cancellation.
+	// Kept lists the resources for which what is stored was kept, because loading
+	// them as sent would undo a booking or a cancellation.
 	Kept []schemas.Ref
 }
 
-// A step loads one resource. It reports what it had to keep as stored.
+// A step loads one resource. Its run function calls keep for each resource that
+// it could not load as sent; see [Loading.Kept].
 type step struct {
 	needs []schemas.Ref
 	run   func(d *rules.Draft, keep func(schemas.Ref)) error
@@ -46,7 +48,8 @@ func Load(source rules.Source, root *schemas.Element) (*Loading, error) {
 	kept := map[schemas.Ref]bool{}
 	keep := func(ref schemas.Ref) {
 		if !kept[ref] {
-			kept[ref], loading.Kept = true, append(loading.Kept, ref)
+			kept[ref] = true
+			loading.Kept = append(loading.Kept, ref)
 		}
 	}
 	for _, record := range slices.Sorted(maps.Keys(steps)) {
@@ -106,7 +109,8 @@ func rank(resource *schemas.Element) int {
 
 // steps returns each record's steps, in order.
 func (b *bundle) steps() (map[string][]step, error) {
-	// An Appointment's Slots go in with it, so that none is ever seen free.
+	// An Appointment's Slots are loaded in the same step as the Appointment, so
+	// that nobody sees them free in between.
 	inAppointment := map[schemas.Ref]bool{}
 	for _, resource := range b.resources {
 		stored := b.stored[resource.Ref()]

@@ -51,10 +51,13 @@ func (b *bundle) plainStep(sent *schemas.Element, participants Known) (step, err
 	}}, nil
 }
 
-// loadSlot never frees a busy Slot. It moves one that is held only along with
-// its holder, which is then the Appointment being loaded.
+// loadSlot writes a Slot from the Bundle, but never frees one that is stored as
+// busy. The argument with is the id of the Appointment being loaded, if any. A
+// Slot that an Appointment holds may change its times only when it is loaded
+// with that Appointment.
 func (b *bundle) loadSlot(d *rules.Draft, ref schemas.Ref, with string, keep func(schemas.Ref)) error {
-	sent, stored := b.sent[ref], d.Get(ref)
+	sent := b.sent[ref]
+	stored := d.Get(ref)
 	if sent == nil {
 		return nil
 	}
@@ -89,7 +92,8 @@ func (b *bundle) appointmentStep(sent *schemas.Element, participants Known) (ste
 	if err != nil {
 		return step{}, err
 	}
-	ref, slots := sent.Ref(), Targets(sent, "slot")
+	ref := sent.Ref()
+	slots := Targets(sent, "slot")
 	index := appointmentIndex(patient, sent, slots)
 
 	return step{append(slices.Clone(slots), ref), func(d *rules.Draft, keep func(schemas.Ref)) error {
@@ -106,7 +110,8 @@ func (b *bundle) appointmentStep(sent *schemas.Element, participants Known) (ste
 			stored = d.Write(load, sent.Clone(), index)
 		}
 
-		// Slots are given up before they are loaded, and taken after.
+		// The order matters. An ended Appointment frees its Slots before they are
+		// loaded, and a live one takes its Slots after they are loaded.
 		if ended(stored.Status) {
 			if err := release(d, load, stored); err != nil {
 				return err

@@ -8,12 +8,12 @@ import (
 	"raflag/schemas/nhs"
 )
 
-// Owners returns, for each of the versions, the NHS numbers that its patient has
-// now. A version's index has the number that they had when it was written, which
-// a load may since have corrected.
+// Owners returns, for each of the versions, the NHS numbers that its patient
+// has now. These can differ from the number in the version's index, because a
+// later load of the diary may have corrected it.
 //
-// A version has one number at most, unless it was stored while an Appointment
-// could still name several Patients.
+// A version has at most one number. The exception is an Appointment with
+// several Patients, which earlier builds allowed to be stored.
 func Owners(source rules.Source, versions []*rules.Item) (map[*rules.Item][]nhs.Number, error) {
 	var refs []schemas.Ref
 	for _, it := range versions {
@@ -30,7 +30,8 @@ func Owners(source rules.Source, versions []*rules.Item) (map[*rules.Item][]nhs.
 				owners[it] = append(owners[it], nhs.Number(patient.Index.Patient))
 			}
 		}
-		// The number that the booker gave stands while the diary knows no other.
+		// If the diary has no NHS number for the patient, use the one that was
+		// given in the booking.
 		given := nhs.Number(it.Index.Patient)
 		if len(owners[it]) == 0 && it.Type == "Appointment" && slices.Contains(it.Index.Terms, NumberTerm(given)) {
 			owners[it] = []nhs.Number{given}

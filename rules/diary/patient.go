@@ -28,7 +28,8 @@ func PatientIndex(appointment *schemas.Element, known Known) (index rules.Index,
 		if first == nil {
 			first, index.Patient = actor, own.Patient
 		}
-		// With no NHS number, only the reference can show that two are one.
+		// If the actors have no NHS number, they count as the same patient only if
+		// their references are equal.
 		same := own.Patient == index.Patient && (own.Patient != "" || actor.Text("reference") == first.Text("reference"))
 		if !same || len(index.Values(ByPatient)) > 1 {
 			return index, secondPatient(appointment, actor)

@@ -12,8 +12,8 @@ import (
 // A Result is what a search found, and what it brought along.
 type Result struct {
 	Matches, Includes []*rules.Item
-	// Ignored is the values of _include and its like that the search lacks. Both
-	// APIs say that these are no error.
+	// Ignored holds the values of _include and similar parameters that the search
+	// does not support. Both APIs say that these are not errors.
 	Ignored url.Values
 }
 

@@ -72,7 +72,8 @@ func Book(source rules.Source, id string, sent *schemas.Element) (rules.Plan, er
 	for _, reference := range append(sent.All("slot"), sent.All("participant.actor")...) {
 		ref, _ := diary.Target(reference)
 		isSlot := reference.Name() == "slot"
-		// One answer for both, since not even a read shows that an inactive Patient exists.
+		// A missing Patient and an inactive one get the same answer, because GP
+		// Connect never reveals that an inactive Patient exists.
 		if !isSlot && ref.Type == "Patient" && (known[ref] == nil || inactive(known[ref])) {
 			return rules.Plan{}, rules.RefuseAt(rules.BrokenReference, sent.PathTo(reference), "names %s, who is not active in the diary", ref)
 		}

@@ -34,7 +34,8 @@ func Cancel(source rules.Source, id string, match rules.IfMatch, sent *schemas.E
 			return err
 		}
 
-		// The client may have read the Appointment before or after these were filled in.
+		// Fill in the details from the Slot and Schedule before comparing. The
+		// client may have read the Appointment with or without them.
 		if slots := diary.Refs("Slot", it.Index.Values(diary.BySlot)...); len(slots) > 0 {
 			for _, appointment := range []*schemas.Element{stored, shown} {
 				if err := describe(d, appointment, slots[0]); err != nil {
@@ -45,7 +46,9 @@ func Cancel(source rules.Source, id string, match rules.IfMatch, sent *schemas.E
 		shown.Set("status", diary.Cancelled).RemoveExtension(nhs.CancellationReason)
 		badReason := checkReason(sent)
 		if err := diary.ExpectSame(WithoutOmitted(shown, rest), rest); err != nil {
-			// Or a caller that cannot read could test guesses by leaving the reason out.
+			// A caller that cannot read Appointments is told of a bad reason first.
+			// If it were not, it could leave the reason out and learn from the answer
+			// whether its guess at the stored Appointment was right.
 			return disclose.Revealing("Appointment", err, cmp.Or(badReason, disclose.NotPermitted("Appointment")))
 		}
 		if badReason == nil {
@@ -62,9 +65,9 @@ func checkReason(sent *schemas.Element) error {
 	return nhs.GPAppointment.Check(sent)
 }
 
-// WithoutOmitted drops from shown, and returns it, those of the four elements
-// filled in from the Slot and Schedule that were not sent. The official tests
-// and example leave them out of a cancellation.
+// WithoutOmitted removes from shown any of the four elements that the server
+// fills in from the Slot and Schedule, if sent lacks them. It returns shown.
+// The official tests and example leave these elements out of a cancellation.
 func WithoutOmitted(shown, sent *schemas.Element) *schemas.Element {
 	for _, name := range []string{"serviceType", "serviceCategory"} {
 		if sent.Get(name) == nil {
@@ -79,8 +82,9 @@ func WithoutOmitted(shown, sent *schemas.Element) *schemas.Element {
 	return shown
 }
 
-// Amend refuses an amendment, which this server does not offer. One of a
-// cancelled Appointment has the answer that GP Connect prescribes.
+// Amend refuses an amendment, since this server does not offer them. If the
+// Appointment is missing or cancelled, the refusal is the one that GP Connect
+// prescribes for that case.
 func Amend(source rules.Source, id string) error {
 	it, err := diary.Get(onlyShown{source}, schemas.Ref{Type: "Appointment", ID: id})
 	if err != nil {

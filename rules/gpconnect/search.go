@@ -36,8 +36,9 @@ func Slotless(it *rules.Item) bool {
 	return it.Type == "Appointment" && len(it.Index.Values(diary.BySlot)) == 0
 }
 
-// onlyShown is a source that does not get what GP Connect treats as absent, so
-// that no status gives it away.
+// onlyShown is a source whose Get leaves out the resources that GP Connect
+// treats as absent. A request for one is then answered as "not found", and not
+// with some other refusal that would show that it exists.
 type onlyShown struct{ rules.Source }
 
 func (s onlyShown) Get(refs ...schemas.Ref) ([]*rules.Item, error) {
@@ -45,7 +46,8 @@ func (s onlyShown) Get(refs ...schemas.Ref) ([]*rules.Item, error) {
 	return slices.DeleteFunc(items, Slotless), err
 }
 
-// inactive leaves a damaged Patient to [View], which reports it.
+// inactive reports whether a Patient is marked as not active. It is false for a
+// damaged Patient, so that [View] reports the damage.
 func inactive(patient *rules.Item) bool {
 	resource, err := patient.Resource()
 	return err == nil && resource.Text("active") == "false"

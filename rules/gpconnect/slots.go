@@ -35,7 +35,8 @@ func slotRange(query url.Values) (within schemas.Span, err error) {
 	if within, err = bounds("start", values["start"], "end", values["end"]); err != nil {
 		return within, err
 	}
-	// Two weeks between the values as written: a date's own length is not counted.
+	// The two weeks are measured to the start of the end value. So if that is a
+	// date, the whole of that day is allowed on top.
 	if end, _ := rules.ParseTime("end", values["end"][len("le"):], UK); end.First.After(within.First.In(UK).AddDate(0, 0, 14)) {
 		return within, rules.Refuse(rules.BadParameter, "the parameters start and end may be two weeks apart at most")
 	}

@@ -20,8 +20,9 @@ var UK = nhs.UK
 type shape struct {
 	profile *schemas.Profile
 	hidden  []string
-	// optional means that a resource short of the profile is shown without
-	// claiming it. A clinic should not lose its diary over a missing phone system.
+	// optional means that a resource that fails the profile is still shown, but
+	// without claiming the profile. Otherwise a small flaw, such as a phone
+	// number with no system, would make a clinic's whole diary unreadable.
 	optional bool
 }
 
@@ -90,8 +91,9 @@ func inLocalTime(resource *schemas.Element) {
 	}
 }
 
-// nameAnActor keeps an Appointment showable when none of its participants has an
-// actor. STU3 lets a type stand in for one, and GP Connect does not.
+// nameAnActor gives the first participant an actor with only a display, if no
+// participant has an actor. STU3 allows a participant to have just a type, but
+// GP Connect could not show such an Appointment.
 func nameAnActor(appointment *schemas.Element) {
 	if participant := appointment.Get("participant"); participant != nil && appointment.Get("participant.actor") == nil {
 		participant.Set("actor.display", cmp.Or(participant.Text("type.text"), participant.Text("type.coding.display"), "Not named"))

@@ -16,7 +16,9 @@ type Search struct {
 	rules.Find
 	statuses []string
 	updated  rules.Dates
-	senders  [][]string // a Task's must be in each list
+	// senders has a list for each sender or _tag parameter. A Task's sender must
+	// be in every list.
+	senders [][]string
 }
 
 // ParseSearch reads the parameters identifier, status, sender, _tag and

@@ -100,7 +100,8 @@ func Notify(sender rules.Actor, sent *schemas.Element) (rules.Plan, error) {
 		if known := matching(d, identifier); len(known) > 0 {
 			return known[0], nil
 		}
-		// A cancellation that came first, and named no system, was meant for any.
+		// The cancellation may have arrived before this notification. If it named
+		// no system, it applies to this value in any system.
 		if early := matching(d, rules.Token{Value: identifier.Value}); len(early) > 0 && early[0].Action == rules.Cancel && early[0].Version == 1 {
 			return early[0], nil
 		}

@@ -24,7 +24,8 @@ type gateway struct {
 
 func (g gateway) notify(sender rules.Actor, task *schemas.Element) *rules.Item {
 	g.t.Helper()
-	g.Actor, g.Now = sender, g.Now.Add(time.Minute)
+	g.Actor = sender
+	g.Now = g.Now.Add(time.Minute)
 	it, err := g.Commit(twiin.Notify(sender, task))
 	require.NoError(g.t, err)
 	return it
@@ -32,7 +33,8 @@ func (g gateway) notify(sender rules.Actor, task *schemas.Element) *rules.Item {
 
 func (g gateway) cancel(sender rules.Actor, identifier string, task *schemas.Element) (*rules.Item, error) {
 	g.t.Helper()
-	g.Actor, g.Now = sender, g.Now.Add(time.Minute)
+	g.Actor = sender
+	g.Now = g.Now.Add(time.Minute)
 	return g.Commit(twiin.Cancel(sender, rulestest.Query(g.t, "identifier="+identifier), rules.IfMatch{}, task))
 }
 

@@ -8,7 +8,8 @@ import (
 )
 
 // The profiles of the Reasonable Adjustments API. They accept the code systems
-// of the 2018 guide as well as today's, and hold only today's to their codes.
+// of the 2018 guide as well as today's. Only a code in one of today's systems
+// is checked against a list of codes.
 var (
 	Consent = &s.Profile{URL: definitions + "RARecord-Consent-1", Type: "Consent", Constraints: []s.Constraint{
 		s.Understood,
@@ -88,7 +89,8 @@ var wholeCoding = s.Each("", s.Require("system", "code", "display"), s.Forbid("v
 // removable allows a reason in either edition's shape: a flat concept, or a
 // concept and a comment.
 var removable = s.MayExtend(RemovalReason, func(reason *s.Element) *s.Problem {
-	// It is copied to other resources, where a local reference would name nothing.
+	// The reason is copied to other resources, where a reference to one of this
+	// resource's contained resources would point at nothing.
 	if problem := s.SelfContained(reason); problem != nil {
 		return problem
 	}
@@ -128,9 +130,12 @@ func ReasonOf(resource *s.Element) (concept *s.Element, comment string) {
 	return reason.Extension("removalReason").Get("valueCodeableConcept"), reason.Extension("supportingComment").Text("valueString")
 }
 
-// loneComment returns the comment of a removal that had no reason. A stored
-// resource can also hold one that its creator sent. All that the creator sent
-// comes before the links to the server's Provenance, so those are passed over.
+// loneComment returns the comment of a removal that had no reason.
+//
+// The client that created the resource may have sent an extension with the same
+// url, which must not be mistaken for it. A client's extensions are stored
+// before the server's links to Provenance, so any comment before those links is
+// ignored.
 func loneComment(resource *s.Element) (comment string) {
 	for _, e := range resource.All("extension") {
 		switch e.Text("url") {
@@ -152,7 +157,9 @@ func codedExtension(system string) s.Constraint {
 	return s.Each("", s.Require(value), s.Single(value+".coding"), s.Each(value, coded(system, guideCodes[system]...)))
 }
 
-// coded is a required binding.
+// coded demands a concept that has one of the codes in the system, which FHIR
+// calls a required binding. Any code from a system of the 2018 guide also
+// passes.
 func coded(system string, codes ...string) s.Constraint {
 	return func(concept *s.Element) *s.Problem { return codedIn(concept, []string{system}, codes) }
 }

@@ -57,8 +57,9 @@ var BookingAppointment = &s.Profile{URL: careConnect + "CareConnect-Appointment-
 	GPExtensions,
 }}
 
-// GPExtensions holds GP Connect's extensions to their definitions, wherever a
-// resource came in.
+// GPExtensions checks GP Connect's extensions against their definitions. It
+// also applies to resources that come from NHS Booking or from a load of the
+// diary, since GP Connect may show them.
 var GPExtensions = s.Each("",
 	s.MayExtend(CancellationReason, s.Require("valueString")),
 	s.MayExtend(BookingOrganisation, s.Require("valueReference")),

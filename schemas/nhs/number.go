@@ -29,7 +29,9 @@ func ParseNumber(text string) (Number, error) {
 	return Number(digits), nil
 }
 
-// checkDigit is modulus 11. One stem in eleven has no digit, and is never issued.
+// checkDigit returns the modulus 11 check digit for the first nine digits of an
+// NHS number. About one stem in eleven has no check digit, and such stems are
+// never issued.
 func checkDigit(stem string) (byte, bool) {
 	sum := 0
 	for i, c := range []byte(stem) {
@@ -45,7 +47,8 @@ const SyntheticNumbers = 500_000
 // SyntheticNumber returns the nth valid number of the 999 range, which the NHS
 // keeps for testing.
 func SyntheticNumber(n int) Number {
-	// Of two stems that differ only in the last digit, one at most is unusable.
+	// Each n has two consecutive stems to itself, and at least one of the two has
+	// a check digit.
 	for stem := 999_000_000 + 2*(n%SyntheticNumbers); ; stem++ {
 		digits := fmt.Sprint(stem)
 		if check, ok := checkDigit(digits); ok {

@@ -32,8 +32,10 @@ func CheckSNOMED(id string) error {
 	return nil
 }
 
-// passesVerhoeff reads each digit as a symmetry of a pentagon, shuffled once
-// for each place from the right. Together they must leave it as it was.
+// passesVerhoeff reports whether digits end in a correct Verhoeff check digit.
+// The algorithm treats each digit as one of the ten symmetries of a pentagon,
+// after permuting it once for each place from the right. The symmetries,
+// combined, must give the identity, which is 0.
 func passesVerhoeff(digits string) bool {
 	shuffle := [10]int{1, 5, 7, 6, 2, 8, 3, 0, 9, 4}
 	product := 0

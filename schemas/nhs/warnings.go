@@ -32,9 +32,10 @@ var guideCodes = map[string][]string{
 	retiredRemovalSystem:    removalReasons,
 }
 
-// Warnings lists the codes in a resource that are surely slips, whether or not
-// its profile lets them through: one that its code system in the guide lacks,
-// and one that cannot be a SNOMED CT id. There are [s.MaxProblems] at most.
+// Warnings lists the codes in a resource that are almost certainly mistakes,
+// even if its profile allows them. These are codes that claim one of the
+// guide's code systems but are not in it, and SNOMED CT codes that cannot be
+// valid ids. It returns at most [s.MaxProblems].
 func Warnings(resource *s.Element) []*s.Error {
 	var warnings []*s.Error
 	for e := range resource.Walk() {

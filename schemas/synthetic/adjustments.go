@@ -94,7 +94,8 @@ func addReason(parent *schemas.Element, resourceType string) {
 // Removal returns a copy of a Consent, Flag or Condition that is inactive
 // because it no longer applies.
 func Removal(resource *schemas.Element, comment string) *schemas.Element {
-	removed, status := resource.Clone(), "status"
+	removed := resource.Clone()
+	status := "status"
 	if removed.Type() == "Condition" {
 		status = "clinicalStatus"
 	}

@@ -53,7 +53,8 @@ const (
 
 func bookingRoutes(repo *repository.Repository) []rest.Route {
 	const read, write = "patient/appointment.read", "patient/appointment.write"
-	show, find := booking.View, reads.ByID(repo, "Appointment")
+	show := booking.View
+	find := reads.ByID(repo, "Appointment")
 
 	cancel := cancelRoute(repo, func(c *rest.Call, sent *schemas.Element) (rules.Plan, error) {
 		return booking.Cancel(sourceOf(c, repo), c.Variable("id"), c.IfMatch(), sent)

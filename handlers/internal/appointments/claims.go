@@ -65,7 +65,8 @@ func appointmentActor(needsPractitioner bool) rest.Identify {
 		if err != nil {
 			return actor, err
 		}
-		if actor.Organisation = nhs.IdentifierIn(organisation, nhs.OrganisationSystem); actor.Organisation == "" {
+		actor.Organisation = nhs.IdentifierIn(organisation, nhs.OrganisationSystem)
+		if actor.Organisation == "" {
 			return actor, rest.BadToken("the token's requesting_organization needs an identifier in %s", nhs.OrganisationSystem)
 		}
 		if absent(t.Practitioner) && !needsPractitioner {

@@ -66,8 +66,8 @@ func (r byCurrentNumber) History(ctx context.Context, q repository.HistoryQuery)
 	return found, nil
 }
 
-// underOtherNumbers returns the versions that a query should find, and that were
-// written while its patient had another NHS number or none.
+// underOtherNumbers returns the versions that belong to the query's patient
+// now, but were written when that patient had another NHS number or none.
 func underOtherNumbers(ctx context.Context, store repository.Reader, source rules.Source, q repository.HistoryQuery) ([]repository.Version, error) {
 	patients, err := diary.PatientsWith(source, nhs.Number(q.Patient))
 	if err != nil {

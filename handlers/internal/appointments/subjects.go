@@ -32,7 +32,8 @@ func noteAsked(c *rest.Call, source rules.Source, refused bool) {
 			}
 		}
 	}
-	// A write that succeeds needs no more, since its Appointment names the patient.
+	// Only a refused write needs its body read. One that succeeds is logged under
+	// the patient of the Appointment that it stored.
 	if refused {
 		noteMentions(c, source, c.Body.Sent())
 	}

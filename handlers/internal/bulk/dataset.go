@@ -35,7 +35,8 @@ type Type struct {
 // A Source is a stored type that a caller may lack the scope for.
 type Source struct {
 	Type string
-	// Gives names what such a caller goes without.
+	// Gives says, for a warning, what the export lacks if the caller may not read
+	// Type.
 	Gives string
 }
 
@@ -70,7 +71,8 @@ func (d *Dataset) sources(types ...string) (sources []Source) {
 	return sources
 }
 
-// storedTypes returns those in which a change can alter some of the types.
+// storedTypes returns the given types and the stored types that they draw on. A
+// change to any of these can alter what is exported.
 func (d *Dataset) storedTypes(types ...string) []string {
 	stored := slices.Clone(types)
 	for _, source := range d.sources(types...) {

@@ -97,7 +97,7 @@ func (f *file) stream(send func([]byte) error) error {
 				return err
 			}
 		}
-		// Before the bytes, so that nothing is disclosed unrecorded.
+		// Log before sending, so that nothing is disclosed without a record.
 		if len(lines) > 0 {
 			f.log.Write(access)
 		}
@@ -112,10 +112,12 @@ func (f *file) stream(send func([]byte) error) error {
 // appendRecord adds the file's lines for one record, and notes what they disclose.
 func (f *file) appendRecord(lines []byte, record []*rules.Item, access *accesslog.Line) ([]byte, error) {
 	entries, err := f.entries(record, f.stored)
-	if entries = slices.DeleteFunc(entries, f.leavesOut); err != nil || len(entries) == 0 {
+	entries = slices.DeleteFunc(entries, f.leavesOut)
+	if err != nil || len(entries) == 0 {
 		return lines, err
 	}
-	access.Patients, access.Records = append(access.Patients, record[0].Index.Patient), append(access.Records, record[0].Record)
+	access.Patients = append(access.Patients, record[0].Index.Patient)
+	access.Records = append(access.Records, record[0].Record)
 
 	if f.removals {
 		bundle := f.call.API.Release.New("Bundle").Set("type", "transaction")

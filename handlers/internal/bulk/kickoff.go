@@ -34,7 +34,8 @@ func (s *service) kickOff(c *rest.Call) (rest.Reply, error) {
 	if err := s.checkScopes(c, j); err != nil {
 		return rest.Reply{}, err
 	}
-	if c.Request.Method == http.MethodHead { // which must leave no job behind
+	// A HEAD request must not create a job.
+	if c.Request.Method == http.MethodHead {
 		return rest.Reply{Status: http.StatusAccepted}, nil
 	}
 	if err := s.findChanged(c, j); err != nil {
@@ -112,8 +113,9 @@ func (s *service) chooseReadable(c *rest.Call, j *job) error {
 	return nil
 }
 
-// checkScopes demands the scope of each type, and notes what else the token lets
-// the files draw on.
+// checkScopes demands the scope for each of the job's types. It also records
+// which other stored types the token may read, and adds a warning for each that
+// the files will have to do without.
 func (s *service) checkScopes(c *rest.Call, j *job) error {
 	j.Readable = slices.Clone(j.Types)
 	for _, source := range s.sources(j.Types...) {
@@ -126,8 +128,10 @@ func (s *service) checkScopes(c *rest.Call, j *job) error {
 	return demand(c, j.Types)
 }
 
-// findChanged spares the client the files that are sure to be empty. What is
-// written later is past the watermark, and so is in the next export.
+// findChanged records which of the job's types have changed since its _since,
+// so that the client is not offered files that are sure to be empty. A change
+// made after this check is later than the job's transactionTime, so the next
+// export has it.
 func (s *service) findChanged(c *rest.Call, j *job) error {
 	for _, name := range j.Types {
 		found, err := s.repo.History(c.Context, repository.HistoryQuery{Types: s.drawnOn(j, name), Since: j.Since, Limit: 1})
@@ -141,7 +145,8 @@ func (s *service) findChanged(c *rest.Call, j *job) error {
 	return nil
 }
 
-// drawnOn returns the stored types behind a job's resources of some types.
+// drawnOn returns the stored types that resources of the given types are made
+// from, leaving out those that the job may not read.
 func (s *service) drawnOn(j *job, types ...string) []string {
 	return slices.DeleteFunc(s.storedTypes(types...), func(stored string) bool { return !slices.Contains(j.Readable, stored) })
 }

@@ -57,8 +57,9 @@ func (f *file) keys(mostChanged int) iter.Seq2[[]string, error] {
 	}
 }
 
-// changed returns the keys of the records that have changed, unless there are more
-// than most.
+// changed returns the keys of the records that have changed since the job's
+// _since. If there is no _since, or more than most have changed, few is false
+// and no keys are returned.
 func (f *file) changed(most int) (keys []string, few bool, err error) {
 	if f.job.Since.IsZero() {
 		return nil, false, nil

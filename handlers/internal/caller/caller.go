@@ -17,7 +17,9 @@ import (
 type ID struct {
 	// Client is the id under which it signed in, if it did.
 	Client string `json:"client,omitempty"`
-	// Issued keeps an outside issuer from speaking for the operator's own tokens.
+	// Issued is true if an outside issuer signed the token. It keeps that
+	// issuer's callers distinct from holders of the operator's own tokens with
+	// the same names.
 	Issued bool `json:"issued,omitempty"`
 
 	User         string `json:"user,omitempty"`
@@ -70,9 +72,10 @@ func earlierIDs(t *token.Token, id ID) []ID {
 		{Issued: true, User: id.User, Organisation: id.Organisation, System: id.System},                   // in STU3
 		{Issued: true, User: id.User, Organisation: cmp.Or(id.Organisation, "unknown"), System: id.Party}, // in R4
 	}
-	// For a token with a system scope it kept only the subject, which several callers
-	// can share. Nothing says which of them is the owner, so each keeps the reach
-	// that it had, and no token without such a scope gains any.
+	// For a token with a system scope, the earlier release stored the subject in
+	// place of the user, and no organisation. Several callers can share such an
+	// ID, and nothing says which is the owner. So each of them keeps the access
+	// that it had, and a token with no system scope gains none.
 	isSystemScope := func(scope string) bool { return strings.HasPrefix(scope, "system/") }
 	if slices.ContainsFunc(strings.Fields(t.Scope), isSystemScope) {
 		ids = append(ids, ID{Issued: true, User: id.Subject, System: id.Party})

@@ -61,7 +61,8 @@ func parseAddress(text string) (address, error) {
 	a := address{scheme: u.Scheme, host: lowerASCII(u.Hostname()), port: cmp.Or(u.Port(), defaultPorts[u.Scheme])}
 	for escaped := range strings.SplitSeq(strings.TrimSuffix(u.EscapedPath(), "/"), "/") {
 		segment, _ := url.PathUnescape(escaped) // Parse has checked it
-		// Receivers differ on these, and some would take them out of the path.
+		// Web servers interpret these segments differently, and some would resolve
+		// them to a path outside the allowed one.
 		if strings.HasPrefix(segment, "..") || segment == "." || strings.ContainsAny(segment, `/\%;`) || strings.ContainsFunc(segment, isControl) {
 			return address{}, errors.New(`must have a plain path, with no dot segment, backslash, semicolon or escaped "/" or "%", which --notify-allow never admits`)
 		}
@@ -70,7 +71,9 @@ func parseAddress(text string) (address, error) {
 	return a, nil
 }
 
-// lowerASCII leaves other letters alone, since some would become ASCII ones.
+// lowerASCII lowers only A to Z. strings.ToLower would turn some other letters,
+// such as the Kelvin sign, into ASCII, and so make two different hosts look
+// equal.
 func lowerASCII(s string) string {
 	return strings.Map(func(r rune) rune {
 		if 'A' <= r && r <= 'Z' {

@@ -19,8 +19,9 @@ type gap struct {
 	end repository.Mark
 }
 
-// catchUp reads for a subscriber who is behind and has an empty queue. Only its
-// own goroutine moves its mark meanwhile.
+// catchUp reads for a subscriber that is behind and has an empty queue. It
+// reads s.at and s.gap without the lock, which is safe because only the
+// subscriber's own goroutine changes them while it is behind.
 func (d *delivery) catchUp(ctx context.Context, s *subscriber) error {
 	select {
 	case d.readers <- struct{}{}:
@@ -45,7 +46,8 @@ func (d *delivery) catchUp(ctx context.Context, s *subscriber) error {
 	return nil
 }
 
-// readFeed reads until the subscriber draws level, or has plenty to send.
+// readFeed reads the feed for one subscriber. It stops when the subscriber has
+// caught up with the shared reading, has plenty to send, or has had its turn.
 func (d *delivery) readFeed(ctx context.Context, s *subscriber) error {
 	stream, err := d.Register.feed.Follow(ctx, s.at, repository.FeedQuery{Types: d.Types, Brief: true})
 	if err != nil {
@@ -55,7 +57,8 @@ func (d *delivery) readFeed(ctx context.Context, s *subscriber) error {
 	for range readsPerTurn {
 		events, end, err := stream.Next(ctx, batchSize)
 		if err == nil {
-			err = d.refresh(ctx) // as in follow
+			// Refresh after reading, for the reason given in follow.
+			err = d.refresh(ctx)
 		}
 		if err != nil {
 			return err
@@ -112,8 +115,10 @@ func (d *delivery) readHistory(ctx context.Context, s *subscriber) (err error) {
 	defer d.mu.Unlock()
 	for i := range page {
 		v := &page[i]
-		// A mark with no place sends the next deliverer here too.
-		if s.at = (repository.Mark{Since: v.Time}); v.Time.After(s.gap.end.Since) {
+		// The mark has a time but no place in the feed. If it is saved, a server
+		// that takes over will also read the history from that time.
+		s.at = repository.Mark{Since: v.Time}
+		if v.Time.After(s.gap.end.Since) {
 			s.at.Since = s.gap.end.Since
 		}
 		s.enqueue(v, oldNumbers(trail, v), s.at)

@@ -15,7 +15,9 @@ import (
 // target.
 func Copy(ctx context.Context, to, from repository.State) (int, error) {
 	source, target := &Register{state: from}, &Register{state: to}
-	// First, since it only moves on once the subscriptions have what they need.
+	// Read the shared position before the subscriptions. The deliverer saves them
+	// in the opposite order, so a subscription that is behind this position is
+	// sure to have its own.
 	shared, _, err := source.position(ctx)
 	if err != nil {
 		return 0, err
@@ -36,7 +38,8 @@ func Copy(ctx context.Context, to, from repository.State) (int, error) {
 	for _, s := range originals {
 		earlier := unmatched[s.ID]
 		delete(unmatched, s.ID)
-		if s.revision = 0; earlier != nil {
+		s.revision = 0
+		if earlier != nil {
 			if !earlier.Copied {
 				continue
 			}

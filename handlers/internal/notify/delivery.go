@@ -33,14 +33,17 @@ type delivery struct {
 	all     []*Subscription // as last loaded
 	edition int64
 	loaded  time.Time // zero if the register must be read again
-	// saved is the position of all as it is stored. Only save uses it.
+	// saved is the stored document that holds the shared position. Only save uses
+	// it.
 	saved repository.Document
 
 	mu          sync.Mutex
 	at          repository.Mark // how far the shared reading has got
 	readAt      time.Time       // when it last succeeded
 	subscribers map[string]*subscriber
-	byPatient   map[string][]*subscriber // under "", those who name none
+	// byPatient lists subscribers by the NHS numbers that their criteria name.
+	// Those that name no patient are under "".
+	byPatient map[string][]*subscriber
 }
 
 func newDelivery(lifetime context.Context, n *Notifier) *delivery {
@@ -93,8 +96,8 @@ func (d *delivery) follow(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		// After the reading, so that a commit meets the subscriptions that stood
-		// when it was made.
+		// Refresh after reading the events, not before. Otherwise a commit could
+		// miss a subscription that was made just before it.
 		if err := d.refresh(ctx); err != nil {
 			return err
 		}
@@ -129,7 +132,8 @@ func (d *delivery) dispatch(events []repository.Event, end repository.Mark, trai
 
 func (d *delivery) offer(subscribers []*subscriber, e *repository.Event, old []string) {
 	for _, s := range subscribers {
-		// One who has just drawn level may have read a little further.
+		// A subscriber that has just caught up may have read further than the
+		// shared reading, so skip the events that it has seen.
 		if !s.behind && e.After.Place > s.at.Place && !s.enqueue(&e.Version, old, d.at) {
 			s.fallBehind(d.at)
 		}

@@ -37,8 +37,10 @@ func (l *lease) claim(ctx context.Context) (held bool, err error) {
 	if d.Revision != 0 && string(d.Value) != l.holder && time.Since(l.since) < l.timing.takeOver {
 		return false, nil
 	}
-	// The expiry spares a wait after a long stop.
-	d.Value, d.Expires = []byte(l.holder), time.Now().Add(repository.WatermarkLag)
+	// The stored lease expires, so that a server that starts after a long stop
+	// finds none and need not wait to take over.
+	d.Value = []byte(l.holder)
+	d.Expires = time.Now().Add(repository.WatermarkLag)
 	if _, err = l.state.Put(ctx, d); errors.Is(err, repository.ErrConflict) {
 		return false, nil
 	}
@@ -84,7 +86,7 @@ func (l *lease) release(ctx context.Context) error {
 	return l.state.Delete(ctx, d)
 }
 
-// sleep reports whether ctx outlasted it.
+// sleep waits for d. It returns false if ctx ends first.
 func sleep(ctx context.Context, d time.Duration) bool {
 	select {
 	case <-time.After(d):

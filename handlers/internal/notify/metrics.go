@@ -69,7 +69,9 @@ func (d *delivery) census() (c census) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	now := d.Now()
-	c.lag = max(0, time.Since(d.readAt)-2*feedWait) // beyond that, the reading is stuck
+	// A healthy reading of a quiet feed returns every feedWait, so only the time
+	// beyond two such waits counts as lag.
+	c.lag = max(0, time.Since(d.readAt)-2*feedWait)
 	for _, s := range d.subscribers {
 		switch {
 		case !s.stored.Live(now):

@@ -39,7 +39,8 @@ func (d *delivery) anyNamesPatients() bool {
 	return false
 }
 
-// oldNumbers returns those that led to a version's record when it was written.
+// oldNumbers returns the NHS numbers that had been moved into a version's
+// record by the time that the version was written.
 func oldNumbers(trail moves.Trail, v *repository.Version) (numbers []string) {
 	if len(trail) == 0 {
 		return nil
@@ -50,7 +51,7 @@ func oldNumbers(trail moves.Trail, v *repository.Version) (numbers []string) {
 	return numbers
 }
 
-// named returns those of some numbers that the criteria name.
+// named returns the NHS numbers that are both in numbers and in the criteria.
 func (c *Criteria) named(numbers []string) (found []string) {
 	for _, number := range numbers {
 		if _, named := slices.BinarySearch(c.Patients, number); named {

@@ -20,8 +20,8 @@ type Config struct {
 	Allow AllowList
 	// Lapse returns why a subscription's owner has lost the right to it, or "".
 	Lapse func(*Subscription) string
-	// Elsewhere returns the DataRef of a version that the subscription's own would not
-	// find, and "" for any other.
+	// Elsewhere returns the DataRef to send for a version that could not be found
+	// at the subscription's usual DataRef. It returns "" for any other version.
 	Elsewhere func(*Subscription, *repository.Version) string
 	// Disclosing is told of each notification about a patient, before it is sent.
 	Disclosing func(*Subscription, *Change)

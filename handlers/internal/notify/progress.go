@@ -25,14 +25,18 @@ func (d *delivery) refresh(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	d.all, d.edition, d.loaded = all, edition.Revision, time.Now()
+	d.all = all
+	d.edition = edition.Revision
+	d.loaded = time.Now()
 
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	former := d.subscribers
-	d.subscribers, d.byPatient = make(map[string]*subscriber, len(all)), map[string][]*subscriber{}
-	// One that has only just ended keeps its place, in case a server whose clock
-	// is behind ours has renewed it.
+	d.subscribers = make(map[string]*subscriber, len(all))
+	d.byPatient = map[string][]*subscriber{}
+	// A subscription that has only just ended is kept for a while. A server whose
+	// clock is behind ours may still renew it, and delivery must then carry on
+	// from the same place.
 	lately := d.Now().Add(-repository.WatermarkLag)
 	for _, stored := range all {
 		if !stored.Live(lately) {
@@ -64,7 +68,8 @@ func (d *delivery) refresh(ctx context.Context) error {
 // crash between the two writes would skip what they have yet to hear.
 func (d *delivery) save(ctx context.Context) error {
 	d.mu.Lock()
-	at, progress := d.at, make(map[*subscriber]Progress, len(d.subscribers))
+	at := d.at
+	progress := make(map[*subscriber]Progress, len(d.subscribers))
 	for _, s := range d.subscribers {
 		progress[s] = s.progress()
 	}
@@ -75,7 +80,9 @@ func (d *delivery) save(ctx context.Context) error {
 
 	for s, p := range progress {
 		if err := d.saveProgress(ctx, s, p); errors.Is(err, repository.ErrConflict) {
-			return nil // its owner got there first: next time
+			// The subscription may have changed since it was loaded. The next save
+			// tries again.
+			return nil
 		} else if err != nil {
 			return err
 		}
@@ -87,7 +94,8 @@ func (d *delivery) saveProgress(ctx context.Context, s *subscriber, p Progress) 
 	d.storing.Lock()
 	defer d.storing.Unlock()
 	if d.loaded.IsZero() {
-		return repository.ErrConflict // what is stored is not known
+		// The register must be read again before anything can be written over it.
+		return repository.ErrConflict
 	}
 	next := *s.stored
 	if next.Progress == p || d.subscribers[next.ID] != s {

@@ -20,7 +20,8 @@ func (f *fixture) revise(id string, change func(*Subscription)) {
 		old, err := f.register.Get(f.Context(), id)
 		require.NoError(f, err)
 		next := *old
-		next.Version, next.Updated = old.Version+1, time.Now()
+		next.Version = old.Version + 1
+		next.Updated = time.Now()
 		change(&next)
 		if err = f.register.Replace(f.Context(), old, &next); err == nil {
 			return

@@ -112,7 +112,8 @@ func (n *Notifier) post(ctx context.Context, s *Subscription, c *Change) outcome
 	}
 	request.Header = header
 
-	// An empty POST tells of a patient too, if the criteria say whom it is about.
+	// Even a POST with no body discloses something about a patient, if the
+	// subscription's criteria name patients.
 	if c.Patient != "" && (body != nil || len(s.Criteria.Patients) > 0) {
 		n.Disclosing(s, c)
 	}

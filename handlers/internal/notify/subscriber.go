@@ -27,10 +27,11 @@ type Change struct {
 	// OldNumbers are those under which the subscription names the patient, if any.
 	OldNumbers []string
 
-	hash   string
-	time   time.Time
-	before repository.Mark // from where the feed gives it again
-	// elsewhere replaces the channel's DataRef, if it is set.
+	hash string
+	time time.Time
+	// before is a place in the feed from which this commit would be read again.
+	before repository.Mark
+	// elsewhere, if set, is the DataRef to send instead of the channel's own.
 	elsewhere string
 }
 
@@ -47,8 +48,9 @@ type subscriber struct {
 	elsewhere func(*Subscription, *repository.Version) string // see [Config]
 
 	queue []*Change
-	// lastHash is that of the last commit queued, and lastRefs are the values of
-	// [Change.elsewhere] that it has been queued with.
+	// lastHash identifies the last commit that was queued, and lastRefs are the
+	// values of [Change.elsewhere] that it was queued with. They keep a commit
+	// with several matching versions from being queued twice.
 	lastHash string
 	lastRefs []string
 	// outdated means that the queue was filled under criteria or a payload that the
@@ -56,7 +58,8 @@ type subscriber struct {
 	outdated bool
 	failure  string
 
-	// behind means that the shared reading passes it by. It has read up to at.
+	// behind means that the subscriber reads the feed for itself, and is skipped
+	// by the shared reading. It has read as far as the mark at.
 	behind bool
 	at     repository.Mark
 	gap    *gap // set while it reads the history
@@ -95,8 +98,10 @@ func (s *subscriber) update(stored *Subscription) {
 	s.stored = stored
 }
 
-// requeue empties an outdated queue, and goes back to read the same stretch of the
-// feed under the new criteria. The owner may have no right to what the old ones chose.
+// requeue empties an outdated queue, and rewinds so that the same stretch of
+// the feed is read again under the new criteria. The queued changes must not be
+// sent, because the owner may no longer have the right to what the old criteria
+// selected.
 func (s *subscriber) requeue() {
 	if len(s.queue) > 0 {
 		s.at, s.behind, s.gap = s.queue[0].before, true, nil
@@ -150,8 +155,10 @@ func (s *subscriber) progress() Progress {
 	return p
 }
 
-// wave returns the changes to send next: the first few, up to the second of any
-// one record. A receiver that is failing gets one.
+// wave returns the changes to send next, all at once. It takes up to inFlight
+// from the front of the queue, and stops before a second change to the same
+// record, so that each record's changes arrive in order. A receiver that is
+// failing gets only one.
 func (s *subscriber) wave() []*Change {
 	var wave []*Change
 	for _, c := range s.queue {
@@ -171,10 +178,14 @@ func (d *delivery) work(ctx context.Context, s *subscriber) {
 			s.requeue()
 		}
 		select {
-		case <-s.revised: // this round has the revision, so it must not end the next pause
+		// This round already uses the revised subscription. Discard the signal, so
+		// that it does not cut the next back-off short.
+		case <-s.revised:
 		default:
 		}
-		stored, wave, behind := s.stored, s.wave(), s.behind
+		stored := s.stored
+		wave := s.wave()
+		behind := s.behind
 		if len(wave) == 0 && !behind {
 			s.working, s.failure = false, "" // nothing is owed, so nothing is failing
 		}

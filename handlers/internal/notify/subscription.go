@@ -26,7 +26,8 @@ type Subscription struct {
 	On       bool      `json:"on"`
 	End      time.Time `json:"end"`
 
-	// Run changes whenever delivery is to start afresh, at From.
+	// Run is an id that changes whenever delivery must start afresh at From, such
+	// as when the subscription is turned back on.
 	Run string `json:"run"`
 	Progress
 	// Copied marks one that [Copy] brought, and that its owner has not changed.
@@ -50,7 +51,8 @@ type Channel struct {
 
 // Progress is the part of a subscription that its deliverer writes.
 type Progress struct {
-	// From is where its delivery resumes, or zero for the position of all.
+	// From is the place in the feed where delivery resumes. If it is zero,
+	// delivery resumes at the shared position.
 	From repository.Mark `json:"from,omitzero"`
 	// Error is why the last attempt failed, if it did.
 	Error string `json:"error,omitempty"`
@@ -70,9 +72,11 @@ type Criteria struct {
 // liveStatuses are those in which resources begin.
 var liveStatuses = []string{"active", "current", "requested"}
 
-// Match reports whether a resource met the criteria before a version, or does
-// with it. Nothing changes once it has ended, so whatever has an earlier version
-// was live. Naming one of the patient's old numbers is as good as naming the patient.
+// Match reports whether a resource meets the criteria in this version, or met
+// them in the version before. The earlier version need not be read: an ended
+// resource does not change again, so any version after the first follows a live
+// one. Criteria that name one of the patient's old NHS numbers match as if they
+// named the current one.
 func (c *Criteria) Match(v *repository.Version, oldNumbers ...string) bool {
 	if !slices.Contains(c.Types, v.Type) {
 		return false

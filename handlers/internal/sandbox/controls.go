@@ -124,8 +124,9 @@ func fromAnotherOrigin(r *http.Request) bool {
 	if r.Header.Get("Origin") == "" {
 		return false
 	}
-	// A site can point its own name at this host, and so pass for our origin.
-	// It cannot do that with an address.
+	// A hostile site can point its own DNS name at this host (DNS rebinding), and
+	// its Origin then matches Host. So the origin must also be localhost or an IP
+	// address.
 	origin, err := url.Parse(r.Header.Get("Origin"))
 	return err != nil || origin.Host != r.Host || origin.Hostname() != "localhost" && net.ParseIP(origin.Hostname()) == nil
 }
@@ -140,7 +141,8 @@ func decode[Order any](body io.Reader) (order Order, err error) {
 		return order, refuse(http.StatusRequestEntityTooLarge, "the body is over the limit of %d KiB", largestBody>>10)
 	}
 	// .NET and PowerShell may begin with a byte order mark.
-	if text = bytes.TrimSpace(bytes.TrimPrefix(text, []byte("\ufeff"))); len(text) == 0 {
+	text = bytes.TrimSpace(bytes.TrimPrefix(text, []byte("\ufeff")))
+	if len(text) == 0 {
 		return order, nil
 	}
 

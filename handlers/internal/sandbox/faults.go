@@ -117,7 +117,8 @@ func (all *faults) take(r *http.Request) (f fault, found bool) {
 		return f, false
 	}
 	all.waiting[i].left--
-	if f = all.waiting[i]; f.left == 0 {
+	f = all.waiting[i]
+	if f.left == 0 {
 		all.waiting = slices.Delete(all.waiting, i, i+1)
 	}
 	return f, true

@@ -54,7 +54,9 @@ type recorded struct {
 	sent *schemas.Element
 }
 
-// newLife gives the record's first commit the mark as its request id.
+// newLife starts a patient's story. The mark becomes the request id of the
+// record's first commit, which is how the same seed later recognises a record
+// that it made.
 func newLife(past *backdater, seed int64, patient nhs.Number, mark string) *life {
 	source := seeded(seed, patient)
 	return &life{
@@ -72,7 +74,8 @@ func (l *life) live(ctx context.Context) error {
 	l.visit(date)
 	l.assess(ctx)
 	for {
-		if date = date.AddDate(0, 0, 60+l.IntN(700)); date.After(lastDay) {
+		date = date.AddDate(0, 0, 60+l.IntN(700))
+		if date.After(lastDay) {
 			return l.err
 		}
 		l.visit(date)
@@ -84,13 +87,15 @@ func (l *life) live(ctx context.Context) error {
 func (l *life) visit(date time.Time) {
 	l.past.now = date.Add(9*time.Hour + time.Duration(l.IntN(7*60*60))*time.Second)
 	site := l.IntN(5)
-	l.writer.JobRole, l.writer.Actor = "R0260", rules.Actor{
+	l.writer.JobRole = "R0260"
+	l.writer.Actor = rules.Actor{
 		User: fmt.Sprintf("9990000001%d%d", site, l.IntN(4)), Organisation: fmt.Sprint("X9999", site), System: fmt.Sprint("99900000000", site),
 	}
 }
 
 func (l *life) assess(ctx context.Context) {
-	consent, role := synthetic.Consent(l.patient), patientConsents
+	consent := synthetic.Consent(l.patient)
+	role := patientConsents
 	if l.chance(20) {
 		role = pick(l, proxies)
 	}
@@ -149,7 +154,9 @@ func (l *life) addAdjustment(ctx context.Context, n need) {
 		return
 	}
 	note := h.note
-	if h.Category != bespoke { // there the note is the adjustment
+	// A bespoke adjustment always keeps its note, since the note says what the
+	// adjustment is.
+	if h.Category != bespoke {
 		note = l.sometimes(note)
 	}
 	flag := synthetic.Flag(l.patient, h.Adjustment, note)
@@ -187,7 +194,8 @@ func (l *life) create(ctx context.Context, resource *schemas.Element) schemas.Re
 
 // commit runs a plan a little after the last, with ids that come from the seed.
 func (l *life) commit(ctx context.Context, plan rules.Plan, err error) (ref schemas.Ref) {
-	if l.err = cmp.Or(l.err, err); l.err != nil {
+	l.err = cmp.Or(l.err, err)
+	if l.err != nil {
 		return ref
 	}
 	rule := plan.Rule
@@ -198,7 +206,9 @@ func (l *life) commit(ctx context.Context, plan rules.Plan, err error) (ref sche
 	}
 	l.past.now = l.past.now.Add(time.Duration(20+l.IntN(100)) * time.Second)
 	it, err := l.writer.Commit(ctx, plan)
-	if l.err, l.writer.Request = err, (repository.Request{}); it != nil {
+	l.err = err
+	l.writer.Request = repository.Request{}
+	if it != nil {
 		ref = it.Ref
 	}
 	return ref

@@ -22,7 +22,8 @@ type moveOrder struct {
 
 type moveAnswer struct {
 	From nhs.Number `json:"from"`
-	// To is not the number in the order if that has been moved itself.
+	// To is the number that now holds the record. It differs from the order's To
+	// if that number had itself been moved.
 	To nhs.Number `json:"to"`
 }
 
@@ -54,8 +55,9 @@ func (s *Sandbox) movePatient(ctx context.Context, order moveOrder) (moveAnswer,
 	return moveAnswer{from, to}, err
 }
 
-// borrowed is a store that stays open for its owner. It keeps the reading of several
-// records from one snapshot, which a move needs.
+// borrowed wraps a store so that closing it does nothing, because the store
+// belongs to the running service. It also passes on the store's way of reading
+// several records from one snapshot, which a move needs.
 type borrowed struct{ repository.Store }
 
 func (borrowed) Close() error { return nil }

@@ -30,8 +30,9 @@ type patientsAnswer struct {
 	Seed    int64        `json:"seed"`
 }
 
-// addPatients passes over a number that has another's record. One that the same
-// seed has made already counts as added, so the order is safe to repeat.
+// addPatients adds synthetic records, skipping any NHS number that already has
+// a record from elsewhere. A record that the same seed made earlier counts as
+// added, so the order is safe to repeat.
 func (s *Sandbox) addPatients(ctx context.Context, order patientsOrder) (answer patientsAnswer, err error) {
 	if order.Count < 1 || order.Count > mostPatients {
 		return answer, mistake("count", "must be from 1 to %d", mostPatients)
@@ -78,7 +79,8 @@ func newBackdater(store repository.Store) *backdater {
 
 // add reports whether the patient now has the seed's record.
 func (b *backdater) add(ctx context.Context, seed int64, patient nhs.Number) (bool, error) {
-	record, mark := adjustments.RecordKey(patient), fmt.Sprint("synthetic-", seed)
+	record := adjustments.RecordKey(patient)
+	mark := fmt.Sprint("synthetic-", seed)
 	if stored, err := b.Part(ctx, record, nil); err != nil {
 		return false, err
 	} else if len(stored) > 0 {
@@ -98,7 +100,8 @@ func (b *backdater) add(ctx context.Context, seed int64, patient nhs.Number) (bo
 
 func (b *backdater) flush(ctx context.Context) error {
 	held := b.held
-	if b.held = nil; len(held) == 0 {
+	b.held = nil
+	if len(held) == 0 {
 		return nil
 	}
 	return b.Store.Write(ctx, held)

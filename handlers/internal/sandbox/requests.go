@@ -25,7 +25,8 @@ type requests struct {
 func (r *requests) Write(line []byte) (int, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.lines, r.bytes = append(r.lines, bytes.Clone(line)), r.bytes+len(line)
+	r.lines = append(r.lines, bytes.Clone(line))
+	r.bytes += len(line)
 	for len(r.lines) > mostLines || r.bytes > mostBytes {
 		r.bytes -= len(r.lines[0])
 		r.lines[0], r.lines = nil, r.lines[1:]

@@ -48,9 +48,9 @@ type Sandbox struct {
 	current *round
 }
 
-// A round is all that lasts from one reset to the next. A reset replaces it
-// whole, so nothing that the server keeps, in the store or in memory, can be
-// forgotten and leak into the next test.
+// A round holds everything that lasts from one reset to the next. A reset
+// replaces the whole round, so no state in the store or in memory can be
+// overlooked and leak into the next test.
 type round struct {
 	Service
 	faults   faults

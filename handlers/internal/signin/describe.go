@@ -44,7 +44,8 @@ func configurationRoutes(apis []*rest.API) (routes []rest.Route) {
 func scopesOf(a *rest.API) []string {
 	scopes := []string{"system/*.read", "system/*.rs", "system/*.write", "system/*.cud"}
 	for _, r := range a.Routes {
-		switch prefix := "system/" + r.Resource; r.Interaction {
+		prefix := "system/" + r.Resource
+		switch r.Interaction {
 		case rest.Read, rest.Search:
 			scopes = append(scopes, prefix+".read", prefix+".rs")
 		case rest.Create:

@@ -30,7 +30,8 @@ func readRequest(r *http.Request) (request, *refusal) {
 	}
 	// RFC 6749: an empty parameter is an absent one, and an unknown one is ignored.
 	for _, name := range []string{"grant_type", "client_assertion_type", "client_assertion", "client_id", "client_secret", "scope"} {
-		if form[name] = slices.DeleteFunc(form[name], func(value string) bool { return value == "" }); len(form[name]) > 1 {
+		form[name] = slices.DeleteFunc(form[name], func(value string) bool { return value == "" })
+		if len(form[name]) > 1 {
 			return request{}, invalidRequest(name + " may be sent only once")
 		}
 	}
@@ -57,7 +58,8 @@ func readRequest(r *http.Request) (request, *refusal) {
 	return sent, refused
 }
 
-// readForm leaves the query alone, since proxies log that.
+// readForm reads parameters from the body only. Proxies log the query, so an
+// assertion must not be accepted there.
 func readForm(r *http.Request) (url.Values, *refusal) {
 	if mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); mediaType != formType {
 		return nil, invalidRequest("Content-Type must be " + formType)

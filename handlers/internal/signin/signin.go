@@ -21,8 +21,9 @@ import (
 	"raflag/rules"
 )
 
-// maxSignIns is apart from the APIs' limit, so that those who have yet to prove
-// anything cannot crowd out those who have.
+// maxSignIns limits how many sign-ins are served at once. It is separate from
+// the APIs' limit, so that unauthenticated requests cannot crowd out callers
+// that already have a token.
 const maxSignIns = 256
 
 // TokenPath is where registered clients sign in.
@@ -102,7 +103,8 @@ func (e *endpoint) signIn(c *rest.Call) (who token.Assertion, _ grant, _ *refusa
 		return who, grant{}, invalidClient("client_id must be the assertion's iss, or be left out")
 	}
 
-	// Before the scopes are judged, or a refused request could be sent again with others.
+	// The assertion is used up before the scopes are checked. Otherwise a request
+	// that was refused for its scopes could be replayed with different ones.
 	switch err := e.spend(c.Context, who); {
 	case errors.Is(err, repository.ErrConflict):
 		return who, grant{}, invalidClient("the assertion's jti has been used: make a new assertion for each request").loggedAs(rules.Duplicate)

@@ -33,7 +33,8 @@ func CheckClaims(c rest.Credentials, dated bool) error {
 	case !t.ExpiresAt.After(t.IssuedAt.Time) || t.ExpiresAt.Sub(t.IssuedAt.Time) > TokenLifetime:
 		return rest.BadToken("the token's exp must be within five minutes after its iat")
 	case t.IssuedAt.After(c.Now.Add(TokenLifetime)):
-		// Clocks may differ, but a far iat must not stretch the lifetime.
+		// Clocks may differ a little, but an iat far in the future would make the
+		// token valid for longer than TokenLifetime.
 		return rest.BadToken("the token's iat is in the future")
 	}
 	return nil

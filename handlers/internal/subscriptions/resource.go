@@ -33,8 +33,8 @@ var profile = &schemas.Profile{Type: resourceType, Constraints: []schemas.Constr
 	schemas.OneOf("channel.payload", notify.CloudEvents),
 }}
 
-// accept returns the version of a subscription that a body makes of an old one.
-// A new subscription's old one has only an id and an owner.
+// accept checks a Subscription that was sent, and returns it as the next
+// version of old. For a new subscription, old has only an id and an owner.
 func (s Service) accept(c *rest.Call, sent *schemas.Element, old *notify.Subscription) (*notify.Subscription, error) {
 	if err := rules.ExpectType(sent, resourceType); err != nil {
 		return nil, err
@@ -70,7 +70,8 @@ func (s Service) accept(c *rest.Call, sent *schemas.Element, old *notify.Subscri
 
 	kept := sent.Clone().Remove("id", "meta", "error").Set("end", schemas.FormatInstant(sub.End))
 	kept.Get("channel").Remove("header")
-	if sub.Resource = kept.AppendJSON(nil); len(sub.Resource) > maxSize {
+	sub.Resource = kept.AppendJSON(nil)
+	if len(sub.Resource) > maxSize {
 		return nil, rules.Refuse(rules.TooLarge, "the Subscription is over the limit of %d KiB", maxSize>>10)
 	}
 	return sub, nil
@@ -86,8 +87,10 @@ func (s Service) permit(c *rest.Call, kind Kind, sub *notify.Subscription) error
 	return nil
 }
 
-// channel reads the endpoint and the headers. Since headers are never shown, one
-// that is read and put back keeps them, but they follow it to no other endpoint.
+// channel reads the endpoint and the headers. Headers are never shown, so a
+// client that reads a subscription and puts it back sends none. The old headers
+// are then kept, but only if the endpoint is the same, since they may hold
+// secrets meant for it alone.
 func channel(sent *schemas.Element, old notify.Channel) (notify.Channel, error) {
 	ch := notify.Channel{Endpoint: sent.Text("channel.endpoint")}
 	headers := sent.All("channel.header")
@@ -134,7 +137,8 @@ func (s Service) status(c *rest.Call, sub *notify.Subscription) (code, cause str
 	if s.Clients != nil {
 		cause = s.Topic.Lapse(s.Clients, sub)
 	}
-	if cause = cmp.Or(cause, sub.Error); cause != "" {
+	cause = cmp.Or(cause, sub.Error)
+	if cause != "" {
 		return failing, cause
 	}
 	return active, ""

@@ -44,7 +44,8 @@ func (s Service) Routes(identify rest.Identify) []rest.Route {
 		{Method: http.MethodDelete, Path: one, Summary: "Delete one Subscription", Interaction: rest.Delete, Conditions: rest.VersionOptional, Serve: s.delete},
 	}
 	for i := range routes {
-		routes[i].Resource, routes[i].Identify = resourceType, subscriber(identify)
+		routes[i].Resource = resourceType
+		routes[i].Identify = subscriber(identify)
 		routes[i].Serve = withoutStaff(routes[i].Serve)
 	}
 	return routes
@@ -61,9 +62,11 @@ func withoutStaff(serve func(*rest.Call) (rest.Reply, error)) func(*rest.Call) (
 	}
 }
 
-// subscriber demands the same claims as the search that the token could run. It also
-// demands a signature, since anyone can write another's name into an unsigned token.
-// It has no say in who owns a subscription: package caller decides that.
+// subscriber wraps an API's way of identifying callers, for the Subscription
+// routes. A token must have the same claims as it would need to run the search
+// itself. It must also be signed, since anyone can write another's name into an
+// unsigned token. Who owns a subscription is decided separately, by package
+// caller.
 func subscriber(identify rest.Identify) rest.Identify {
 	return func(c rest.Credentials) (rules.Actor, error) {
 		t := c.Token
@@ -86,8 +89,8 @@ func (s Service) visible(c *rest.Call, sub *notify.Subscription) bool {
 	return s.owned(c, sub)
 }
 
-// find returns the subscription that the path names. Another's is as good as
-// missing.
+// find returns the subscription that the path names. One that the caller may
+// not see is reported as missing.
 func (s Service) find(c *rest.Call) (*notify.Subscription, error) {
 	ref, err := c.Ref(resourceType)
 	if err != nil {

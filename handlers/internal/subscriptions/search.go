@@ -44,7 +44,8 @@ func parseFilter(query url.Values) (f filter, err error) {
 	if f.criteria, err = rules.One(query, "criteria"); err != nil {
 		return f, err
 	}
-	if f.after, err = rules.One(query, searches.CursorParameter.Name); f.after != "" && !schemas.IsID(f.after) {
+	f.after, err = rules.One(query, searches.CursorParameter.Name)
+	if f.after != "" && !schemas.IsID(f.after) {
 		err = rules.Refuse(rules.BadParameter, "the parameter _cursor is not one that this server made")
 	}
 	return f, err

@@ -21,18 +21,19 @@ import (
 type Topic struct {
 	Name      string // stored with each subscription
 	EventType string // of its CloudEvents
-	// AnyRead, if set, is a scope that stands in for those of any search by patient.
+	// AnyRead, if set, is a single scope that allows any criteria that name
+	// patients, in place of the scopes for each type.
 	AnyRead rest.Scope
 	// Kinds are the types that criteria may name.
 	Kinds map[string]Kind
-	// Elsewhere, if set, is for the versions that their kind's DataRef would not find.
-	// It returns the DataRef that finds such a version, and "" for any other.
+	// Elsewhere, if set, returns the DataRef for a version that could not be
+	// found at its kind's usual DataRef. It returns "" for any other version.
 	Elsewhere func(*repository.Version) string
 }
 
-// A Kind is one such type.
+// A Kind describes a resource type that criteria may name.
 type Kind struct {
-	// Types are those of the stored resources whose changes are its own.
+	// Types are the stored types whose changes count as changes to this kind.
 	Types []string
 	// Reads are the stored types whose scopes a search of it needs.
 	Reads []string
@@ -47,8 +48,9 @@ type Kind struct {
 // RecordEvent is NHS's type of event for a change to a patient's flags.
 const RecordEvent = "patientflags-change-1"
 
-// RecordKind is a kind within a patient's record. As in a search, either pair of
-// statuses serves for any type.
+// RecordKind returns a Kind for resources in a patient's record. As in a
+// search, "active" and "current" mean the same for every type, and so do
+// "inactive" and "retired".
 func RecordKind(dataRef string, types ...string) Kind {
 	return Kind{
 		Types: types, Reads: types, ByPatient: true, DataRef: dataRef,
@@ -75,8 +77,10 @@ func (t *Topic) demandSearch(holder *token.Token, kind Kind, namesPatients bool)
 	return rest.PerType{Read: string(rest.SystemRead)}.Demand(holder, rest.Search, kind.Reads...)
 }
 
-// Lapse returns why the client that made a subscription could not make it now,
-// or "". Other owners' rights are not on record, so theirs last until the end.
+// Lapse returns the reason why the registered client that made a subscription
+// is no longer entitled to it, or "" if it still is. The server does not know
+// the current rights of any other kind of owner, so their subscriptions never
+// lapse.
 func (t *Topic) Lapse(clients *token.Clients, sub *notify.Subscription) string {
 	if sub.Owner.Client == "" {
 		return ""

@@ -33,7 +33,8 @@ func (w *findWatcher) Find(ctx context.Context, q repository.Query) ([]repositor
 func TestASearchHoldsFewLargeTasksAtOnce(t *testing.T) {
 	store, err := sqlite.Open(t.Context(), t.TempDir(), sqlite.Options{})
 	require.NoError(t, err)
-	r, watcher := repository.New(store, time.Now), &findWatcher{Reader: store}
+	r := repository.New(store, time.Now)
+	watcher := &findWatcher{Reader: store}
 	t.Cleanup(func() { require.NoError(t, r.Close()) })
 	r.Reader = watcher
 

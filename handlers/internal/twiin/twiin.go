@@ -55,8 +55,9 @@ func API(k kit.Kit, scope string) *rest.API {
 	}
 }
 
-// sender takes a client's own id as its system. A Task belongs to the system that
-// sent it, and several clients may give the same system in their tokens.
+// sender decides which system is sending. For a registered client, that is its
+// client id and not the system named in its token. Several clients may name the
+// same system, and each must reach only its own Tasks.
 func sender(c rest.Credentials, actor rules.Actor) (rules.Actor, error) {
 	switch t := c.Token; {
 	case t.Client() != "":
@@ -137,8 +138,8 @@ func show(it *rules.Item) (*schemas.Element, error) {
 	return schemas.Stored(task.AppendJSON(nil)), nil
 }
 
-// withoutPatient takes from history routes their filter by NHS number, which
-// would never find a Task.
+// withoutPatient removes the patient parameter from history routes. Tasks are
+// not indexed by NHS number, so it would never find any.
 func withoutPatient(routes ...rest.Route) []rest.Route {
 	for i, route := range routes {
 		routes[i].Parameters = slices.DeleteFunc(slices.Clone(route.Parameters), func(p rest.Parameter) bool { return p.Name == searches.PatientParameter.Name })

@@ -12,9 +12,9 @@ import (
 	"raflag/schemas"
 )
 
-// Revealing marks a refusal as telling of the stored resources of a type. A
-// caller that cannot read them is told otherwise. A fault of the server, or
-// nil, is left as it is.
+// Revealing marks a refusal as giving away something about stored resources of
+// a type. A caller that cannot read the type gets the refusal otherwise
+// instead. A server error, [rules.ErrUnfinished] or nil is returned unchanged.
 func Revealing(resourceType string, err, otherwise error) error {
 	full := refusalOf(err)
 	if full == nil || full.Reason == rules.Fault || errors.Is(err, rules.ErrUnfinished) {
@@ -33,8 +33,8 @@ func refusalOf(err error) *rules.Refusal {
 	return refusal
 }
 
-// CheckVersion is [rules.IfMatch.Check], with the current version kept for
-// those who may read it.
+// CheckVersion is [rules.IfMatch.Check], but its refusal names the current
+// version only to a caller that may read the resource.
 func CheckVersion(match rules.IfMatch, it *rules.Item) error {
 	if err := match.Usable(); err != nil {
 		return err
@@ -47,8 +47,9 @@ func Stale(resourceType string) error {
 	return rules.Refuse(rules.Stale, "If-Match does not name the %s's current version", resourceType)
 }
 
-// NotPermitted stands for every way in which a write can disagree with the
-// stored resource, since which one it was would confirm a guess at the rest.
+// NotPermitted is the one refusal for every way in which a write can disagree
+// with the stored resource. A more exact answer would let a caller that cannot
+// read the resource confirm guesses about it.
 func NotPermitted(resourceType string) error {
 	return rules.Refuse(rules.NotAllowed, "the stored %s does not allow this change; a token that may read it is told why", resourceType)
 }

@@ -64,7 +64,7 @@ func (c *Clinic) Schedule() *schemas.Element {
 	return resources[slices.IndexFunc(resources, func(e *schemas.Element) bool { return e.Type() == "Schedule" })]
 }
 
-// Statuses returns those of the Slots.
+// Statuses returns the current status of each of the Clinic's Slots.
 func (c *Clinic) Statuses() (statuses []string) {
 	for _, slot := range c.Slots {
 		statuses = append(statuses, c.Item(slot.Ref()).Status)

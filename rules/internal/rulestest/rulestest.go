@@ -89,7 +89,7 @@ func (s *Store) Commit(plan rules.Plan, err error) (*rules.Item, error) {
 	return s.Item(answer.Ref), nil
 }
 
-// Put stores a resource's next version, past any rule.
+// Put stores a resource's next version directly, without running any rule.
 func (s *Store) Put(record string, change rules.Change) {
 	resource := change.Resource
 	version := s.items[resource.Ref()].Version + 1

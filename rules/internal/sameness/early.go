@@ -10,16 +10,20 @@ import (
 // earlyNames are what it takes to pair a need in the 2018 guide's codes with the
 // same need in today's.
 type earlyNames struct {
-	// That guide's code systems had longer names, and one held SNOMED CT's ids.
+	// The 2018 guide's code systems had longer names, and one of them held SNOMED
+	// CT ids. codesToday has the need's codes under today's system names.
 	codesToday set
-	// It coded an adjustment by its display, in lower case with no spaces.
+	// The 2018 guide made an adjustment's code from its display, in lower case
+	// with no spaces. So such codes are compared with displays in that form.
 	codes, squeezedDisplays set
-	// Its categories have no pairs at all.
+	// category is true if the need has a category from the 2018 guide. Those have
+	// no equivalents today.
 	category bool
 }
 
 func (e *earlyNames) read(coding *schemas.Element) {
-	code, early := coding.Text("code"), nhs.Is2018System(coding.Text("system"))
+	code := coding.Text("code")
+	early := nhs.Is2018System(coding.Text("system"))
 	e.squeezedDisplays.add(strings.ToLower(strings.Join(strings.Fields(coding.Text("display")), "")))
 	if early {
 		e.codes.add(code)

@@ -22,8 +22,9 @@ type Need struct {
 	notes      set // the text of each note
 	authorship set // each note that has an author or a time, whole
 
-	// freeText is true of a bespoke adjustment, the impairment "other" and an
-	// uncoded item. Their code says little, so their words and note are the need.
+	// freeText is true for a bespoke adjustment, the impairment "other" and an
+	// item with no code. The code of such an item says little, so its words and
+	// its note are what identify the need.
 	freeText bool
 	words    set
 
@@ -66,7 +67,8 @@ func (n *Need) readCode(concept *schemas.Element) {
 	text := wording(concept.Text("text"))
 	n.words.add(text)
 	for _, coding := range concept.All("coding") {
-		code, display := codeIn(coding), wording(coding.Text("display"))
+		code := codeIn(coding)
+		display := wording(coding.Text("display"))
 		n.codes.add(code)
 		n.early.read(coding)
 		switch {
@@ -104,7 +106,8 @@ func codeIn(coding *schemas.Element) string {
 	return nhs.CanonicalSystem(coding.Text("system")) + "|" + coding.Text("code")
 }
 
-// wording evens out what saving a file again can change in a text.
+// wording normalises white space and Unicode composition, since both can change
+// when a file is opened and saved again.
 func wording(text string) string { return norm.NFC.String(strings.Join(strings.Fields(text), " ")) }
 
 // A set is sorted, and never holds the empty string.

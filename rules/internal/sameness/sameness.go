@@ -40,7 +40,8 @@ func (n Need) sharesCode(other Need) bool {
 	return bothUncoded || n.early.codesToday.hasAny(other.early.codesToday) || n.early.pairsByDisplay(other.early)
 }
 
-// hasCodesOf never lets a coded item stand for an uncoded one.
+// hasCodesOf reports whether n has every code that other has. If other has no
+// codes, then n must have none either.
 func (n Need) hasCodesOf(other Need) bool {
 	return n.codes.hasAll(other.codes) && (len(other.codes) > 0 || len(n.codes) == 0)
 }

@@ -9,6 +9,7 @@ import (
 )
 
 // Audit returns the ways in which a record's Slots and Appointments disagree.
+// It is a consistency check, and has nothing to do with the access log.
 func Audit(items []*rules.Item) (problems []string) {
 	var d rules.Draft
 	d.Load(items...)
