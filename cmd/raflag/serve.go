@@ -76,10 +76,10 @@ func publicAddress(s *server.Server, c server.Config) string {
 	return cmp.Or(strings.TrimRight(c.BaseURL, "/"), s.URL)
 }
 
-// welcome prints two ways to see a synthetic record. The viewer's link has the
+// welcome prints two ways to see a synthetic record. The page's link has the
 // token in its fragment, which a browser sends to no server.
 func welcome(s *server.Server, c server.Config) error {
-	grant := token.Grant{Scope: "user/*.read", User: "demo", Organisation: "X99999", System: "999000000000", Lifetime: 24 * time.Hour}
+	grant := token.Grant{Scope: "user/*.read user/*.write", User: "demo", Organisation: "X99999", System: "999000000000", Lifetime: 24 * time.Hour}
 	bearer, err := s.Key.Mint(grant, time.Now())
 	if err != nil {
 		return err
@@ -93,7 +93,7 @@ func welcome(s *server.Server, c server.Config) error {
 
 curl -sS -H 'Authorization: Bearer %s' '%s/STU3/Flag?patient=%s&status=active'
 
-Or open it in the viewer:
+Or open it on the staff page:
 
 %[3]s/ui#patient=%[4]s&token=%[2]s
 

@@ -21,7 +21,7 @@ import (
 var DemoPatients = []nhs.Number{"9990000018", "9990000026", "9990000034"}
 
 // SamplePatient has the one record that a sandbox starts with, so that its link
-// to the viewer has something to show. No test is likely to choose the number.
+// to the staff page has something to show. No test is likely to choose the number.
 const SamplePatient nhs.Number = "9994827316"
 
 const demoPractice = synthetic.Practice("demo")
@@ -52,7 +52,7 @@ type step struct {
 	removal  string // why it is then removed, if it is
 }
 
-// fullRecord has something for each part of the viewer's timeline.
+// fullRecord has something for each part of the staff page's history.
 func fullRecord(patient nhs.Number) []step {
 	return []step{
 		{resource: synthetic.Consent(patient)},

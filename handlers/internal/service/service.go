@@ -1,5 +1,5 @@
 // Package service serves what needs no token and holds no patient data: the
-// probes, the OpenAPI document and the viewer's files.
+// probes, the OpenAPI document and the staff page's files.
 package service
 
 import (
@@ -28,11 +28,11 @@ func API(ping func(context.Context) error, openAPI func() ([]byte, error), lists
 			text, err := openAPI()
 			return rest.Plain("application/json", text), err
 		}},
-		{Method: http.MethodGet, Path: "/ui", Summary: "Show the record viewer", Serve: viewer},
-		leadToViewer("/", "ui"),
-		leadToViewer("/ui/", "../ui"),
+		{Method: http.MethodGet, Path: "/ui", Summary: "Show the staff page", Serve: pageFile},
+		leadToPage("/", "ui"),
+		leadToPage("/ui/", "../ui"),
 		codesRoute(lists),
-		{Method: http.MethodGet, Path: "/ui/{file}", Summary: "Serve a part of the record viewer", Serve: viewer},
+		{Method: http.MethodGet, Path: "/ui/{file}", Summary: "Serve a part of the staff page", Serve: pageFile},
 	}
 	for i := range a.Routes {
 		a.Routes[i].Raw = true
@@ -40,10 +40,10 @@ func API(ping func(context.Context) error, openAPI func() ([]byte, error), lists
 	return a
 }
 
-// leadToViewer redirects to a relative address, which holds behind a proxy's prefix.
-func leadToViewer(path, address string) rest.Route {
+// leadToPage redirects to a relative address, which holds behind a proxy's prefix.
+func leadToPage(path, address string) rest.Route {
 	return rest.Route{
-		Method: http.MethodGet, Path: path, Summary: "Lead to the record viewer", Statuses: []int{http.StatusFound},
+		Method: http.MethodGet, Path: path, Summary: "Lead to the staff page", Statuses: []int{http.StatusFound},
 		Serve: func(c *rest.Call) (rest.Reply, error) {
 			c.Header.Set("Location", address)
 			return rest.Reply{Status: http.StatusFound}, nil
@@ -51,11 +51,11 @@ func leadToViewer(path, address string) rest.Route {
 	}
 }
 
-func viewer(c *rest.Call) (rest.Reply, error) {
+func pageFile(c *rest.Call) (rest.Reply, error) {
 	name := c.Variable("file")
 	body, contentType, found := ui.File(name)
 	if !found {
-		return rest.Reply{}, rules.Refuse(rules.NoRoute, "the viewer has no file %s", schemas.Quote(name))
+		return rest.Reply{}, rules.Refuse(rules.NoRoute, "the staff page has no file %s", schemas.Quote(name))
 	}
 	c.Header.Set("Content-Security-Policy", ui.Policy)
 	c.Header.Set("Referrer-Policy", "no-referrer")

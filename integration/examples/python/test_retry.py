@@ -1,5 +1,6 @@
 import os
 import uuid
+from collections.abc import Iterator
 
 import pytest
 import requests
@@ -27,7 +28,7 @@ FLAG = {
 
 
 @pytest.fixture(scope="session")
-def url():
+def url() -> Iterator[str]:
     container = DockerContainer(os.getenv("RAFLAG_TEST_IMAGE", "raflag"))
     container.with_command("sandbox").with_exposed_ports(8080)
     with container.waiting_for(HttpWaitStrategy(8080, "/readyz")):
@@ -35,7 +36,7 @@ def url():
 
 
 @pytest.fixture
-def client(url):
+def client(url: str) -> Iterator[requests.Session]:
     """A signed-in client of an empty store."""
     requests.post(f"{url}/sandbox/reset").raise_for_status()
     token = requests.post(f"{url}/sandbox/token").json()["access_token"]
@@ -44,7 +45,7 @@ def client(url):
         yield session
 
 
-def test_a_retry_after_a_lost_answer_makes_one_flag(url, client):
+def test_a_retry_after_a_lost_answer_makes_one_flag(url: str, client: requests.Session) -> None:
     fault = {"method": "POST", "path": "/STU3/Flag", "fault": "lost-answer"}
     requests.post(f"{url}/sandbox/faults", json=fault).raise_for_status()
 
@@ -56,5 +57,5 @@ def test_a_retry_after_a_lost_answer_makes_one_flag(url, client):
     assert client.get(f"{url}/STU3/Flag?patient=9990000018").json()["total"] == 1
 
 
-def test_the_next_test_starts_empty(url, client):
+def test_the_next_test_starts_empty(url: str, client: requests.Session) -> None:
     assert client.get(f"{url}/STU3/Flag?patient=9990000018").json()["total"] == 0

@@ -1,14 +1,13 @@
-// Package browser drives headless Chromium, and checks pages with axe-core.
+// Package browser uses the staff page in headless Chromium, by keyboard alone,
+// and checks its screens with axe-core.
 package browser
 
 import (
 	"context"
-	"flag"
+	"encoding/json"
 	"fmt"
 	"os"
-	"path/filepath"
-	"regexp"
-	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -21,130 +20,185 @@ import (
 	"raflag/schemas/nhs"
 )
 
-var screenshots = flag.String("screenshots", "", "a folder for pictures of the viewer, and its printed pages")
+// patience is how long a condition is waited for. It is far longer than any
+// should take, so that a slow machine fails no test.
+const patience = 2 * time.Minute
 
-// Follow opens a link as if it were pasted over the viewer, which only changes
-// the fragment.
-func (b Browser) Follow(patient nhs.Number, token string) {
-	b.T.Helper()
-	b.Evaluate(fmt.Sprintf(`new Promise((done) => {
-		addEventListener("hashchange", () => done(""), {once: true});
-		location.hash = "patient=%s&token=%s";
-	})`, patient, token))
-	b.Settle()
+// chromium is the one browser that a package's tests share.
+var chromium struct {
+	once sync.Once
+	ctx  context.Context
+	err  error
+	stop func()
 }
 
-// Print returns the words on the paper and the number of A4 pages, for a reader
-// whose screen is dark.
-func (b Browser) Print(name string) (text string, pages int) {
-	b.T.Helper()
-	emulate := func(media string) {
-		dark := []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: "dark"}}
-		_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Media: media, Features: dark})
-		require.NoError(b.T, err)
+func start(program string) {
+	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(program), chromedp.WSURLReadTimeout(patience),
+		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0))
+	allocator, stopProcess := chromedp.NewExecAllocator(context.Background(), options...)
+	ctx, closeTab := chromedp.NewContext(allocator)
+	chromium.ctx, chromium.err = ctx, chromedp.Do(ctx)
+	chromium.stop = func() {
+		closeTab()
+		stopProcess()
 	}
-	emulate("print")
-	defer emulate("")
-	require.Equal(b.T, "rgb(0, 0, 0)", b.Evaluate("getComputedStyle(document.body).color"))
-	pdf, err := chromedp.Call(b.ctx, page.PrintToPDF, page.PrintToPDFParams{PaperWidth: 8.27, PaperHeight: 11.69, DisplayHeaderFooter: new(true)})
-	require.NoError(b.T, err)
-	b.keep(name+".pdf", pdf.Data)
-	return b.Evaluate("document.body.innerText"), len(regexp.MustCompile(`/Type /Page\b`).FindAll(pdf.Data, -1))
 }
 
-// A Browser is headless Chromium.
+// Stop ends the shared browser, if a test started it.
+func Stop() {
+	if chromium.stop != nil {
+		chromium.stop()
+	}
+}
+
+// A Browser is a window with cookies of its own.
 type Browser struct {
-	T   *testing.T
+	t   *testing.T
 	ctx context.Context
 	axe string
 }
 
+// watch runs before each page, and notes what a person would never be told of.
+var watch = `window.mishaps = [];
+	addEventListener("error", (event) => mishaps.push(event.message));
+	addEventListener("unhandledrejection", (event) => mishaps.push(String(event.reason)));
+	addEventListener("securitypolicyviolation", (event) => mishaps.push("against " + event.violatedDirective));`
+
+// Open shows an address in a new window, on a computer that is far from the UK.
 func Open(t *testing.T, address string) Browser {
 	t.Helper()
 	axe, err := os.ReadFile(os.Getenv("RAFLAG_TEST_AXE"))
 	if err != nil {
 		need.Lacking(t, "this test needs axe-core: name its axe.min.js in RAFLAG_TEST_AXE")
 	}
-	options := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(need.Program(t, "chromium", "RAFLAG_TEST_CHROMIUM")), chromedp.WSURLReadTimeout(time.Minute),
-		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0))
-	ctx, stop := context.WithTimeout(context.Background(), 3*time.Minute)
-	ctx, closeBrowser := chromedp.NewExecAllocator(ctx, options...)
-	ctx, closeTab := chromedp.NewContext(ctx)
-	t.Cleanup(func() {
-		closeTab()
-		closeBrowser()
-		stop()
-	})
+	program := need.Program(t, "chromium", "RAFLAG_TEST_CHROMIUM")
+	chromium.once.Do(func() { start(program) })
+	require.NoError(t, chromium.err)
 
+	ctx, closeWindow := chromedp.NewContext(chromium.ctx, chromedp.WithNewBrowserContext())
+	t.Cleanup(closeWindow)
 	b := Browser{t, ctx, string(axe)}
-	b.Do(chromedp.EmulateViewport(1200, 900), chromedp.Navigate(address))
+	b.Do(chromedp.EmulateViewport(desktop.width, desktop.height))
+	b.check(chromedp.Call(ctx, page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: watch}))
+	b.check(chromedp.Call(ctx, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: "Pacific/Auckland"}))
+	b.check(chromedp.Call(ctx, emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true}))
+	b.Go(address)
 	return b
 }
 
+// In returns the same window, for use in a subtest.
+func (b Browser) In(t *testing.T) Browser {
+	b.t = t
+	return b
+}
+
+// check takes the results of a call whose value is of no use.
+func (b Browser) check(_ any, err error) {
+	b.t.Helper()
+	require.NoError(b.t, err)
+}
+
+// Do runs actions.
 func (b Browser) Do(actions ...chromedp.Action[chromedp.Void]) {
-	b.T.Helper()
-	require.NoError(b.T, chromedp.Do(b.ctx, actions...))
+	b.t.Helper()
+	require.NoError(b.t, chromedp.Do(b.ctx, actions...))
 }
 
-func (b Browser) Evaluate(script string) string {
-	b.T.Helper()
-	result, err := chromedp.Run(b.ctx, chromedp.Evaluate[string](script, chromedp.EvalAwaitPromise))
-	require.NoError(b.T, err)
-	return result
-}
-
-func (b Browser) Text(id string) string {
-	b.T.Helper()
-	return b.Evaluate(`document.getElementById("` + id + `").innerText`)
-}
-
-// Press sends keys, and waits until any request that they start has been shown.
-func (b Browser) Press(keys ...string) {
-	b.T.Helper()
-	b.Do(chromedp.KeyEvent(strings.Join(keys, "")))
+// Go loads an address.
+func (b Browser) Go(address string) {
+	b.t.Helper()
+	b.Do(chromedp.Navigate(address))
 	b.Settle()
 }
 
-func (b Browser) Settle() {
-	b.T.Helper()
-	for b.Text("status") == "Loading…" {
+// Follow opens a link as if it were pasted over the page, which only changes
+// the fragment.
+func (b Browser) Follow(patient nhs.Number, token string) {
+	b.t.Helper()
+	b.after("hashchange", fmt.Sprintf(`location.hash = "patient=%s&token=%s"`, patient, token))
+}
+
+// Back presses the browser's own button.
+func (b Browser) Back() {
+	b.t.Helper()
+	b.after("popstate", "history.back()")
+}
+
+func (b Browser) after(event, script string) {
+	b.t.Helper()
+	b.Evaluate(fmt.Sprintf(`new Promise((done) => { addEventListener(%q, () => done(""), {once: true}); %s })`, event, script))
+	b.Settle()
+}
+
+// Evaluate returns the string that a script gives or promises.
+func (b Browser) Evaluate(script string) string {
+	b.t.Helper()
+	result, err := b.try(script)
+	require.NoError(b.t, err)
+	return result
+}
+
+func (b Browser) try(script string) (string, error) {
+	ctx, cancel := context.WithTimeout(b.ctx, patience)
+	defer cancel()
+	return chromedp.Run(ctx, chromedp.Evaluate[string](script, chromedp.EvalAwaitPromise))
+}
+
+// Await waits until an expression is true, on this page or one that follows it.
+func (b Browser) Await(condition string) {
+	b.t.Helper()
+	deadline := time.Now().Add(patience)
+	for {
+		met, err := b.try("(async () => String(Boolean(" + condition + ")))()")
+		if met == "true" {
+			return
+		}
+		if time.Now().After(deadline) {
+			b.t.Fatalf("still waiting for %s (%v), on:\n%s", condition, err, b.Text("body"))
+		}
 		time.Sleep(10 * time.Millisecond)
 	}
 }
 
-func (b Browser) Focus() string {
-	b.T.Helper()
-	return b.Evaluate("document.activeElement.id")
+// Settle waits until the page has shown the answer to every request.
+func (b Browser) Settle() {
+	b.t.Helper()
+	b.Await(`document.readyState === "complete" && !document.querySelector("[aria-busy=true], [aria-disabled=true]")`)
+	require.Empty(b.t, b.Evaluate("mishaps.join()"))
 }
 
-// CheckAccessible runs axe-core at desktop and phone width, light and dark.
-func (b Browser) CheckAccessible(state string) {
-	b.T.Helper()
-	b.Evaluate(b.axe + `; ""`)
-	for _, view := range []struct {
-		name, scheme string
-		width        int64
-	}{{"phone", "dark", 320}, {"desktop", "light", 1200}} {
-		b.Do(chromedp.EmulateViewport(view.width, 900))
-		scheme := []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: view.scheme}}
-		_, err := chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: scheme})
-		require.NoError(b.T, err)
-		require.Equal(b.T, "[]", b.Evaluate(`axe.run({preload: false, runOnly: ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"]})
-			.then(r => r.passes.length ? JSON.stringify(r.violations.map(v => [v.id, v.nodes.map(n => n.html)])) : "nothing was checked")`), "%s, %s", state, view.name)
-		require.Equal(b.T, "fits", b.Evaluate(`document.documentElement.scrollWidth > innerWidth ? "scrolls sideways" : "fits"`), "%s, %s", state, view.name)
-		if *screenshots != "" {
-			picture, err := chromedp.Run(b.ctx, chromedp.FullScreenshot(100))
-			require.NoError(b.T, err)
-			b.keep(state+"-"+view.name+".png", picture)
-		}
+// Text returns the visible words of all that a selector finds, with ordinary spaces.
+func (b Browser) Text(selector string) string {
+	b.t.Helper()
+	return b.Evaluate(`[...document.querySelectorAll(` + quote(selector) + `)]
+		.filter((e) => e.checkVisibility()).map((e) => e.innerText).join("\n").replaceAll("\u00a0", " ")`)
+}
+
+// Shows demands each of the phrases among the words that a selector finds.
+func (b Browser) Shows(selector string, phrases ...string) {
+	b.t.Helper()
+	text := b.Text(selector)
+	for _, phrase := range phrases {
+		require.Contains(b.t, text, phrase, "the page says:\n%s", b.Text("body"))
 	}
 }
 
-// keep saves a file for a person to look at, if that is asked for.
-func (b Browser) keep(name string, content []byte) {
-	b.T.Helper()
-	if *screenshots != "" {
-		require.NoError(b.T, os.WriteFile(filepath.Join(*screenshots, name), content, 0o644))
+// Lacks demands that none of the phrases is anywhere in the page, even hidden.
+func (b Browser) Lacks(phrases ...string) {
+	b.t.Helper()
+	text := b.Evaluate(`document.body.textContent.replaceAll("\u00a0", " ")`)
+	for _, phrase := range phrases {
+		require.NotContains(b.t, text, phrase)
 	}
+}
+
+// Value returns what a field holds.
+func (b Browser) Value(selector string) string {
+	b.t.Helper()
+	return b.Evaluate("document.querySelector(" + quote(selector) + ").value")
+}
+
+func quote(text string) string {
+	quoted, _ := json.Marshal(text) // a string always can be
+	return string(quoted)
 }

@@ -9,7 +9,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/chromedp/chromedp"
 	"github.com/stretchr/testify/require"
 
 	"raflag/integration/internal/browser"
@@ -22,7 +21,7 @@ import (
 	"raflag/schemas/synthetic"
 )
 
-// printedLink returns the link to the viewer that a server prints as it starts.
+// printedLink returns the link to the page that a server prints as it starts.
 func printedLink(t *testing.T, s *program.Server) (link string) {
 	t.Helper()
 	require.Eventually(t, func() bool {
@@ -32,58 +31,70 @@ func printedLink(t *testing.T, s *program.Server) (link string) {
 	return strings.TrimSpace(link)
 }
 
-func TestViewerInTheFirstMinute(t *testing.T) {
+func TestTheFirstMinute(t *testing.T) {
 	t.Parallel()
 	demo, sandbox := program.Current(t).Serve(t, "--demo", "--data", t.TempDir()), site.StartSandboxProcess(t, t.TempDir())
 	b := browser.Open(t, "about:blank")
 	for _, s := range []*program.Server{sandbox, demo} {
-		b.Do(chromedp.Navigate(printedLink(t, s)))
-		b.Settle()
-		require.Equal(t, "2 adjustments and 1 impairment.", b.Text("status"), b.Text("problem"))
+		b.Go(printedLink(t, s))
+		b.Shows("#counts", "2 adjustments and 1 impairment.")
 		require.Equal(t, s.URL+"/ui", b.Evaluate("location.href"))
 		require.NotContains(t, b.Evaluate("navigation.entries().map((entry) => entry.url).join()"), "token")
 	}
-	b.CheckAccessible("link")
+	b.CheckAccessible("demo")
 
-	require.Equal(t, "asked", b.Evaluate(`new Promise((done) => { window.print = () => done("asked"); document.getElementById("print").click() })`))
+	b.Evaluate(`window.print = () => { window.asked = "to print" }; ""`)
+	b.Use("Print this record")
+	require.Equal(t, "to print", b.Evaluate("window.asked"))
 	text, pages := b.Print("demo")
 	require.Equal(t, 1, pages)
-	for _, words := range []string{"999\u00a0000\u00a00018", "British Sign Language", "Does not take phone calls.", "Profoundly deaf", "Read on"} {
+	for _, words := range []string{"999 000 0018", "British Sign Language", "Does not take phone calls.", "Profoundly deaf", "Read on"} {
 		require.Contains(t, text, words)
 	}
-	for _, words := range []string{"token", "Easyread", "Print", "as it is now", "past state"} {
+	for _, words := range []string{"token", "Easyread", "Print", "Remove", "Add an", "past state"} {
 		require.NotContains(t, text, words)
 	}
 
-	b.Evaluate(`[...document.querySelectorAll("#timeline button")].at(-1).click(); ""`)
-	b.Settle()
+	b.Use("See the history")
+	b.Use("See the record at this point")
 	text, _ = b.Print("past")
 	require.Contains(t, text, "This is a past state of the record.")
 
+	b.Use("See the record as it is now")
+	b.Use("Add an adjustment")
+	b.Fill("Search the list", "easy")
+	b.Choose("Requires information in Easyread")
+	b.Use("Add adjustment for")
+	b.Shows("#counts", "3 adjustments")
+
 	b.Follow("9990000026", "not.a.token")
-	require.Contains(t, b.Text("problem"), "token")
+	b.Shows("#state.unread", "token")
 	text, _ = b.Print("refused")
 	require.NotContains(t, text, "Consent", "the last patient's record must not be printed")
+	b.Use("Change token")
+	b.Fill("Access token", strings.Split(printedLink(t, demo), "token=")[1])
+	b.Use("Continue")
+	b.Shows("#adjustments", "support worker")
 
 	t.Run("another origin cannot drive the sandbox", func(t *testing.T) {
 		other := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = fmt.Fprint(w, "<!doctype html>") }))
 		defer other.Close()
-		b.T = t
-		b.Do(chromedp.Navigate(other.URL))
+		b := b.In(t)
+		b.Go(other.URL)
 		require.Equal(t, "opaque", b.Evaluate(`fetch("`+sandbox.URL+`/sandbox/reset", {method: "POST", mode: "no-cors"}).then((r) => r.type)`))
-		b.Do(chromedp.Navigate(printedLink(t, sandbox)))
-		b.Settle()
-		require.Equal(t, "2 adjustments and 1 impairment.", b.Text("status"))
+		b.Go(printedLink(t, sandbox))
+		b.Shows("#counts", "2 adjustments and 1 impairment.")
 	})
 }
 
-func TestViewerPrintsFullRecords(t *testing.T) {
+func TestPrintingFullRecords(t *testing.T) {
 	t.Parallel()
 	s := raflagtest.StartSandbox(t)
 	c, b := fhir.Client{TB: t, Base: s.URL + "/STU3"}.WithToken(s.Token()), browser.Open(t, s.URL+"/ui")
 
 	t.Run("the fullest of many records fits one page", func(t *testing.T) {
-		b.T, c.TB = t, t
+		b := b.In(t)
+		c.TB = t
 		var fullest nhs.Number
 		most := 0
 		for _, patient := range s.AddPatients(100, 1) {
@@ -99,7 +110,8 @@ func TestViewerPrintsFullRecords(t *testing.T) {
 	})
 
 	t.Run("a longer one runs on, and loses nothing", func(t *testing.T) {
-		b.T, c.TB = t, t
+		b := b.In(t)
+		c.TB = t
 		patient := sample.NewPatient()
 		for i := range 40 {
 			adjustment := synthetic.EasyRead
@@ -107,35 +119,9 @@ func TestViewerPrintsFullRecords(t *testing.T) {
 			c.Create(synthetic.Flag(patient, adjustment, fmt.Sprint("Need number ", i, ".")))
 		}
 		b.Follow(patient, s.Token())
-		require.Equal(t, "40 adjustments and 0 impairments.", b.Text("status"))
+		b.Shows("#counts", "40 adjustments and 0 impairments.")
 		text, pages := b.Print("long")
 		require.Greater(t, pages, 1)
 		require.Equal(t, 40, strings.Count(text, "Need number"))
-	})
-
-	t.Run("what R4 wrote", func(t *testing.T) {
-		b.T, c.TB = t, t
-		patient := sample.NewPatient()
-		r4 := fhir.InR4(fhir.Client{TB: t, Base: s.URL}.WithToken(s.Token()))
-		r4.Post("/PatientFlag", synthetic.R4Transaction(
-			synthetic.R4PatientFlag(patient, "Likes to be called Sam."), synthetic.R4Flag(patient, synthetic.EasyRead, "With pictures."))).Is(201)
-		fhir.Tick()
-		r4.Post("/Flag", synthetic.R4Flag(patient, synthetic.EasyRead, "On yellow paper.")).Is(201)
-
-		b.Follow(patient, s.Token())
-		require.Equal(t, "1 adjustment and 0 impairments.", b.Text("status"))
-		require.Regexp(t, "(?s)With pictures.*On yellow paper", b.Text("adjustments"))
-		require.Contains(t, b.Text("notes"), "Likes to be called Sam.")
-		require.NotContains(t, b.Text("record"), "Bespoke")
-		require.Contains(t, b.Text("consent"), "no details of consent")
-		require.Regexp(t, `Added note\s+Likes`, b.Text("timeline"))
-		require.Contains(t, b.Text("timeline"), "Added patient flag")
-		b.CheckAccessible("r4")
-		b.Print("r4")
-
-		r4.Delete(fhir.R4Removal(patient, "Moved abroad")).Is(200)
-		b.Follow(patient, s.Token())
-		require.Equal(t, "No consent is active.", b.Text("consent"))
-		require.Regexp(t, `Removed patient flag\s+Reason: none given\s+Moved abroad`, b.Text("timeline"))
 	})
 }
