@@ -15,9 +15,10 @@ const (
 	// three times as large, and MongoDB takes 16 MiB.
 	MaxResourceSize = 4 << 20
 
-	// maxEndingSize is the bound on a stored resource's next version, in a commit
-	// that changes any status. A removal adds its reason to a resource, and to
-	// those that hold a copy of it, and must not be refused for that.
+	// maxEndingSize is the higher bound on an existing resource in a commit that
+	// changes any resource's status. A removal adds its reason to a resource, and
+	// to any that hold a copy of it. It must not be refused because that makes
+	// them too large.
 	maxEndingSize = 2 * MaxResourceSize
 )
 

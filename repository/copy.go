@@ -44,7 +44,8 @@ func (c *copier) copyCommits(ctx context.Context, record string) error {
 	if err != nil {
 		return err
 	}
-	// Start at the last commit that is there, to see that it is ours.
+	// Start at the last commit that the target has, to check that the source has
+	// the same one.
 	last := Last(there)
 	joined := last.Commit == 0
 	for commit, err := range Commits(ctx, c.from, record, last.Commit) {

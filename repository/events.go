@@ -18,9 +18,11 @@ type EventReader interface {
 // MembersAndEvents is [Repository.MembersOf], and gives the records' events too. As
 // with Members, there is no limit on the size of a single record.
 func (r *Repository) MembersAndEvents(ctx context.Context, records []string, resourceType string) (found []Version, err error) {
-	reader, asked := Reader(r.store), ""
+	reader := Reader(r.store)
+	asked := ""
 	if store, ok := r.store.(EventReader); ok && resourceType != "" {
-		reader, asked = store.WithEvents(), resourceType
+		reader = store.WithEvents()
+		asked = resourceType
 	}
 	if len(records) == 1 {
 		found, err = r.large.over(reader).Members(ctx, records[0], asked)

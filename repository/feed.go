@@ -59,7 +59,8 @@ type Mark struct {
 	Since time.Time
 }
 
-// NewMark returns the mark of a place that nothing was committed after, until t.
+// NewMark returns the mark for a place in the feed. The caller must know that
+// every commit after that place was made at t or later.
 func NewMark(place string, t time.Time) Mark {
 	return Mark{Place: place, Since: t.Add(-WatermarkLag).UTC().Truncate(time.Second)}
 }
@@ -69,9 +70,9 @@ type FeedStore interface {
 	Feed() Feed
 }
 
-// Feed returns the store's [Feed]. Keep the result, which spreads its upkeep
-// over its readers. If the store is no [FeedStore], every call of the result
-// fails with [errors.ErrUnsupported].
+// Feed returns the store's [Feed]. Call it once and share the result, because
+// each Feed does its own upkeep in the database. If the store is no
+// [FeedStore], every call of the result fails with [errors.ErrUnsupported].
 func (r *Repository) Feed() Feed {
 	if store, ok := r.store.(FeedStore); ok {
 		return store.Feed()

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// freshness is how old a commit's time may be when it is sent. The
-	// watermark rests on it.
+	// freshness is the most that a commit's time may be behind the clock when the
+	// commit is sent to the store. [WatermarkLag] depends on this bound.
 	freshness = 10 * time.Second
 
 	// groupBytes stops a group from growing once it holds this much.

@@ -13,7 +13,8 @@ func TestARecordIsHandedOnOnlyToThoseWhoWereWaiting(t *testing.T) {
 	version := func(id string, number int) Version {
 		return Version{Ref: schemas.Ref{Type: "Flag", ID: id}, Number: number}
 	}
-	seen, lock := time.Now(), &recordLock{writers: 2}
+	seen := time.Now()
+	lock := &recordLock{writers: 2}
 	calledAt := func(called time.Time) *turn { return &turn{new(recordLocks), lock, called} }
 	loaded := [][]Version{{version("a", 1), version("b", 1)}}
 	leave := func() { calledAt(seen).leave(loaded, Commit{version("c", 1), version("a", 2)}, seen) }

@@ -56,7 +56,8 @@ func (r oneAtATime) MembersOf(ctx context.Context, records []string, resourceTyp
 		if err != nil {
 			return nil, err
 		}
-		all, bytes = append(all, found...), bytes+size(found)
+		all = append(all, found...)
+		bytes += size(found)
 	}
 	return all, nil
 }

@@ -8,8 +8,9 @@ import (
 // A RangeReader is a [Reader] that can go through a whole store in few trips.
 // Both of ours are. Each call reads from one snapshot.
 type RangeReader interface {
-	// RangeAfter returns the range that starts after a key, and ends with the
-	// record in which its versions come to a number. If they never do, it has no end.
+	// RangeAfter returns a range of records that starts after a key and holds
+	// about the given number of versions. It ends with the record in which that
+	// number is reached. If too few versions are left, the range has no end.
 	RangeAfter(ctx context.Context, after string, versions int) (Range, error)
 
 	// ChainsIn returns every version in a range, in order of record, commit and

@@ -79,7 +79,8 @@ func Documents(ctx context.Context, s State, prefix string) iter.Seq2[Document, 
 				return
 			}
 			for _, d := range page {
-				if after = d.Key; !yield(d, nil) {
+				after = d.Key
+				if !yield(d, nil) {
 					return
 				}
 			}

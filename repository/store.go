@@ -31,7 +31,8 @@ type Store interface {
 // Grouping says how many commits a store takes together.
 type Grouping struct {
 	Writers int // groups in flight at once, at most
-	Members int // commits at which a group takes no more
+	// Members is the number of commits at which a group is full.
+	Members int
 	// Pace is the least time between the starts of groups that overlap.
 	Pace time.Duration
 }
@@ -84,9 +85,13 @@ type Query struct {
 	Type     string
 	Terms    []string  // any one of them
 	From, To time.Time // inclusive bounds on Index.Start; zero for none
-	AfterID  string    // if set, leaves out the ids up to it that start at From
-	Limit    int
-	MaxBytes int // if set, the results end with the resource that reaches it
+	// AfterID, if set, continues from an earlier page. Of the resources whose
+	// Index.Start equals From, it leaves out those with this id or a lower one.
+	AfterID string
+	Limit   int
+	// MaxBytes, if set, ends the results with the resource that brings their
+	// total size up to it.
+	MaxBytes int
 }
 
 // A HistoryQuery selects versions.

@@ -66,7 +66,8 @@ func Commits(ctx context.Context, r Reader, record string, from int64) iter.Seq2
 					}
 					commit = nil
 				}
-				commit, after = append(commit, v), v.Position
+				commit = append(commit, v)
+				after = v.Position
 			}
 			if !Full(page, pageSize) {
 				break

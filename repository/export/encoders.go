@@ -87,7 +87,8 @@ func newParquet(w io.Writer) *parquetEncoder {
 
 func (e *parquetEncoder) encode(l *line) error {
 	e.rows = append(e.rows, l.Row)
-	if e.text += l.freeText(); e.text >= textPerGroup {
+	e.text += l.freeText()
+	if e.text >= textPerGroup {
 		e.text = 0
 		return errors.Join(e.write(), e.out.Flush())
 	}

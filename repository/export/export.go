@@ -88,7 +88,8 @@ func Run(ctx context.Context, store repository.Reader, w io.Writer, now time.Tim
 				return result, err
 			}
 		}
-		if result.Versions += len(p.lines); o.Progress != nil {
+		result.Versions += len(p.lines)
+		if o.Progress != nil {
 			o.Progress(p.read)
 		}
 	}

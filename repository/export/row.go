@@ -78,7 +78,8 @@ func newLine(v *repository.Version, resource *schemas.Element, end time.Time) li
 	if row.Kind == adjustment {
 		row.Category, row.CategoryDisplay = categoryOf(resource)
 	}
-	// Anyone can put this extension on anything, and only here does it give a reason.
+	// A client can put this extension on any resource, but it is a reason for
+	// removal only on a cancelled Appointment.
 	if v.Type == "Appointment" && v.Status == "cancelled" {
 		row.RemovalReason = resource.Extension(nhs.CancellationReason).Text("valueString")
 	}

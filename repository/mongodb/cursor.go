@@ -39,7 +39,8 @@ func (s *Store) versions(ctx context.Context, maxBytes int, q query) (all []repo
 			if err != nil {
 				return err
 			}
-			all, bytes = append(all, v), bytes+len(v.Resource)
+			all = append(all, v)
+			bytes += len(v.Resource)
 		}
 		return nil
 	})

@@ -51,7 +51,8 @@ func encode(v *repository.Version) (bson.Raw, error) {
 // appendTexts takes names and values in turn, and leaves out the empty ones.
 func appendTexts(dst []byte, pairs ...string) []byte {
 	for pair := range slices.Chunk(pairs, 2) {
-		if name, value := pair[0], pair[1]; value != "" {
+		name, value := pair[0], pair[1]
+		if value != "" {
 			dst = bsoncore.AppendStringElement(dst, name, value)
 		}
 	}
@@ -124,7 +125,7 @@ func decode(doc bson.Raw) (repository.Version, error) {
 	return v, nil
 }
 
-// A reader takes BSON values apart, and keeps the first fault that it meets.
+// A reader takes BSON values apart, and keeps the first error that it meets.
 type reader struct{ err error }
 
 func (r *reader) check(ok bool, value bsoncore.Value) {
@@ -137,14 +138,16 @@ func (r *reader) check(ok bool, value bsoncore.Value) {
 func (r *reader) fields(parent bsoncore.Value) iter.Seq2[[]byte, bsoncore.Value] {
 	return func(yield func([]byte, bsoncore.Value) bool) {
 		ok := (parent.Type == bsoncore.TypeEmbeddedDocument || parent.Type == bsoncore.TypeArray) && len(parent.Data) > 4
-		if r.check(ok, parent); !ok {
+		r.check(ok, parent)
+		if !ok {
 			return
 		}
 		for rest := parent.Data[4:]; len(rest) > 1; {
 			kind := bsoncore.Type(rest[0])
 			name, afterName, named := bsoncore.ReadKeyBytes(rest[1:])
 			value, afterValue, whole := bsoncore.ReadValue(afterName, kind)
-			if r.check(named && whole, parent); !named || !whole || !yield(name, value) {
+			r.check(named && whole, parent)
+			if !named || !whole || !yield(name, value) {
 				return
 			}
 			rest = afterValue

@@ -16,8 +16,9 @@ const (
 	codeDuplicateKey  = 11000
 )
 
-// lastingCodes are the errors that waiting will not mend. The list of those
-// that it will is long and grows with each MongoDB release.
+// lastingCodes are the errors that will not go away on a retry. They are listed
+// instead of the temporary ones, which are many and grow with each MongoDB
+// release.
 var lastingCodes = map[int]string{
 	2:                "BadValue",
 	9:                "FailedToParse",

@@ -145,7 +145,8 @@ func TestTheURICannotWeakenOrBreakTheStore(t *testing.T) {
 
 func TestIndexesAreCheckedAtStart(t *testing.T) {
 	uri := mongotest.URI(t)
-	store, indexes := mustOpen(t, uri, mongodb.Options{}), mongotest.Database(t, uri).Collection("history").Indexes()
+	store := mustOpen(t, uri, mongodb.Options{})
+	indexes := mongotest.Database(t, uri).Collection("history").Indexes()
 	mustWrite(t, store, "r")
 	require.NoError(t, indexes.DropOne(t.Context(), "commit"))
 	mustRead(t, mustOpen(t, uri, mongodb.Options{}), "r")

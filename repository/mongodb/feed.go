@@ -27,7 +27,8 @@ const (
 	beaconEvery = time.Minute
 
 	placePrefix = "m"
-	// shortestWait stands in for none, which would mean MongoDB's own second.
+	// shortestWait is used when the caller wants no wait, because MongoDB takes
+	// zero to mean its default of one second.
 	shortestWait = 5 * time.Millisecond
 	// The most changes that MongoDB sends at a time, with and without their resources.
 	fullBatch, briefBatch = 128, 1000
@@ -68,9 +69,10 @@ type feed struct {
 	delay        time.Duration
 	shortestWait time.Duration
 
-	mu        sync.Mutex
-	touched   time.Time // when the beacon last was
-	elections int64     // how many had been seen by then
+	mu sync.Mutex
+	// touched is when the beacon was last touched.
+	touched   time.Time
+	elections int64 // how many had been seen by then
 }
 
 func (f *feed) isBeacon() bson.M {
@@ -82,15 +84,17 @@ func (f *feed) touchBeacon(ctx context.Context) error {
 	return classify(err)
 }
 
-// keepFresh touches the beacon if it is due. It is due after an election too,
-// which follows any restore: MongoDB finds that a token's event is missing only
-// once it meets a later one.
+// keepFresh touches the beacon if that is due. It is also due after an
+// election, since there is one after every restore from a backup. MongoDB
+// notices that a token's event has gone only when it meets a later event, and
+// the beacon provides one.
 func (f *feed) keepFresh(ctx context.Context) {
 	f.mu.Lock()
 	elections := f.store.elections.seen.Load()
 	due := time.Since(f.touched) > beaconEvery || elections != f.elections
 	if due {
-		f.touched, f.elections = time.Now(), elections
+		f.touched = time.Now()
+		f.elections = elections
 	}
 	f.mu.Unlock()
 	if due {
@@ -133,9 +137,10 @@ func (f *feed) Follow(ctx context.Context, after repository.Mark, q repository.F
 	if q.Brief {
 		s.brief, s.batch, shown = true, briefBatch, []string{}
 	}
-	// Versions of every type come, if without their resources. MongoDB answers only
-	// when it has filled a batch or reached the oplog's end, so a search for a rare
-	// type could outlast any time limit.
+	// The stream carries versions of every type, with the resources of unwanted
+	// types removed. It does not filter by type, because MongoDB answers only
+	// when it has filled a batch or reached the end of the oplog. A search for a
+	// rare type could then outlast any time limit.
 	history := f.store.history.Name()
 	pipeline := bson.A{
 		bson.M{"$match": bson.M{"$or": bson.A{

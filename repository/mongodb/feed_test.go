@@ -41,7 +41,8 @@ func TestFeedLosesTheOplog(t *testing.T) {
 	store := mustOpen(t, set.URI, mongodb.Options{})
 	feed := store.Feed()
 
-	kept, backup := add(t, store, "kept"), t.TempDir()
+	kept := add(t, store, "kept")
+	backup := t.TempDir()
 	_, err := member.Run(bson.D{{Key: "fsync", Value: 1}, {Key: "lock", Value: true}})
 	require.NoError(t, err)
 	require.NoError(t, os.CopyFS(backup, os.DirFS(member.Dir)))

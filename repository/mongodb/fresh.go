@@ -37,8 +37,9 @@ func (s *Store) fresh(ctx context.Context, read func() error) error {
 	return s.elections.settled(func() error { return s.confirmPrimary(ctx) }, read)
 }
 
-// elections counts the times that a member has become the primary or stopped
-// being it, and how many of those came before the last confirmPrimary.
+// elections counts changes of primary. seen is how many times a member has
+// become the primary or stopped being it. confirmed is what seen was at the
+// last confirmPrimary.
 type elections struct {
 	seen, confirmed atomic.Int64
 }
@@ -53,7 +54,8 @@ func (e *elections) monitor() *event.ServerMonitor {
 	}}
 }
 
-// settled runs read until no unconfirmed election overlaps it.
+// settled runs read, first calling confirm if there has been an election since
+// the last confirmation. It starts again if another election happens meanwhile.
 func (e *elections) settled(confirm, read func() error) error {
 	for {
 		seen := e.seen.Load()

@@ -18,7 +18,8 @@ import (
 // find starts after all its calls have, so each still sees every write that was
 // acknowledged before it.
 type lookups struct {
-	// Each kind has its own queue, or it would fetch as much as the widest.
+	// Each kind of lookup has its own queue. In a shared group, every lookup
+	// would fetch as much as the widest one.
 	wholeRecord, oneType, byID lookupQueue
 }
 
@@ -36,10 +37,12 @@ func (l lookups) stop() {
 type lookupQueue struct{ *group.Queue[*lookup] }
 
 type lookup struct {
-	key    string
-	types  []string // all, if it is empty
-	found  []repository.Version
-	damage error // in one of its own documents, which must not fail the others
+	key   string
+	types []string // all, if it is empty
+	found []repository.Version
+	// damage is an error in one of this lookup's own documents. It must not fail
+	// the other lookups in the group.
+	damage error
 }
 
 func (s *Store) startQueue(field, index string) lookupQueue {
@@ -75,11 +78,13 @@ func (s *Store) lookUp(field, index string, all []*lookup) error {
 	keys := make([]string, len(all))
 	var types []string
 	for i, l := range all {
-		keys[i], types = l.key, append(types, l.types...)
+		keys[i] = l.key
+		types = append(types, l.types...)
 	}
 	slices.Sort(types)
 	types = slices.Compact(types)
-	filter, o := bson.D{anyOf(field, keys)}, using(index)
+	filter := bson.D{anyOf(field, keys)}
+	o := using(index)
 	if len(types) > 0 {
 		filter = append(filter, anyOf("type", types))
 	}

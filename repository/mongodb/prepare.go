@@ -19,8 +19,8 @@ var ErrStandalone = errors.New(`this mongod is standalone, and transactions need
   mongod --replSet rs0
   mongosh --eval 'rs.initiate()'`)
 
-// The names of the indexes. Each read hints at its own, so that its cost does
-// not hang on the planner's mood.
+// The names of the indexes. Each read names its index in a hint, so that its
+// cost does not depend on what the query planner chooses.
 const (
 	byID       = "_id_"
 	byCommit   = "commit"
@@ -102,8 +102,9 @@ func (s *Store) prepare(ctx context.Context, readOnly bool) error {
 	if err != nil || len(missing) == 0 && format > 0 {
 		return err
 	}
-	// This comes first because it has a time limit, which the building of an
-	// index cannot have.
+	// Write the format before building the indexes. This write has a time limit
+	// and building an index cannot, so a database that takes no writes gives an
+	// error here instead of hanging.
 	if err := s.startFormat(ctx); err != nil {
 		return fmt.Errorf("the store must be set up, and MongoDB takes no write (is it under fsyncLock?): %w", err)
 	}
@@ -132,8 +133,9 @@ func (s *Store) missingIndexes(ctx context.Context) (map[*mongo.Collection][]mon
 	return missing, nil
 }
 
-// among looks past the name, since the compare-and-swap rests on an index's
-// fields being unique.
+// among reports whether an index is present. It compares the fields and
+// uniqueness as well as the name, because the compare-and-swap depends on
+// unique indexes.
 func among(present []mongo.IndexSpecification, index mongo.IndexModel) bool {
 	var wanted options.IndexOptions
 	for _, set := range index.Options.List() {

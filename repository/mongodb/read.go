@@ -149,12 +149,16 @@ func (s *Store) History(ctx context.Context, q repository.HistoryQuery) ([]repos
 	}
 	since, until := q.Bounds()
 	filter := between(bson.D{{Key: "type", Value: bson.M{"$in": q.Types}}}, "time", since, until)
-	index, order := byType, keys(direction, "time", "record", "commit", "place")
+	index := byType
+	order := keys(direction, "time", "record", "commit", "place")
 	if q.Patient != "" {
-		index, filter = byPatient, append(filter, bson.E{Key: "patient", Value: q.Patient})
+		index = byPatient
+		filter = append(filter, bson.E{Key: "patient", Value: q.Patient})
 	}
 	if q.ID != "" {
-		index, order, filter = byInstance, keys(direction, "version"), append(filter, bson.E{Key: "id", Value: q.ID})
+		index = byInstance
+		order = keys(direction, "version")
+		filter = append(filter, bson.E{Key: "id", Value: q.ID})
 	}
 
 	switch c := q.After; {
@@ -162,8 +166,8 @@ func (s *Store) History(ctx context.Context, q repository.HistoryQuery) ([]repos
 	case q.ID != "":
 		filter = append(filter, bson.E{Key: "version", Value: bson.M{beyond: c.Number}})
 	default:
-		// The bound on time does the seeking. This drops what was seen within
-		// the cursor's own millisecond.
+		// The bound on time has already skipped to the cursor's millisecond. This
+		// leaves out the versions within that millisecond that earlier pages held.
 		filter = append(filter, bson.E{Key: "$nor", Value: []bson.M{
 			{"time": c.Time, "record": bson.M{passed: c.Record}},
 			{"time": c.Time, "record": c.Record, "commit": bson.M{passed: c.Commit}},

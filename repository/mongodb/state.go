@@ -92,7 +92,8 @@ func (s *state) Put(ctx context.Context, d repository.Document) (repository.Docu
 	if err := s.index(ctx); err != nil {
 		return d, err
 	}
-	filter, isNew := atRevision(d), d.Revision == 0
+	filter := atRevision(d)
+	isNew := d.Revision == 0
 	if isNew {
 		// This replaces an expired document, and collides with a live one.
 		filter = bson.M{"_id": d.Key, "expires": bson.M{"$lte": time.Now()}}

@@ -115,7 +115,8 @@ func flagCommit(record string, at time.Time) repository.Commit {
 // and no other, so the conflict has to come back at once.
 func TestOpenTransactionIsAConflict(t *testing.T) {
 	uri := mongotest.URI(t)
-	store, db := mustOpen(t, uri, mongodb.Options{}), mongotest.Database(t, uri)
+	store := mustOpen(t, uri, mongodb.Options{})
+	db := mongotest.Database(t, uri)
 	session, err := db.Client().StartSession()
 	require.NoError(t, err)
 	defer session.EndSession(t.Context())
@@ -167,7 +168,8 @@ func TestPageCost(t *testing.T) {
 
 	var last lastFind
 	uri := mongotest.URI(t)
-	store, db := mustOpen(t, uri, mongodb.Options{Monitor: &event.CommandMonitor{Started: last.started}}), mongotest.Database(t, uri)
+	store := mustOpen(t, uri, mongodb.Options{Monitor: &event.CommandMonitor{Started: last.started}})
+	db := mongotest.Database(t, uri)
 	stored := 0
 	for _, size := range []int{100, *versions} {
 		for ; stored < size; stored += 100 {

@@ -38,14 +38,18 @@ type stream struct {
 	mark  repository.Mark
 	taken int32 // from the batch in hand
 	begun bool  // whether the batch that came with the opening has been read
-	// flowing means that a change has come, or that any that was held back would have.
+	// flowing means that the stream is no longer waiting for an idle shard:
+	// either a change has come, or enough time has passed for one to have come.
 	flowing bool
 }
 
-// limited runs a step within the time that it may need. If a database that is well
-// cannot get beyond an old mark in that time, no retry would.
+// limited runs a step with a time limit, which is longer for an old mark. If
+// the step runs out of time on an old mark although the database is healthy, a
+// retry would too. It then returns [repository.ErrGone], so that the caller
+// reads the history instead.
 func (s *stream) limited(ctx context.Context, step func(context.Context) error) error {
-	limit, old := timeout, time.Since(s.mark.Since) > oldMark
+	limit := timeout
+	old := time.Since(s.mark.Since) > oldMark
 	if old {
 		limit = oldMarkTime
 	}
@@ -68,7 +72,9 @@ func (s *stream) Next(ctx context.Context, limit int) (events []repository.Event
 	if err == nil && !s.brief {
 		err = s.feed.store.dropErased(ctx, events)
 	}
-	// The driver resumes by itself, from a token that MongoDB does not check.
+	// After an election the driver resumes the stream by itself, from a token
+	// that MongoDB does not check. Fail instead, so that the caller resumes from
+	// a mark, which is checked.
 	if err == nil && s.feed.store.elections.seen.Load() != s.elections {
 		err = unavailable(errNewPrimary)
 	}
@@ -91,9 +97,12 @@ func (s *stream) collect(ctx context.Context, limit int) (events []repository.Ev
 			if err != nil {
 				return nil, err
 			}
-			s.mark, s.taken, s.flowing = event.After, s.taken+1, true
+			s.mark = event.After
+			s.taken++
+			s.flowing = true
 			if slices.Contains(s.types, event.Type) {
-				events, bytes = append(events, event), bytes+len(event.Resource)
+				events = append(events, event)
+				bytes += len(event.Resource)
 			} else {
 				passed++
 			}
@@ -129,9 +138,10 @@ func nextBatch(limit, found, bytes, passed int) int32 {
 	return int32(min(wanted+passed, fullBatch)) //nolint:gosec // it is at most fullBatch
 }
 
-// endBatch reports whether the batch reached the oplog's end. From a replica set a
-// short batch has, and from a mongos only an empty one may have. The one that comes
-// with the opening can be empty though there are changes.
+// endBatch reports whether the batch reached the end of the oplog. From a
+// replica set, any batch that is not full has reached it. From a mongos, only
+// an empty batch may have. The first batch of a stream is an exception: it can
+// be empty even though there are changes.
 func (s *stream) endBatch() (drained bool) {
 	drained = s.taken < s.batch && (s.begun || s.taken > 0)
 	if s.feed.delay > 0 && s.taken > 0 {
@@ -167,7 +177,8 @@ func (s *stream) read(change bson.Raw) (event repository.Event, err error) {
 	return event, err
 }
 
-// markAfter dates the mark by MongoDB's clock or by t, whichever is behind.
+// markAfter returns the mark after a change. Its time is the earlier of t and
+// the change's time by MongoDB's clock.
 func markAfter(change bson.Raw, t time.Time) repository.Mark {
 	token, _ := change.Lookup("_id", "_data").StringValueOK()
 	seconds, _, _ := change.Lookup("clusterTime").TimestampOK()

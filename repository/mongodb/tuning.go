@@ -12,16 +12,19 @@ import (
 type tuning struct {
 	// The paces are those of [group.Config].
 	commitPace, lookupPace time.Duration
-	// worthATrip is how many first versions must be in a group with later ones to
-	// be inserted by a command of their own, and not upserted beside those.
+	// worthATrip applies to a group with both new and changed resources. If it
+	// has at least this many new ones, they are inserted by a separate command.
+	// Otherwise they are upserted in the same command as the changes, which saves
+	// a round trip.
 	worthATrip int
 }
 
 var (
-	// Close by, a command costs CPU above all, so groups are few and large. Each
-	// pace is several times what a command costs before its first document.
+	// When the database is close by, a command's main cost is CPU, so groups are
+	// few and large. Each pace is several times the fixed cost of a command.
 	near = tuning{commitPace: 8 * time.Millisecond, lookupPace: time.Millisecond, worthATrip: 8}
-	// Far off, callers mostly wait, so groups leave soon and take the fewest trips.
+	// When the database is far away, the main cost is waiting for it, so groups
+	// are sent sooner and use the fewest round trips.
 	far = tuning{commitPace: 2 * time.Millisecond, lookupPace: 250 * time.Microsecond, worthATrip: math.MaxInt}
 )
 

@@ -44,7 +44,8 @@ func TestEitherTuningStoresTheSame(t *testing.T) {
 					more = append(more, repository.Version{Ref: schemas.Ref{Type: "Flag", ID: fmt.Sprint(commit, "-", n)}, Number: 1})
 				}
 				for i := range more {
-					more[i].Position, more[i].Resource = repository.Position{Record: record, Commit: int64(commit), Place: i}, []byte("{}")
+					more[i].Position = repository.Position{Record: record, Commit: int64(commit), Place: i}
+					more[i].Resource = []byte("{}")
 				}
 				return s.Write(t.Context(), []repository.Commit{more})
 			}

@@ -18,8 +18,9 @@ type batch struct {
 	swaps   []mongo.WriteModel // in resources
 }
 
-// Write implements [repository.Store], in three round trips. A near database gets
-// a fourth for a large group that has both new resources and changed ones.
+// Write implements [repository.Store], normally in three round trips. If the
+// database is close by, a large group with both new and changed resources takes
+// a fourth; see tuning.worthATrip.
 func (s *Store) Write(ctx context.Context, group []repository.Commit) error {
 	b, err := newBatch(group, s.tuning.worthATrip)
 	if err != nil {
@@ -93,8 +94,9 @@ func triage(err, onDuplicate error) error {
 	case hasCode(err, codeDuplicateKey):
 		return onDuplicate
 	case hasCode(err, codeWriteConflict):
-		// MongoDB calls this transient. But retrying the whole group for as long
-		// as the other transaction stays open would hold up its other members.
+		// Another open transaction holds one of the records. MongoDB labels this as
+		// worth retrying, but retrying the whole group until that transaction ends
+		// would hold up the group's other commits.
 		return errLocked
 	}
 	return classify(err)

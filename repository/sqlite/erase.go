@@ -26,7 +26,8 @@ func (s *Store) Rewrite(ctx context.Context, record string, commit int64, change
 	}
 	ctx = context.WithoutCancel(ctx) // for the reason given in Write
 	return s.writer.transact(ctx, func() error {
-		// The transaction keeps other writers out, so a reader sees what it would.
+		// This reads through another connection. That is safe, because the open
+		// transaction keeps all other writers out.
 		stored, err := s.versions(ctx, fromHistory+"WHERE record = ? AND commit_number = ? ORDER BY place", record, commit)
 		if err != nil {
 			return err

@@ -30,7 +30,8 @@ type row struct {
 	time time.Time
 }
 
-// place holds the hash too, since a restored store gives the same seq to another
+// place names the row's place in the feed. It includes the hash, because a
+// store that is restored from a backup can give the same seq to another
 // version.
 func (r row) place() string { return fmt.Sprintf("s%016x%.16s", r.seq, r.hash) }
 
@@ -113,7 +114,8 @@ func (s *stream) read(ctx context.Context, limit int) (events []repository.Event
 	if err != nil {
 		return nil, false, err
 	}
-	if more = end.seq == s.seq+stride; end.seq > s.seq {
+	more = end.seq == s.seq+stride
+	if end.seq > s.seq {
 		const within = "WHERE seq > ? AND seq <= ? AND type IN (SELECT value FROM json_each(?)) ORDER BY seq LIMIT ?"
 		rows, err := s.rows(ctx, within, s.seq, end.seq, s.types, limit)
 		if err != nil {
@@ -127,16 +129,20 @@ func (s *stream) read(ctx context.Context, limit int) (events []repository.Event
 			events = append(events, repository.Event{Version: v, After: rows[i].mark(now)})
 		}
 		if repository.Full(versions, limit) {
-			end, more = rows[len(versions)-1], true
+			end = rows[len(versions)-1]
+			more = true
 		}
 	}
-	if s.seq, s.mark = end.seq, end.mark(now); !more {
+	s.seq = end.seq
+	s.mark = end.mark(now)
+	if !more {
 		s.mark = repository.NewMark(end.place(), now)
 	}
 	return events, more, nil
 }
 
-// mark does not trust a time that is yet to come.
+// mark returns the mark after the row. If the row's time is in the future, its
+// writer's clock was wrong, so now is used instead.
 func (r row) mark(now time.Time) repository.Mark {
 	if r.time.Before(now) {
 		now = r.time

@@ -73,8 +73,9 @@ func (p *pool) each(ctx context.Context, scan func(*sql.Rows) error, query strin
 	return classify(rows.Err())
 }
 
-// transact runs work in a transaction on a pool of one connection. With sql.Tx
-// every statement would be bound to the transaction anew.
+// transact runs work in a transaction, on a pool that has one connection. It
+// sends BEGIN and COMMIT itself, because sql.Tx would have to bind each
+// prepared statement to the transaction again.
 func (p *pool) transact(ctx context.Context, work func() error) error {
 	p.transaction.Lock()
 	defer p.transaction.Unlock()

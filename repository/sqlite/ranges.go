@@ -30,7 +30,8 @@ func (s *Store) MembersIn(ctx context.Context, r repository.Range, maxBytes int)
 }
 
 func within(column string, r repository.Range) (where string, args []any) {
-	if where = "WHERE " + column + " > ?"; r.Last == "" {
+	where = "WHERE " + column + " > ?"
+	if r.Last == "" {
 		return where, []any{r.After}
 	}
 	return where + " AND " + column + " <= ?", []any{r.After, r.Last}

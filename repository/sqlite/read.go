@@ -116,18 +116,25 @@ func historyQuery(q repository.HistoryQuery) (string, []any) {
 		direction, beyond = " ASC", " > "
 	}
 	since, until := q.Bounds()
-	where, args := "time BETWEEN ? AND ?", []any{millis(since), upTo(until)}
+	where := "time BETWEEN ? AND ?"
+	args := []any{millis(since), upTo(until)}
 	index, order := "history_type", []string{"time", "record", "commit_number", "place"}
 	if q.Patient != "" {
-		index, where, args = "history_patient", where+" AND patient != '' AND patient = ?", append(args, q.Patient)
+		index = "history_patient"
+		where += " AND patient != '' AND patient = ?"
+		args = append(args, q.Patient)
 	}
 	if q.ID != "" {
-		index, where, args, order = "history_instance", where+" AND id = ?", append(args, q.ID), []string{"version"}
+		index = "history_instance"
+		where += " AND id = ?"
+		args = append(args, q.ID)
+		order = []string{"version"}
 	}
 	switch c := q.After; {
 	case c == nil:
 	case q.ID != "":
-		where, args = where+" AND version"+beyond+"?", append(args, c.Number)
+		where += " AND version" + beyond + "?"
+		args = append(args, c.Number)
 	default:
 		where += " AND (time, record, commit_number, place)" + beyond + "(?, ?, ?, ?)"
 		args = append(args, millis(c.Time), c.Record, c.Commit, c.Place)
@@ -222,7 +229,8 @@ func jsonSet[T string | schemas.Ref | repository.VersionID](values []T) string {
 	set := make([]T, 0, len(values))
 	for _, v := range values {
 		if !seen[v] {
-			seen[v], set = true, append(set, v)
+			seen[v] = true
+			set = append(set, v)
 		}
 	}
 	text, _ := json.Marshal(set) // cannot fail for these types

@@ -76,9 +76,11 @@ func (s *state) find(ctx context.Context, value, where string, args ...any) (fou
 func (s *state) Put(ctx context.Context, d repository.Document) (repository.Document, error) {
 	next := d.Revised()
 	expires := sql.NullInt64{Int64: millis(next.Expires), Valid: !next.Expires.IsZero()}
-	query, args := "INSERT OR IGNORE INTO state VALUES (?, ?, ?, ?)", []any{d.Key, d.Value, next.Revision, expires}
+	query := "INSERT OR IGNORE INTO state VALUES (?, ?, ?, ?)"
+	args := []any{d.Key, d.Value, next.Revision, expires}
 	if d.Revision != 0 {
-		query, args = "UPDATE state SET value = ?2, revision = ?3, expires = ?4 WHERE key = ?1 AND revision = ?5", append(args, d.Revision)
+		query = "UPDATE state SET value = ?2, revision = ?3, expires = ?4 WHERE key = ?1 AND revision = ?5"
+		args = append(args, d.Revision)
 	}
 	if err := s.change(ctx, query, args...); err != nil {
 		return d, err
@@ -96,7 +98,8 @@ func (s *state) change(ctx context.Context, query string, args ...any) error {
 	if err := ctx.Err(); err != nil {
 		return unavailable(err)
 	}
-	ctx, writer := context.WithoutCancel(ctx), s.store.writer // as in Write
+	ctx = context.WithoutCancel(ctx) // for the reason given in Write
+	writer := s.store.writer
 	return writer.transact(ctx, func() error {
 		if !s.made.Load() {
 			if _, err := writer.db.ExecContext(ctx, stateSchema); err != nil {

@@ -26,10 +26,16 @@ const FileName = "raflag.db"
 //go:embed schema.sql
 var schema string
 
-// A negative cache_size is in KiB, and costs about twice that. Fewer checkpoints
-// rewrite the busy pages of the indexes less often. The write-ahead log grows for
-// as long as a reader such as a backup holds it, and journal_size_limit cuts it
-// back afterwards.
+// SQLite's settings:
+//
+// A negative cache_size is in KiB. The cache really uses about twice that much
+// memory.
+//
+// wal_autocheckpoint is raised so that the busy pages of the indexes are
+// rewritten less often.
+//
+// The write-ahead log grows for as long as a reader, such as a backup, holds
+// it. journal_size_limit shrinks it again afterwards.
 var (
 	readerPragmas = []string{"query_only(true)", "cache_size(-4096)"}
 	writerPragmas = []string{

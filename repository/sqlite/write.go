@@ -14,7 +14,8 @@ func (s *Store) Write(ctx context.Context, group []repository.Commit) error {
 	if err := ctx.Err(); err != nil {
 		return unavailable(err)
 	}
-	// An interrupt makes database/sql swap the connection, under the transaction.
+	// Do not let ctx cancel a statement. database/sql would replace the
+	// interrupted connection, in the middle of our transaction.
 	ctx = context.WithoutCancel(ctx)
 	return s.writer.transact(ctx, func() error {
 		for _, commit := range group {

@@ -19,7 +19,8 @@ func blank(commit repository.Commit) (repository.Commit, error) {
 		v := &commit[i]
 		v.Request.Digest = repository.ErasedDigest
 		if v.Type == "Flag" {
-			v.Resource, v.Index.Terms = schemas.New("Flag").Set("id", v.ID).AppendJSON(nil), nil
+			v.Resource = schemas.New("Flag").Set("id", v.ID).AppendJSON(nil)
+			v.Index.Terms = nil
 		}
 	}
 	return commit, nil
@@ -62,7 +63,8 @@ func (f *fixture) firstCommit(record string) repository.Commit {
 }
 
 func testRewrite(t *testing.T, f *fixture) {
-	feed, eraser := f.Feed(), f.store.(repository.Eraser)
+	feed := f.Feed()
+	eraser := f.store.(repository.Eraser)
 	before := mustMark(t, feed)
 	update := repository.Update{Record: "r", Request: repository.Request{ID: "once", Digest: "d"}}
 	blanked := f.recordErasure(f.writeSecret(update))

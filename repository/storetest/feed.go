@@ -93,7 +93,8 @@ func testFeedRace(t *testing.T, f *fixture, theirs *repository.Repository) {
 			last[e.Record]++
 			require.Equal(t, last[e.Record], e.Commit)
 		}
-		seen, mark = seen+len(events), next
+		seen += len(events)
+		mark = next
 	}
 }
 

@@ -26,7 +26,8 @@ type gated struct {
 func (g *gated) Grouping() repository.Grouping { return repository.Grouping{Writers: 1, Members: 64} }
 
 func (g *gated) Write(ctx context.Context, group []repository.Commit) error {
-	if g.sizes = append(g.sizes, len(group)); len(g.sizes) == 1 {
+	g.sizes = append(g.sizes, len(group))
+	if len(g.sizes) == 1 {
 		close(g.entered)
 		<-g.open
 	}
@@ -43,7 +44,9 @@ const members = 8
 // returns how often each was decided.
 func writeTogether(ctx context.Context, t *testing.T, f *fixture, g *gated) []int {
 	t.Helper()
-	g.Store, g.entered, g.open = f.open(), make(chan struct{}), make(chan struct{})
+	g.Store = f.open()
+	g.entered = make(chan struct{})
+	g.open = make(chan struct{})
 	r := f.over(g, at(epoch))
 	var writers errgroup.Group
 	writers.Go(func() error { return write(t.Context(), r, "ahead", change("Flag", "ahead")) })
@@ -59,7 +62,8 @@ func writeTogether(ctx context.Context, t *testing.T, f *fixture, g *gated) []in
 		}
 		writers.Go(func() error {
 			_, err := r.Update(own, repository.Update{Record: fmt.Sprint("r", i)}, func([]repository.Version, time.Time) ([]repository.Change, error) {
-				if decided[i]++; decided[i] == 1 {
+				decided[i]++
+				if decided[i] == 1 {
 					defer waiting.Done()
 				}
 				return []repository.Change{change("Flag", fmt.Sprint("f", i))}, nil

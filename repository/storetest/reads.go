@@ -75,7 +75,8 @@ func testFind(t *testing.T, f *fixture) {
 	f.mustWrite("r", slot("d", 3, "free"), slot("c", 1, "free", "video"), slot("b", 1, "free"), slot("a", 2, "free"), slot("e", 0, "free"))
 	f.mustWrite("r", slot("a", 2, "busy"), slot("e", 0))
 	find := func(q repository.Query) []string {
-		q.Type, q.Limit = "Slot", cmp.Or(q.Limit, 10)
+		q.Type = "Slot"
+		q.Limit = cmp.Or(q.Limit, 10)
 		return f.names(f.Find(t.Context(), q))
 	}
 	free := []string{"free"}
@@ -136,7 +137,8 @@ func (f *fixture) allPages(q repository.HistoryQuery) (all []repository.Version,
 		if len(page) == 0 {
 			return all, err
 		}
-		all, q.After = append(all, page...), page[len(page)-1].Cursor()
+		all = append(all, page...)
+		q.After = page[len(page)-1].Cursor()
 	}
 	return nil, errors.New("the pages do not end")
 }

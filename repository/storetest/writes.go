@@ -72,7 +72,8 @@ func version(resourceType, id string, number int) repository.VersionID {
 func (f *fixture) mustRefuse(want error, commit repository.Commit) {
 	f.t.Helper()
 	record := commit[0].Record
-	history, current := f.chain(record), f.names(f.Members(f.t.Context(), record, ""))
+	history := f.chain(record)
+	current := f.names(f.Members(f.t.Context(), record, ""))
 	require.ErrorIs(f.t, f.store.Write(f.t.Context(), []repository.Commit{commit}), want)
 	require.Equal(f.t, history, f.chain(record))
 	require.ElementsMatch(f.t, current, f.names(f.Members(f.t.Context(), record, "")))
@@ -197,7 +198,8 @@ func testMixedGroups(t *testing.T, f *fixture) {
 		)
 		for i := range size {
 			id := fmt.Sprint(record, "-", i)
-			ids, changes = append(ids, version("Flag", id, 1)), append(changes, change("Flag", id))
+			ids = append(ids, version("Flag", id, 1))
+			changes = append(changes, change("Flag", id))
 		}
 		f.mustRefuse(repository.ErrConflict, next(first, append(ids, version("List", record, 3))...))
 		f.mustRefuse(repository.ErrIDTaken, next(first, append(ids, version("List", record, 2), version("Flag", "taken", 1))...))

@@ -20,16 +20,16 @@ const (
 	batchBytes = repository.PageBytes
 )
 
-// A record is a key, and what has been read of it in advance. With no commits,
-// it must be read by itself, a page at a time.
+// A record holds a record's key, and whatever its batch has already read of it.
+// If commits is empty, the record must be read separately, a page at a time.
 type record struct {
 	key     string
 	commits []repository.Commit
 	current []repository.Version // read after the commits
 }
 
-// A batch is a range of records. It holds them only if it is loaded: it is not
-// if they are too large to hold, or if one is damaged.
+// A batch is a range of records. loaded is false, and records is empty, if they
+// were too large to hold at once or one of them is damaged.
 type batch struct {
 	repository.Range
 	loaded  bool
@@ -61,7 +61,8 @@ func batches(ctx context.Context, reader repository.Reader) iter.Seq2[batch, err
 	ranges := func(yield func(repository.Range, error) bool) {
 		for after := ""; ; {
 			r, err := store.RangeAfter(ctx, after, batchVersions)
-			if after = r.Last; !yield(r, err) || after == "" {
+			after = r.Last
+			if !yield(r, err) || after == "" {
 				return
 			}
 		}
@@ -83,8 +84,9 @@ func load(ctx context.Context, store repository.RangeReader, r repository.Range)
 
 func cutShort(versions []repository.Version) bool { return repository.Full(versions, math.MaxInt) }
 
-// outage drops an error that is a record's own. It comes again when that record
-// is read by itself, and is then a finding.
+// outage returns err if the database is unavailable, and otherwise nil. Any
+// other error belongs to one record. It will happen again when that record is
+// read separately, and is reported as a problem then.
 func outage(err error) error {
 	if errors.Is(err, repository.ErrUnavailable) {
 		return err
@@ -107,7 +109,8 @@ func byRecord(history, current []repository.Version) []*record {
 			n++
 		}
 		r := of(first)
-		r.commits, history = append(r.commits, history[:n:n]), history[n:]
+		r.commits = append(r.commits, history[:n:n])
+		history = history[n:]
 	}
 	for i := range current {
 		r := of(&current[i])

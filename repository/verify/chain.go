@@ -28,8 +28,9 @@ type chain struct {
 	versions int
 }
 
-// A memory stands for a version. It is the version itself if a batch holds that
-// anyway, and otherwise a hash, so that a large record need not be held.
+// A memory is what the check remembers of a version, to compare with later. It
+// points at the version if a batch holds that anyway. Otherwise it has only a
+// hash, so that a large record need not be kept in memory.
 type memory struct {
 	number int
 	held   *repository.Version
@@ -53,14 +54,15 @@ func (c *chain) problem(format string, args ...any) {
 	c.problems = append(c.problems, Problem{c.record, fmt.Sprintf(format, args...)})
 }
 
-func (c *chain) check(ctx context.Context, r *record, audit func(string, []repository.Version) []string) error {
+func (c *chain) check(ctx context.Context, r *record, checkRules func(string, []repository.Version) []string) error {
 	c.latest = map[schemas.Ref]memory{}
 	current, err := c.checkHistory(ctx, r)
 	if err != nil {
 		return err
 	}
-	// The current versions are read after the history, so a live server can only
-	// have put them ahead of it. Catch up to exactly there.
+	// The current versions were read after the history, so a live server may have
+	// made more commits in between. Read the history up to exactly the commit
+	// that the current versions show.
 	if head := repository.Last(current).Commit; head > c.last.Commit {
 		if err := c.follow(ctx, head); err != nil {
 			return err
@@ -74,8 +76,8 @@ func (c *chain) check(ctx context.Context, r *record, audit func(string, []repos
 		c.problem("the history ends at commit %d, and the checkpoint has commit %d: it was cut short", c.last.Commit, c.expected.Commit)
 	}
 	c.compare(current)
-	if audit != nil {
-		for _, message := range audit(c.record, current) {
+	if checkRules != nil {
+		for _, message := range checkRules(c.record, current) {
 			c.problem("%s", message)
 		}
 	}
@@ -132,7 +134,8 @@ func (c *chain) checkCommit(commit repository.Commit, remember func(*repository.
 		}
 		c.latest[v.Ref] = remember(v)
 	}
-	c.last, c.versions = first, c.versions+len(commit)
+	c.last = first
+	c.versions += len(commit)
 }
 
 func names(commit repository.Commit) string {

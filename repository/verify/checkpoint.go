@@ -86,7 +86,8 @@ func ReadCheckpoint(r io.Reader) iter.Seq2[Mark, error] {
 				yield(Mark{}, fmt.Errorf("line %d of the checkpoint: %w", number, err))
 				return
 			}
-			if previous = l.Record; !yield(l.Mark, nil) {
+			previous = l.Record
+			if !yield(l.Mark, nil) {
 				return
 			}
 		}

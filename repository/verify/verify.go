@@ -21,7 +21,8 @@ func (p Problem) String() string { return fmt.Sprintf("%q: %s", p.Record, p.Mess
 
 // Options say what to check beyond the hash chains, and where findings go.
 type Options struct {
-	// Audit, if set, judges a record's current versions by its API's rules.
+	// Audit, if set, checks that a record's current versions keep to its API's
+	// rules, and returns the problems. It has nothing to do with the access log.
 	Audit func(record string, current []repository.Version) []string
 	// Expect, if set, yields commits that must be there, in order of record.
 	Expect iter.Seq2[Mark, error]

@@ -5,7 +5,8 @@ import (
 	"raflag/schemas/nhs"
 )
 
-// containsNothing is asked of a Condition that a List is to hold (dom-2).
+// containsNothing applies to a Condition that a List is to contain, since a
+// contained resource may not contain others (dom-2).
 var containsNothing = schemas.Forbid("contained")
 
 // A sentProvenance is the Provenance that a client sent for a change, and its

@@ -75,27 +75,28 @@ func (r record) admit(resourceType string) error {
 
 // checkNew refuses a resource, root or within it, that arrives already removed,
 // or with what only the server may give it.
-func checkNew(root, resource *schemas.Element) error { return cmp.Or(faultsOfNew(root, resource)...) }
+func checkNew(root, resource *schemas.Element) error { return cmp.Or(problemsOfNew(root, resource)...) }
 
-func faultsOfNew(root, resource *schemas.Element) (faults []error) {
+func problemsOfNew(root, resource *schemas.Element) (problems []error) {
 	if status := resource.Get(rules.StatusElement(resource)); status != nil && status.Value() != active {
-		faults = append(faults, rules.RefuseAt(rules.NotAllowed, root.PathTo(status), "must be active in a new %s, not %s",
+		problems = append(problems, rules.RefuseAt(rules.NotAllowed, root.PathTo(status), "must be active in a new %s, not %s",
 			resource.Type(), schemas.Quote(status.Value())))
 	}
 	if reason := resource.Extension(nhs.RemovalReason); reason != nil {
-		faults = append(faults, rules.RefuseAt(rules.NotAllowed, root.PathTo(reason), "is a removal reason, which a new %s cannot have", resource.Type()))
+		problems = append(problems, rules.RefuseAt(rules.NotAllowed, root.PathTo(reason), "is a removal reason, which a new %s cannot have", resource.Type()))
 	}
 	if err := checkNoComment(root, resource); err != nil {
-		faults = append(faults, err)
+		problems = append(problems, err)
 	}
 	if err := checkNotConsent(root, resource); err != nil {
-		faults = append(faults, err)
+		problems = append(problems, err)
 	}
-	return faults
+	return problems
 }
 
-// checkNoComment refuses the extension that readers take for the server's word
-// on why something was removed.
+// checkNoComment refuses a resource that arrives with [nhs.RemovalComment].
+// Readers trust that extension to be the server's own record of why something
+// was removed.
 func checkNoComment(root, resource *schemas.Element) error {
 	if comment := resource.Extension(nhs.RemovalComment); comment != nil {
 		return rules.RefuseAt(rules.NotAllowed, root.PathTo(comment), "is %s, which only the server may add", nhs.RemovalComment)

@@ -121,7 +121,8 @@ func TestCreatorCannotGiveTheTagOrTheServersProvenance(t *testing.T) {
 }
 
 func TestSummaryOfARemovalReplacesOneSentEarlier(t *testing.T) {
-	w, consent := newWorld(), synthetic.Consent(patient)
+	w := newWorld()
+	consent := synthetic.Consent(patient)
 	consent.AddExtension(nhs.BestInterestSummary).AddExtension("removeSummary").Set("valueAnnotation.text", "early")
 	require.NoError(t, w.apply(adjustments.Create("Consent", consent)))
 

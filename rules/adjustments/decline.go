@@ -39,9 +39,10 @@ func (r record) decline(reason *schemas.Element) (*rules.Item, error) {
 	return r.addDeclinedConsent(rules.Remove, reason), nil
 }
 
-// standingDissent returns the Consent that has closed the record already, or nil if
-// a dissent would add something. One that follows a move always does, since undoing
-// the move must find it.
+// standingDissent returns the Consent that has already closed the record, in
+// which case a further dissent need not be stored. Otherwise it returns nil. It
+// also returns nil if another number has been moved into the record since:
+// undoing that move looks for a later dissent, so the new one must be stored.
 func (r record) standingDissent() (*rules.Item, error) {
 	closure, err := Closed(r.Items())
 	if closure == nil || closure.isErasure() {
@@ -73,6 +74,6 @@ func (r record) addDeclinedConsent(a action, reason *schemas.Element) *rules.Ite
 	return r.create(a, consent, Impairments)
 }
 
-// declinedPolicy fills the place of a policy, which the profile requires, in a
-// Consent that was never given.
+// declinedPolicy is the policy of a Consent that records only a refusal. The
+// profile requires every Consent to have a policy.
 const declinedPolicy = "urn:raflag:policy:declined"

@@ -62,7 +62,8 @@ func TestRefusalsDoNotTellGuessesApart(t *testing.T) {
 	list, stored := w.last(t, "List")
 	standalone, _ := w.last(t, "Condition")
 	putFlag := func(sent *schemas.Element) error { return w.apply(adjustments.Update(flag.Ref, at(1), sent)) }
-	// The status is wrong, so that a right guess is refused as well.
+	// The status is wrong on purpose, so that the request is refused even when it
+	// guesses the note correctly.
 	putList := func(note string) error {
 		sent := stored.Clone().Set("status", "entered-in-error").Set("contained.note.text", note)
 		return w.apply(adjustments.UpdateList(adjustments.Impairments, list.ID, at(1), sent))

@@ -50,8 +50,8 @@ func readsAsDissent(text string) bool {
 	return hasAny("dissent", "opted out") || hasAny("consent") && hasAny("withdrew", "withdrawn", "declined", "refused")
 }
 
-// dissent is [Dissent], and also knows that withdrawing a STU3 Consent is a
-// dissent even with no reason.
+// dissent is like [Dissent], but also counts the withdrawal of a STU3 Consent
+// with no reason as a dissent.
 func (r removal) dissent() string {
 	concept, comment := nhs.ReasonOf(r.resource)
 	unexplained := concept == nil && comment == ""
@@ -84,15 +84,17 @@ func Closed(items []*rules.Item) (*Closure, error) {
 	if erasure, err := erasureOf(items, removals); erasure != nil || err != nil {
 		return erasure, err
 	}
-	// Once a record has a Consent, that speaks for every whole removal. The items'
-	// own reasons count only for the time before the first Consent.
+	// Find the latest removal of the whole record. From the time of the first
+	// Consent, only a Consent's removal counts as one. The reasons on Flags and
+	// Conditions count only for the time before that.
 	firstConsent := slices.IndexFunc(removals, func(r removal) bool { return r.Type == "Consent" })
 	for _, r := range slices.Backward(removals) {
 		underConsent := firstConsent >= 0 && r.ended.compare(removals[firstConsent].began) >= 0
 		switch {
 		case r.Type != "Consent" && underConsent, !r.tookWholeRecord(items):
 		case r.Type == "Consent" && r.wasError():
-			// That consent was never really given, so what stood before it stands again.
+			// A Consent that was removed as an error was never really given, so go on
+			// to the removal before it.
 		case r.dissent() != "":
 			return &Closure{r.dissent(), r.ended.time}, nil
 		default:
@@ -150,14 +152,16 @@ func FindItemDissents(items []*rules.Item) (ItemDissents, error) {
 	return found, err
 }
 
-// Forbid reports whether a Flag, or a Condition of a kind, is one of them.
+// Forbid reports whether a Flag, or a Condition of a kind, is the same need as
+// an item that was removed for a dissent.
 func (d ItemDissents) Forbid(resource *schemas.Element, kind Kind) bool {
 	return len(d.needs) > 0 && slices.ContainsFunc(d.needs, needOf(resource, kind).Is)
 }
 
-// checkNotConsent refuses an item, root or within it, whose code is that of
-// consent given or declined. Staff would read it as a need, and a patient who has
-// declined would seem to have a record.
+// checkNotConsent refuses a Flag or Condition whose code means "consent given"
+// or "consent declined". Staff would read it as a need, and a patient who has
+// declined would seem to have a record. The resource is root, or is contained
+// in root.
 func checkNotConsent(root, resource *schemas.Element) error {
 	if !isItem(resource.Type()) {
 		return nil

@@ -50,19 +50,22 @@ func Erase(d *rules.Draft, patient nhs.Number, kind EventKind, reason string, er
 	return event, nil
 }
 
-// writeLastStub ends a resource, if it has not ended. how is [wholeRecord] if it was
-// removed with the whole record, and otherwise empty.
+// writeLastStub writes a stub as a resource's next version, and ends the
+// resource if it is still live. how is [wholeRecord] if it was removed with the
+// whole record, and otherwise empty.
 func (r record) writeLastStub(it *rules.Item, resource *schemas.Element, how extent) {
 	switch it.Status {
 	case current:
 		resource.Set("status", retired)
 	case active:
-		// A reason that an active resource's creator sent is no reason for a removal.
+		// An active resource can hold a removal reason only if its creator sent
+		// one. It must not be taken for the reason for this ending.
 		resource.RemoveExtension(nhs.RemovalReason).RemoveExtension(nhs.RemovalComment)
 		r.stamp(markRemoved(resource, nil), updated)
 	}
 	index := stubIndex(it.Index)
-	// The extent is otherwise worked out from the reason, which the stub loses.
+	// Store the extent. Without one it is worked out from the removal's reason,
+	// which the stub does not keep.
 	if isItem(it.Type) && len(index.Values(extentTerm)) == 0 {
 		if how == "" {
 			how = oneItem

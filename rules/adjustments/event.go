@@ -44,7 +44,7 @@ type Event struct {
 	*rules.Item
 	Kind EventKind
 	// Recorded, User and Organisation say when it was done and by whom. A review
-	// keeps them when it goes with a move.
+	// that is copied by a move keeps its original values.
 	Recorded           time.Time
 	User, Organisation string
 	// Redacted means that the event has been erased, so the fields below are empty.
@@ -53,7 +53,8 @@ type Event struct {
 
 	// Other is the other NHS number of a move.
 	Other nhs.Number
-	// Move is the same in both events of a move, and in both of its undoing.
+	// Move identifies a move. Its two events share the id, and so do the two
+	// events of its undoing.
 	Move string
 	// Pairs say what a move copied. In its undoing, they say what the old number
 	// got back.

@@ -17,17 +17,20 @@ type Arrival struct {
 	create   rules.Plan
 	kind     Kind
 	need     sameness.Need
-	// inOtherList is the need that a Condition is if it belongs in the other List.
-	// It is nil unless that may be so.
+	// inOtherList is the need that this Condition would be if it belonged in the
+	// patient's other List. It is nil unless the source leaves the List in doubt;
+	// see [Arrival.InEitherList].
 	inOtherList *sameness.Need
 	recorded    string // a FHIR dateTime, or ""
 }
 
-// NewArrival checks a resource, and takes it over. The kind counts only for a
-// Condition. Unless it is zero, recorded is when the other system recorded it.
+// NewArrival checks a resource. It keeps and changes the resource, so the
+// caller must not use it afterwards. The kind counts only for a Condition.
+// Unless it is zero, recorded is when the other system recorded it.
 func NewArrival(resource *schemas.Element, kind Kind, recorded time.Time) (Arrival, error) {
-	// A create drops the Provenance that the extension points at. This is the
-	// other system's, and the only word of who first recorded the need.
+	// Remove the links to the other system's Provenance, because a create would
+	// drop whatever they point at. That Provenance is the only record of who
+	// first recorded the need.
 	for _, provenance := range provenancesIn(resource.RemoveExtension(nhs.ProvenanceLinks).RemoveExtension(nhs.SentProvenance)) {
 		provenance.Remove("target").Set("target.reference", "#")
 	}
@@ -115,7 +118,8 @@ func Import(arrivals []Arrival) (rules.Plan, []Fate) {
 
 func (r record) fateOf(a Arrival, held, removed []sameness.Need) Fate {
 	if a.resource.Type() == "Consent" {
-		// Any Consent will do, unless it only stands for an R4 patient Flag.
+		// Any active Consent makes a new one needless, unless it only stands in for
+		// an R4 patient Flag and the new one can replace it.
 		if len(r.All("Consent", active)) > 0 && r.standIn(a.resource) == nil {
 			return Present
 		}
@@ -130,9 +134,9 @@ func (r record) fateOf(a Arrival, held, removed []sameness.Need) Fate {
 	return Added
 }
 
-// receive creates an arrival. The server's own Provenance says when it came
-// here, so the original date gets another. That is stored as an R4 client's is:
-// ahead of the server's, which makes it the one that R4 shows.
+// receive creates the resource of an arrival. The server's own Provenance says
+// when it came here, so the original date goes in a second Provenance. That one
+// is placed first, as an R4 client's would be, because R4 shows the first.
 func (r record) receive(a Arrival) error {
 	it, err := a.create.Rule(r.Draft)
 	if err != nil {
@@ -153,7 +157,9 @@ func (r record) receive(a Arrival) error {
 			resource.Put("contained", contained)
 		}
 	}
-	// STU3 has no reference "#", and something must refer to what is contained (dom-3).
+	// Replace the placeholder target "#", which STU3 does not allow. Also add a
+	// link to each Provenance, since something must refer to every contained
+	// resource (dom-3).
 	for _, provenance := range provenancesIn(resource) {
 		if provenance.Text("target.reference") == "#" {
 			provenance.Set("target.reference", it.String())

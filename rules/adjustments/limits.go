@@ -16,9 +16,10 @@ const (
 	maxResources, maxRecordBytes   = 3000, 24 << 20
 )
 
-// No limit refuses a removal whose reason is within shortReason, in bytes of
-// JSON. A longer one is refused only where it would be copied into every
-// resource, or once the record has passed maxBytesForLongReason.
+// A removal is never refused for size if its reason takes at most shortReason
+// bytes of JSON. A longer reason is refused in two cases: if it would be copied
+// into every resource of the record, or if the record has passed
+// maxBytesForLongReason.
 const shortReason, maxBytesForLongReason = 16 << 10, 32 << 20
 
 // A usage is how much a record holds.
@@ -28,8 +29,9 @@ type usage struct {
 	resources, bytes         int
 }
 
-// usage returns the draft's running count. A List's growth in this draft is
-// left out, having a limit of its own.
+// usage returns a running count of what the record holds in this draft. It does
+// not count the growth of a List in this draft, since Lists have a limit of
+// their own.
 func (r record) usage() *usage {
 	u := rules.Memo[usage](r.Draft)
 	if !u.counted {
@@ -53,7 +55,8 @@ func (u *usage) add(resourceType string, live bool, bytes int) {
 func (u *usage) remove(it *rules.Item, reason *schemas.Element) {
 	u.bytes += sizeOf(reason)
 	if isItem(it.Type) {
-		u.activeItems, u.activeBytes = u.activeItems-1, u.activeBytes-len(it.JSON)
+		u.activeItems--
+		u.activeBytes -= len(it.JSON)
 	}
 }
 

@@ -48,7 +48,8 @@ func TestCountLimitsAtTheirEdges(t *testing.T) {
 }
 
 func TestByteLimits(t *testing.T) {
-	w, large := newWorld(), strings.Repeat("a", 1<<20-4096)
+	w := newWorld()
+	large := strings.Repeat("a", 1<<20-4096)
 	for range 2 {
 		require.NoError(t, w.addFlags(8, large))
 		require.ErrorContains(t, w.addFlags(1, large), "8 MiB of active")

@@ -14,8 +14,9 @@ const (
 	// MaxEntries is how many Conditions a List may name.
 	MaxEntries = 1000
 
-	// A List is kept within maxListSize, counting removalRoom for each contained
-	// Condition that is live, which is what an ordinary removal adds to it.
+	// maxListSize bounds a List's size in bytes. Removing a contained Condition
+	// makes the List larger, so removalRoom bytes are reserved for each that is
+	// still active. That is enough for an ordinary removal.
 	maxListSize, removalRoom = 4<<20 - 64<<10, 2 << 10
 )
 
@@ -29,8 +30,10 @@ type list struct {
 	entries   []*entry // those that name Conditions
 	byID      map[string]*entry
 	contained map[string]*schemas.Element
-	size      int  // in bytes, with the room that removals will need
-	grown     bool // since it was saved, it has gained more than a removal brings
+	size      int // in bytes, with the room that removals will need
+	// grown means that something other than a removal has made the List larger
+	// since it was last saved.
+	grown bool
 }
 
 // openLists are a draft's Lists that a rule has opened. The next rule finds
@@ -60,7 +63,8 @@ func (r record) openList(it *rules.Item) (*list, error) {
 	if err != nil {
 		return nil, err
 	}
-	if r.Draft == nil { // a search, which only reads
+	// A search has no draft to keep the List in, and only reads it.
+	if r.Draft == nil {
 		return r.wrapList(resource, KindOf(it), len(it.JSON)), nil
 	}
 	l := (*rules.Memo[openLists](r.Draft))[it]
@@ -94,7 +98,8 @@ func (l *list) track(element *schemas.Element) *entry {
 	reference := element.Text("item.reference")
 	e := &entry{Element: element, condition: idIn(reference)}
 	if strings.HasPrefix(reference, "#") {
-		if e.copy = l.contained[e.condition]; e.copy.Type() != "Condition" {
+		e.copy = l.contained[e.condition]
+		if e.copy.Type() != "Condition" {
 			return e
 		}
 		e.condition = conditionID(l.resource.ID(), e.copy.ID())
@@ -102,7 +107,8 @@ func (l *list) track(element *schemas.Element) *entry {
 			l.size += removalRoom
 		}
 	}
-	l.entries, l.byID[e.condition] = append(l.entries, e), e
+	l.entries = append(l.entries, e)
+	l.byID[e.condition] = e
 	return e
 }
 

@@ -85,8 +85,9 @@ func (r record) createList(kind Kind, sent *schemas.Element) (*rules.Item, error
 	return l.save(rules.Create)
 }
 
-// ownSteps counts the List's latest versions that are the server's steps for
-// this caller.
+// ownSteps returns how many of the List's latest versions in a row the server
+// wrote by itself, to keep the List in step with this same caller's changes to
+// Conditions.
 func (l *list) ownSteps() int {
 	if it := l.item; action(it.Action) == listStep && it.Actor.User == l.Actor.User && it.Actor.System == l.Actor.System {
 		return it.Streak
@@ -133,8 +134,9 @@ func (l *list) put(match rules.IfMatch, sent *schemas.Element) (*rules.Item, err
 	changed, err := l.update(sent)
 	switch {
 	case err == nil && !changed:
-		// With a stale version, this is a change that the server has applied
-		// already on the caller's behalf (RFC 9110, 13.1.1).
+		// Nothing changes, so the request succeeds even if its version is stale.
+		// The server may already have made the change on the caller's behalf (RFC
+		// 9110, 13.1.1).
 		return it, nil
 	case stale != nil || err != nil:
 		return nil, cmp.Or(stale, revealingList(err))
@@ -144,8 +146,9 @@ func (l *list) put(match rules.IfMatch, sent *schemas.Element) (*rules.Item, err
 	return l.save(rules.Update)
 }
 
-// listComparison leaves the entries to merge, and the title and the code to the
-// profile, which fixes them.
+// listComparison skips the parts of a List that are checked elsewhere. For
+// example, merge checks the entries, and the profile fixes the title and the
+// code.
 var listComparison = skipping("DomainResource.contained", "List.entry", "List.status", "List.date", "List.title", "List.code")
 
 // checkSent judges a List that was sent to replace this one, taken alone.

@@ -96,7 +96,9 @@ func (l *list) mergeKnown(p *proposal, m *mention, e *entry) (removed bool, err 
 	serverDated := e.copy == nil || e.Time("date").Equal(it.Time)
 
 	if err := checkCopy(p, m, e, it, removed); err != nil {
-		if e.copy == nil { // the List's readers have not seen it
+		// The List holds no copy of this Condition, so a caller that may read only
+		// Lists must not learn how it differs.
+		if e.copy == nil {
 			err = disclose.Revealing("Condition", err, disclose.NotPermitted("Condition"))
 		}
 		return false, err

@@ -84,9 +84,9 @@ func checkMovable(from, to record) error {
 	return to.checkAllows(from)
 }
 
-// checkAllows refuses to join a record with another that holds what this one's
-// patient has dissented from. Either may be out of date, and only a person can
-// find out which.
+// checkAllows refuses a move if the other record has something active that this
+// record has a dissent against. Either record may be out of date, and only a
+// person can find out which.
 func (r record) checkAllows(other record) error {
 	const decide = "a person must find out what the patient wants, and correct one of the records first"
 	closure, err := Closed(r.Items())
@@ -188,7 +188,8 @@ func (c *carrier) takeReplaced(by *rules.Item) error {
 	return err
 }
 
-// takeItems takes each active item that the new number's record does not say.
+// takeItems takes each active item for copying, unless the new number's record
+// already says the same.
 func (c *carrier) takeItems() error {
 	holders := c.to.activeItems()
 	held, err := needsOf(holders)
@@ -205,7 +206,8 @@ func (c *carrier) takeItems() error {
 			c.merge(it, holders[i])
 			continue
 		}
-		holders, held = append(holders, &rules.Item{Ref: c.take(it)}), append(held, need)
+		holders = append(holders, &rules.Item{Ref: c.take(it)})
+		held = append(held, need)
 	}
 	return nil
 }
@@ -234,8 +236,10 @@ func (c *carrier) takeDissents() (*Closure, error) {
 	return closure, err
 }
 
-// ensureClosed carries a dissent that the copied Consents have not: one that had no
-// Consent, or that is older than a removal under the new number.
+// ensureClosed makes sure that a dissent under the old number also closes the
+// new one. The copied Consents usually do that. It adds a declined Consent if
+// the dissent had no Consent to copy, or if a later removal under the new
+// number would hide it.
 func (c *carrier) ensureClosed(closure *Closure) error {
 	if closure == nil {
 		return nil

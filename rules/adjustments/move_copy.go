@@ -76,7 +76,8 @@ func (c *carrier) entryOf(it *rules.Item) (*list, *entry) {
 func (c *carrier) listFor(kind Kind) *list {
 	if c.lists[kind] == nil {
 		l, err := c.to.ensureList(kind)
-		c.lists[kind], c.err = l, cmp.Or(c.err, err)
+		c.lists[kind] = l
+		c.err = cmp.Or(c.err, err)
 	}
 	return c.lists[kind]
 }
@@ -101,7 +102,9 @@ func (c *carrier) copyAll() error {
 	}
 	for _, kind := range []Kind{Impairments, Underlying} {
 		if l := c.lists[kind]; l != nil {
-			l.grown = c.action == moving // no limit stands in the way of undoing
+			// Only a List that has grown is checked against the size limit, and that
+			// limit must never stop a move from being undone.
+			l.grown = c.action == moving
 			if _, err := l.save(c.action); err != nil {
 				return err
 			}

@@ -8,14 +8,17 @@ import (
 	"raflag/schemas/nhs"
 )
 
-// Whatever a move or its undoing copies or ends is stored under one of these, so
-// that no count of additions or removals takes it in.
+// The actions for versions that a move, or its undoing, copies or ends. They
+// differ from create and remove, so that reports do not count these versions as
+// additions or removals.
 const (
 	moving  action = "move"
 	undoing action = "undo-move"
 )
 
-// endingReason gives no number, so that only the events link the two.
+// endingReason returns the reason that is put on a resource that a move or its
+// undoing ends. It does not give the other NHS number, so that only the events
+// link the two numbers.
 func endingReason(a action) *schemas.Element {
 	if a == moving {
 		return reasonFrom(nil, text("Moved to another NHS number"))
@@ -46,8 +49,9 @@ func (r record) endAllByMove() error {
 	return nil
 }
 
-// endByMove makes a resource inactive without removing it: see [EndedByMove]. If it
-// was copied to carry a dissent, it is inactive already, and loses that reason.
+// endByMove makes a resource inactive in a way that does not count as a
+// removal; see [EndedByMove]. A resource that was copied only to carry a
+// dissent is inactive already, and has its reason replaced.
 func (r record) endByMove(it *rules.Item, a action) error {
 	resource, err := it.Resource()
 	if err != nil {

@@ -32,8 +32,8 @@ type LaterChange struct {
 	At      time.Time
 }
 
-// Undo reverses a move. A status changes only one way, so From gets its resources
-// back as new ones.
+// Undo reverses a move. An inactive resource can never become active again, so
+// From gets its resources back as new ones, with new ids.
 func (m Move) Undo(fromDraft, toDraft *rules.Draft) (report UndoReport, err error) {
 	u := &undo{from: record{fromDraft, m.From}, to: record{toDraft, m.To}}
 	if report.Already, err = u.find(); err != nil {
@@ -48,7 +48,8 @@ func (m Move) Undo(fromDraft, toDraft *rules.Draft) (report UndoReport, err erro
 	}
 
 	c := newCarrier(u.from, u.from, undoing)
-	if report.Dissent = dissent != ""; report.Dissent {
+	report.Dissent = dissent != ""
+	if report.Dissent {
 		u.from.addDeclinedConsent(undoing, Reason{Code: dissent}.extension(nhs.RecordRemovalSystem))
 	} else if report.Restored, err = u.restore(c); err != nil {
 		return report, err
@@ -144,8 +145,9 @@ func (u *undo) laterDissent() (code string, err error) {
 	return code, err
 }
 
-// copyOf returns what stands for an original under the new number now. That is not
-// the first copy if the number has moved on and come back.
+// copyOf returns the resource that now stands for an original under the new
+// number. If the new number was itself moved and that was undone, this is the
+// restored resource and not the first copy.
 func (u *undo) copyOf(pair Pair) *rules.Item {
 	ref := pair.Copy
 	for _, e := range u.toEvents {

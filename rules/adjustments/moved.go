@@ -119,7 +119,8 @@ type dissent struct {
 }
 
 func (ds dissent) forward(departure Event) error {
-	ds.move, ds.from = departure.Move, nhs.Number(departure.Index.Patient)
+	ds.move = departure.Move
+	ds.from = nhs.Number(departure.Index.Patient)
 	return &rules.Redirect{To: ds.plan(departure.Other), Otherwise: movedAway(departure)}
 }
 

@@ -22,7 +22,9 @@ func Replaced(old, by *schemas.Element) bool {
 
 func replacedBy(consent schemas.Ref) string { return "Replaced by " + consent.String() }
 
-// standIn returns the active Consent if sent can take its place, or else nil.
+// standIn returns the active Consent if it only stands in for an R4 patient
+// Flag, and sent is a full Consent that can replace it. Otherwise it returns
+// nil.
 func (r record) standIn(sent *schemas.Element) *rules.Item {
 	if sent.Type() != "Consent" || StandsIn(sent) {
 		return nil
@@ -83,7 +85,8 @@ func removalSystemOf(it *rules.Item) string {
 
 // RemoveItem removes an active Flag or Condition from a draft.
 func RemoveItem(d *rules.Draft, it *rules.Item, why Reason) error {
-	r, reason := recordOf(d, it), why.extension(removalSystemOf(it))
+	r := recordOf(d, it)
+	reason := why.extension(removalSystemOf(it))
 	_, err := stillActive(it)
 	if err := cmp.Or(err, r.checkReason(it.Type, reason)); err != nil {
 		return err
@@ -93,18 +96,22 @@ func RemoveItem(d *rules.Draft, it *rules.Item, why Reason) error {
 
 // RemoveAll removes all that is active from a draft of a patient's record.
 func RemoveAll(d *rules.Draft, patient nhs.Number, why Reason) error {
-	r, reason := record{d, patient}, why.extension(nhs.RecordRemovalSystem)
+	r := record{d, patient}
+	reason := why.extension(nhs.RecordRemovalSystem)
 	if err := r.checkReason("Consent", reason); err != nil {
 		return err
 	}
 	return r.removeAll(reason, wholeRecord)
 }
 
-// RemoveAllBut is [RemoveAll] for an entry of an R4 Bundle, which may go on to add
-// back what it removes. It leaves the resources that are to be kept. The caller
-// must see that the record has a Consent before it commits, if any are.
+// RemoveAllBut is [RemoveAll] for an entry of an R4 Bundle, which may go on to
+// add back what it removes. The resources in keep stay active. If there are
+// any, the caller must make sure that the record has a Consent before it
+// commits.
 func RemoveAllBut(d *rules.Draft, patient nhs.Number, why Reason, keep map[*rules.Item]bool) error {
-	r, reason, how := record{d, patient}, why.extension(nhs.RecordRemovalSystem), wholeRecord
+	r := record{d, patient}
+	reason := why.extension(nhs.RecordRemovalSystem)
+	how := wholeRecord
 	if reason == nil {
 		how = routine
 	}

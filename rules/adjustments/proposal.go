@@ -49,7 +49,8 @@ func (l *list) readProposal(sent *schemas.Element) (*proposal, error) {
 			return nil, disclose.Revealing("Condition", rules.RefuseAt(rules.BrokenReference, sent.PathTo(element.Get("item")),
 				"names %s, which is neither in the List nor a Condition of this patient", schemas.Quote(reference)), notListable(sent, element))
 		case l.entryFor(id) == nil && Live(l.Get(conditionRef(id))):
-			// An active Condition is always in a current List, so this is the other's.
+			// An active Condition is always in one of the patient's current Lists. It
+			// is not in this one, so it must be in the other.
 			return nil, ofAnotherList(sent, element)
 		default:
 			m = p.mentionOf(id)
@@ -83,8 +84,9 @@ func namesCondition(reference string) bool {
 	return ref.Type == "Condition" || !typed && !strings.HasPrefix(reference, "#")
 }
 
-// readContained returns a proposal's contained resources by each name that an
-// entry may use: the id, or else, as in one published List, the version id.
+// readContained returns a proposal's contained resources, under each name by
+// which an entry may refer to them. That is the id, and also the version id,
+// which one published example uses instead.
 func (l *list) readContained(p *proposal) (map[string]*schemas.Element, error) {
 	named := map[string]*schemas.Element{}
 	all := p.resource.All("contained")
@@ -121,8 +123,10 @@ func checkContainedType(list, c *schemas.Element) error {
 	return nil
 }
 
-// resourceBehind returns the id of the Condition resource that a contained one
-// stands for. A client may also have copied in one that the List has already.
+// resourceBehind returns the id of the Condition resource that a contained
+// Condition stands for. That id is normally derived from the contained id. But
+// if the List already names a Condition with the contained id, the client has
+// copied that Condition in, and the id is used as it is.
 func (l *list) resourceBehind(contained *schemas.Element) string {
 	if l.entryFor(contained.ID()) != nil {
 		return contained.ID()
@@ -145,8 +149,9 @@ type provenances struct {
 	contained map[string]*schemas.Element
 }
 
-// take hands over the Provenance of a change to a Condition: the one that the
-// Condition points at, else one that targets it, else the next that targets no
+// take returns the Provenance that the client sent for a change to a Condition,
+// and marks it as used. It prefers the Provenance that the Condition links to,
+// then one that targets the Condition, and then the next one that targets no
 // Condition in particular.
 func (p *provenances) take(condition *schemas.Element, a activity) sentProvenance {
 	var linked string

@@ -125,7 +125,8 @@ func checkPatient(root, resource *schemas.Element) (nhs.Number, error) {
 }
 
 // planUpdate plans a rule on an existing resource. The body, if there is one,
-// has not been checked yet: the version comes first.
+// has not been validated yet, because a stale version must be reported ahead of
+// a bad body.
 func planUpdate(ref schemas.Ref, sent *schemas.Element, rule func(record, *rules.Item) error) rules.Plan {
 	plan := rules.Plan{Subject: ref, Rule: func(d *rules.Draft) (*rules.Item, error) {
 		it := d.Get(ref)

@@ -22,8 +22,8 @@ const (
 	routine extent = "routine"
 )
 
-// extentTerm names the index term that keeps a dissent's extent, which the
-// resource itself often cannot show.
+// extentTerm names the index term that records whether a dissent removed one
+// item or the whole record. The removed resource itself often cannot show that.
 const extentTerm = "removal"
 
 // indexAfter returns the index of a resource that has just been removed. Only a
@@ -66,9 +66,11 @@ func removalsIn(items []*rules.Item) ([]removal, error) {
 
 func isActive(it *rules.Item) bool { return it.Status == active }
 
-// tookWholeRecord goes by the stored extent. Earlier releases stored none, so
-// for their removals it goes by the reason's code system. A dissent in free text
-// has none, and counts as the whole record's if it left nothing active.
+// tookWholeRecord reports whether the removal was part of removing the whole
+// record. It uses the stored extent if there is one. Earlier releases stored
+// none, so it then uses the code system of the reason. A dissent in free text
+// has no code system, and counts as the whole record's if it left nothing
+// active.
 func (r removal) tookWholeRecord(record []*rules.Item) bool {
 	if r.Type == "Consent" {
 		return true

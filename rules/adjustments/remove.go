@@ -30,7 +30,9 @@ func Update(ref schemas.Ref, match rules.IfMatch, sent *schemas.Element) (rules.
 	}), nil
 }
 
-// update names any other change before notRemoval, the fault of sent's status.
+// update removes a resource, if sent differs from it only as a removal may.
+// notRemoval is the error to return if sent's status does not ask for a
+// removal. Any other forbidden change is reported ahead of it.
 func (r record) update(it *rules.Item, sent *schemas.Element, notRemoval error) error {
 	stored, err := stillActive(it)
 	if err != nil {
@@ -74,8 +76,9 @@ func withRemovalOf(stored, sent *schemas.Element) *schemas.Element {
 	return stored.Clone().Set(status, sent.Text(status)).Put("extension", sent.Extension(nhs.RemovalReason))
 }
 
-// copyRemoveSummary lets a Consent gain the summary of a best-interest decision
-// to remove it. One that it was created with gives way.
+// copyRemoveSummary copies from sent the summary of a best-interest decision to
+// remove a Consent. It replaces any such summary that the Consent was created
+// with.
 func copyRemoveSummary(stored, sent *schemas.Element) {
 	summary := sent.Extension(nhs.BestInterestSummary).Extension("removeSummary")
 	summaries := stored.Extension(nhs.BestInterestSummary)
@@ -107,7 +110,9 @@ func (r record) removeItem(it *rules.Item, reason *schemas.Element, how extent) 
 	}
 	e := l.entryFor(it.ID)
 	if e == nil {
-		return nil // Audit reports this, and it is no reason to keep the Condition
+		// [Audit] reports a Condition that is in no List. That must not stop its
+		// removal.
+		return nil
 	}
 	l.markDeleted(e, reason, sentProvenance{})
 	_, err = l.save(listStep)

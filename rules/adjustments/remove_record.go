@@ -22,7 +22,8 @@ var removalParameters = &schemas.Profile{Constraints: []schemas.Constraint{
 			schemas.Require("valueCodeableConcept"), schemas.Each("valueCodeableConcept", nhs.ReasonConcept)))),
 }}
 
-// operationName takes the published OperationDefinition's misspelling too.
+// operationName checks the name of $removerarecord's parameter. It also accepts
+// the misspelling in the published OperationDefinition.
 func operationName(parameter *schemas.Element) *schemas.Problem {
 	name := parameter.Get("name")
 	if !slices.Contains([]string{"removerarecord", "removererecord"}, strings.ToLower(name.Value())) {
@@ -90,7 +91,9 @@ func readRemoval(sent *schemas.Element) (patient nhs.Number, reason *schemas.Ele
 	return patient, reasonFrom(concept, comment), nil
 }
 
-// reasonFrom builds the shape that holds just what was given.
+// reasonFrom returns the extension for a removal's reason, or nil if there is
+// neither a concept nor a comment. Its shape depends on which of the two are
+// given.
 func reasonFrom(concept, comment *schemas.Element) *schemas.Element {
 	reason := schemas.New("Extension").Set("url", nhs.RemovalReason)
 	switch {
@@ -110,9 +113,10 @@ func reasonFrom(concept, comment *schemas.Element) *schemas.Element {
 // refuses a transaction that is large for its cache, however often it is tried.
 const maxRemovalBytes = 20 << 20
 
-// removePart does nothing to a record that one commit can remove. From a larger
-// one it removes some items, and returns [rules.ErrUnfinished]. The Consent
-// stays to the last, so that the same request applies until all is done.
+// removePart handles a record that is too large to remove in one commit. It
+// removes some of the items, and returns [rules.ErrUnfinished]. It does nothing
+// to a smaller record. The Consent is left until last, so that the same request
+// can be run again until all is done.
 func (r record) removePart(reason *schemas.Element, how extent) error {
 	growth := sizeOf(reason) + removalRoom
 	items := append(r.All("Flag", active), r.All("Condition", active)...)

@@ -43,14 +43,17 @@ func ParseSearch(query url.Values) (s Search, err error) {
 	if err != nil {
 		return s, err
 	}
-	if s.List = idIn(list); list != "" && !schemas.IsID(s.List) {
+	s.List = idIn(list)
+	if list != "" && !schemas.IsID(s.List) {
 		return s, rules.Refuse(rules.BadParameter, "the parameter _list must be a List's id, not %s", schemas.Quote(list))
 	}
 	if len(s.Patients) == 0 && s.List == "" {
 		return s, rules.Refuse(rules.MissingParameter, "a search needs the parameter patient, with an NHS number")
 	}
 
-	s.live, s.ended, s.byID = true, true, query.Has("_id")
+	s.live = true
+	s.ended = true
+	s.byID = query.Has("_id")
 	for _, name := range []string{"status", "clinical-status"} {
 		for _, value := range query[name] {
 			codes, err := rules.Codes(url.Values{name: {value}}, name, statuses...)
@@ -74,8 +77,8 @@ func ParseSearch(query url.Values) (s Search, err error) {
 	return s, nil
 }
 
-// ParseExisting reads the criteria of a conditional create. They are always of
-// the patient of the resource that was sent, and of what is active.
+// ParseExisting reads the criteria of a conditional create. Whatever they say,
+// they can match only active resources of the patient whom sent is about.
 func ParseExisting(criteria url.Values, sent *schemas.Element) (Search, error) {
 	patient, err := checkPatient(sent, sent)
 	if err != nil {
@@ -85,14 +88,16 @@ func ParseExisting(criteria url.Values, sent *schemas.Element) (Search, error) {
 		criteria = maps.Clone(criteria)
 		criteria.Set("patient", string(patient))
 	}
-	// In a search such a code matches every item, and the need would go unrecorded.
+	// A code that stands for the whole record matches every item. The create
+	// would then be skipped, and the need would go unrecorded.
 	for _, value := range criteria["code"] {
 		if sent.Type() != "List" && slices.ContainsFunc(canonicalTokens(value), namesRecord) {
 			return Search{}, rules.Refuse(rules.BadParameter, "the parameter code must be the %s's own, not the whole record's", sent.Type())
 		}
 	}
 	s, err := ParseSearch(criteria)
-	if s.ended = false; err == nil && s.Patient != patient {
+	s.ended = false
+	if err == nil && s.Patient != patient {
 		err = rules.Refuse(rules.BadParameter, "the parameter patient must be the patient of the %s that is sent", sent.Type())
 	}
 	return s, err
@@ -114,13 +119,15 @@ func PatientParameter(query url.Values) (nhs.Number, error) { return rules.Patie
 func canonicalTokens(value string) []rules.Token {
 	tokens := rules.ParseTokens(value)
 	for i, t := range tokens {
-		tokens[i].System, tokens[i].Value = nhs.CanonicalSystem(t.System), nhs.CanonicalCode(t.Value)
+		tokens[i].System = nhs.CanonicalSystem(t.System)
+		tokens[i].Value = nhs.CanonicalCode(t.Value)
 	}
 	return tokens
 }
 
-// namesRecord reports whether a code stands for the record as a whole. The
-// editions send these on every route, whatever the resource's own codes.
+// namesRecord reports whether a code stands for the record as a whole. Clients
+// of both editions send such codes in every search, whatever codes the
+// resources themselves have.
 func namesRecord(t rules.Token) bool {
 	return t.Matches(rules.Token{System: nhs.FlagCategorySystem, Value: nhs.FlagCategory}) ||
 		t.Matches(rules.Token{System: nhs.FlagCategorySystem, Value: "RAFlag"}) ||

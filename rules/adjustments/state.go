@@ -77,8 +77,9 @@ const erasureCode = "Erased"
 func (c *Closure) isErasure() bool { return c != nil && c.Code == erasureCode }
 
 // erasureOf returns the erasure that has closed a record in which nothing is
-// active, or nil. An erasure leaves only stubs, so any other Consent came after it,
-// and speaks for the record instead.
+// active, or nil. An erasure turns every Consent into a stub. So a Consent that
+// is not a stub was given afterwards, and its own removal decides whether the
+// record is closed.
 func erasureOf(items []*rules.Item, removals []removal) (*Closure, error) {
 	givenSince := func(r removal) bool { return r.Type == "Consent" && !nhs.IsStub(r.resource) && !r.wasError() }
 	if slices.ContainsFunc(removals, givenSince) {

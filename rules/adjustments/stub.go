@@ -32,8 +32,12 @@ func Redact(version *rules.Item, erased func(schemas.Ref) bool) (*rules.Item, er
 	}
 	index := version.Index
 	if erased(version.Ref) {
-		resource, index = stubOf(resource, nhs.Number(index.Patient)), stubIndex(index)
-	} else if resource = withoutErased(resource, erased); resource == nil {
+		resource = stubOf(resource, nhs.Number(index.Patient))
+		index = stubIndex(index)
+	} else {
+		resource = withoutErased(resource, erased)
+	}
+	if resource == nil {
 		return nil, nil
 	}
 	json := resource.AppendJSON(nil)
@@ -58,7 +62,8 @@ func stubOf(stored *schemas.Element, patient nhs.Number) *schemas.Element {
 		Set("meta.versionId", stored.Text("meta.versionId")).Set("meta.lastUpdated", stored.Text("meta.lastUpdated")).
 		Set("meta.security.system", nhs.RedactedSystem).Set("meta.security.code", nhs.Redacted)
 	if stored.Type() == EventType {
-		// The server wrote all of these, and none is about the patient.
+		// An event's time, activity and agent can stay. The server wrote them, and
+		// they say nothing about the patient.
 		return stub.Set("target.reference", patient.Reference()).Set("recorded", stored.Text("recorded")).
 			Put("activity", stored.Get("activity")).Put("agent", stored.Get("agent"))
 	}

@@ -8,11 +8,13 @@ import (
 	"raflag/schemas/nhs"
 )
 
-// withoutErased returns a copy of a List without what it says of erased Conditions,
-// or nil if it has an entry for none of them.
+// withoutErased returns a copy of a List with everything about erased
+// Conditions taken out. It returns nil if the List has no entry for an erased
+// Condition.
 //
-// Each such entry stays, bare, and points at the Condition's stub. That keeps the
-// List in step with its Conditions, and stops a client from sending the copy back.
+// The entries themselves stay, stripped of their details, and point at the
+// Conditions' stubs. That keeps the List in step with its Conditions, and stops
+// a client from sending back an old copy of an erased Condition.
 func withoutErased(stored *schemas.Element, erased func(schemas.Ref) bool) *schemas.Element {
 	isErased := func(e *entry) bool { return erased(conditionRef(e.condition)) }
 	if !slices.ContainsFunc(record{}.wrapList(stored, Impairments, 0).entries, isErased) {
@@ -52,7 +54,8 @@ func provenanceIDs(condition *schemas.Element) (ids []string) {
 
 // erasedParts are what a List holds of erased Conditions.
 type erasedParts struct {
-	// conditions has the id of each Condition resource, by that id and by its copy's.
+	// conditions maps each name of an erased Condition to its resource id. The
+	// names are that id itself, and the id of the contained copy.
 	conditions map[string]string
 	// contained has the ids of the copies, and of their Provenance.
 	contained map[string]bool
@@ -95,12 +98,14 @@ func (p erasedParts) namesDropped(reference *schemas.Element) bool {
 	return local && p.contained[id]
 }
 
-// dropFrom also drops the List's narrative, which may describe any of its Conditions.
+// dropFrom removes the erased parts from a List. It also removes the List's
+// narrative, which may describe any of its Conditions.
 func (p erasedParts) dropFrom(list *schemas.Element) {
 	list.Remove("text").RemoveFunc(func(e *schemas.Element) bool {
 		return e.Name() == "contained" && p.contained[e.ID()] || e.Name() == "entry" && p.namesDropped(e.Get("item"))
 	})
-	// Any other reference to what has gone could describe it in its display.
+	// Clear any other reference to an erased part, since its display could
+	// describe that part.
 	for _, e := range slices.Collect(list.Walk()) {
 		if e.Type() != "Reference" {
 			continue

@@ -25,16 +25,17 @@ func Validate(resourceType string, sent *schemas.Element) (problems []error, war
 	var found report
 	switch sent.Type() {
 	case "Parameters":
-		found.addFaults(removalParameters.Problems(sent))
+		found.addInvalid(removalParameters.Problems(sent))
 	case "List":
 		found.resource(sent)
 		found.list(sent)
 	default:
 		found.resource(sent)
-		found.add(faultsOfNew(sent, sent)...)
-		found.addFaults(localReferences(sent, bare))
+		found.add(problemsOfNew(sent, sent)...)
+		found.addInvalid(localReferences(sent, bare))
 	}
-	// The rules have the last word, so that nothing passes here and then fails.
+	// Finish with a trial run of the real rules, so that nothing passes
+	// validation and is then refused by a POST.
 	if len(found.problems) == 0 {
 		found.add(rehearse(resourceType, sent.Clone()))
 	}
@@ -54,29 +55,31 @@ func (r *report) covers(path string) bool {
 
 func (r *report) note(problem error, path string) {
 	if len(r.problems) < schemas.MaxProblems {
-		r.problems, r.paths = append(r.problems, problem), append(r.paths, path)
+		r.problems = append(r.problems, problem)
+		r.paths = append(r.paths, path)
 	}
 }
 
-func (r *report) addFaults(faults []*schemas.Error) {
-	for _, fault := range faults {
-		r.note(fault, fault.Path)
+func (r *report) addInvalid(problems []*schemas.Error) {
+	for _, invalid := range problems {
+		r.note(invalid, invalid.Path)
 	}
 }
 
-// add leaves out a refusal of an element that has its problem already.
+// add records errors. It skips a refusal of an element for which a problem is
+// recorded already.
 func (r *report) add(errs ...error) {
 	for _, err := range errs {
 		if refusal, ok := errors.AsType[*rules.Refusal](err); ok && !slices.Contains(r.paths, refusal.Path) {
 			r.note(err, refusal.Path)
-		} else if fault, ok := errors.AsType[*schemas.Error](err); ok {
-			r.note(err, fault.Path)
+		} else if invalid, ok := errors.AsType[*schemas.Error](err); ok {
+			r.note(err, invalid.Path)
 		}
 	}
 }
 
 func (r *report) resource(sent *schemas.Element) {
-	r.addFaults(ProfileOf(sent.Type()).Problems(sent))
+	r.addInvalid(ProfileOf(sent.Type()).Problems(sent))
 	if patientReference(sent).Value() != "" {
 		_, err := checkPatient(sent, sent)
 		r.add(err)
@@ -100,7 +103,7 @@ func (r *report) list(sent *schemas.Element) {
 		if c.Type() != "Condition" {
 			continue
 		}
-		r.add(faultsOfNew(sent, c)...)
+		r.add(problemsOfNew(sent, c)...)
 		if noPatient == nil && patientReference(c).Value() != "" {
 			r.add(checkSamePatient(sent, c, patient))
 		}
@@ -146,8 +149,10 @@ func rehearse(resourceType string, sent *schemas.Element) error {
 	return err
 }
 
-// assumeConditions makes each entry that points outside a List one that any
-// List may have: a deleted entry for a removed Condition.
+// assumeConditions prepares a List for a trial run with no stored record. For
+// each entry that points outside the List, it puts a removed Condition in the
+// draft and marks the entry deleted. Any List may have such an entry, so it
+// cannot cause a refusal.
 func assumeConditions(d *rules.Draft, list *schemas.Element) {
 	contained := map[string]bool{}
 	for _, c := range list.All("contained") {

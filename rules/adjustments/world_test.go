@@ -82,7 +82,8 @@ func (w *world) apply(plan rules.Plan, err error) error {
 		if err != nil && !errors.Is(err, rules.ErrUnfinished) {
 			return err
 		}
-		if w.keep(d); err == nil {
+		w.keep(d)
+		if err == nil {
 			return nil
 		}
 	}

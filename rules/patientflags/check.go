@@ -30,10 +30,10 @@ func (t *translation) within(part *schemas.Element, problem error) {
 	if len(t.problems) >= schemas.MaxProblems {
 		return
 	}
-	if fault, ok := errors.AsType[*schemas.Error](problem); ok {
-		moved := *fault
+	if invalid, ok := errors.AsType[*schemas.Error](problem); ok {
+		moved := *invalid
 		moved.Path = t.root.PathTo(part)
-		if _, below, deeper := strings.Cut(fault.Path, "."); deeper {
+		if _, below, deeper := strings.Cut(invalid.Path, "."); deeper {
 			moved.Path += "." + below
 		}
 		problem = &moved
@@ -79,7 +79,8 @@ func (t *translation) checkConsentCodes(sent *schemas.Element) {
 }
 
 func (t *translation) checkCoding(coding *schemas.Element) {
-	code, table := coding.Text("code"), tableOf(coding.Text("system"))
+	code := coding.Text("code")
+	table := tableOf(coding.Text("system"))
 	if table == nil && !slices.Contains(otherKinds, code) {
 		return
 	}

@@ -124,8 +124,9 @@ func detailsNotIn(consent, other *schemas.Element) []*schemas.Element {
 	held := map[string]bool{}
 	for _, detail := range sameness.Details(other) {
 		held[string(detail.AppendJSON(nil))] = true
-		// Earlier releases stored a reference to another entry as it was sent. What
-		// that named is lost, so any detail of the same kind is taken to match it.
+		// Earlier releases stored a reference to another Bundle entry without
+		// resolving it. There is no way to tell now what it named, so any detail
+		// with the same url counts as a match.
 		if refersTo(detail, func(reference string) bool { return strings.HasPrefix(reference, "urn:uuid:") }) {
 			held[detail.Text("url")] = true
 		}

@@ -84,7 +84,8 @@ func (w world) asReleased() {
 func requireShut(t *testing.T, w world) {
 	t.Helper()
 	require.True(t, w.closed())
-	flag, condition := synthetic.Flag(patient, synthetic.Interpreter, ""), synthetic.Condition(patient, synthetic.Memory, "")
+	flag := synthetic.Flag(patient, synthetic.Interpreter, "")
+	condition := synthetic.Condition(patient, synthetic.Memory, "")
 	_, imported := w.bringIn(flag.Clone())
 	_, importedConsent := w.bringIn(synthetic.Consent(patient))
 	_, created := w.commit(adjustments.Create("Flag", flag))

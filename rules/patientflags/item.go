@@ -50,7 +50,9 @@ func needOf(stored *schemas.Element, list adjustments.Kind) sameness.Need {
 	return sameness.Of(stored, list == adjustments.Underlying)
 }
 
-// leastCode is the same for items that R4 shows as one, and is quick to find.
+// leastCode returns the code of a resource that sorts first. Items that R4
+// shows as one have the same leastCode, so it is a quick way to rule out the
+// others.
 func leastCode(stored *schemas.Element) (least string) {
 	for _, code := range stored.All("code.coding.code") {
 		if least == "" || code.Value() < least {

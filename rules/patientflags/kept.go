@@ -26,7 +26,8 @@ var keptElements = map[string][]keptElement{
 	"Meta":             {{"source", "uri"}},
 }
 
-// keptAtNeed have a place in STU3, and are kept only when they do not fit it.
+// keptAtNeed are elements that STU3 does have. They are stored in cross-version
+// extensions only if the R4 value does not fit the STU3 element.
 var keptAtNeed = map[string][]keptElement{
 	"Flag":       {{"category", "CodeableConcept"}, {"code", "CodeableConcept"}},
 	"Condition":  {{"category", "CodeableConcept"}},
@@ -54,8 +55,8 @@ func keep(holder *schemas.Element, definition string, value *schemas.Element) {
 	}
 }
 
-// stow moves what the data types of an R4 tree have gained since STU3 into
-// extensions.
+// stow moves the elements of an R4 tree that STU3 lacks into cross-version
+// extensions. restore is its reverse.
 func stow(tree *schemas.Element) {
 	for _, e := range slices.Collect(tree.Walk()) {
 		for _, kept := range keptElements[e.Type()] {
@@ -82,7 +83,8 @@ func restore(tree *schemas.Element) {
 
 // keptName returns the name of holder's element that an extension keeps, or "".
 func keptName(holder, extension *schemas.Element) string {
-	url, value := extension.Text("url"), extension.Get("value[x]")
+	url := extension.Text("url")
+	value := extension.Get("value[x]")
 	if !strings.HasPrefix(url, crossVersion) {
 		return ""
 	}

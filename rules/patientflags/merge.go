@@ -38,7 +38,8 @@ func (w *Write) mergerOf(d *rules.Draft) (_ *merger, err error) {
 	if m.before, err = View(d.Items()); err != nil {
 		return nil, err
 	}
-	m.before.patient, m.held = w.Patients[0], holdingsOf(m.before)
+	m.before.patient = w.Patients[0]
+	m.held = holdingsOf(m.before)
 	m.closure, err = adjustments.Closed(d.Items())
 	return m, err
 }
@@ -63,8 +64,9 @@ func (m *merger) add(e *Entry, a *addition) (*rules.Item, error) {
 	return m.addItems(a.items(m.before.patient), a.listIn(m.before))
 }
 
-// addItems takes one need, as an item for each of its notes. It returns the
-// stored item that says the first.
+// addItems stores one need, which is given as one item for each of its notes.
+// It skips the items that the record already says, and returns the stored item
+// that stands for the first.
 func (m *merger) addItems(items []*schemas.Element, list adjustments.Kind) (first *rules.Item, err error) {
 	needs := make([]sameness.Need, len(items))
 	for i, item := range items {
@@ -117,7 +119,8 @@ func (m *merger) create(item *schemas.Element, list adjustments.Kind) (*rules.It
 	if err != nil {
 		return nil, err
 	}
-	// STU3 has no way to say "the resource that contains me" but its id.
+	// The Provenance must point at the resource that contains it. STU3 can do
+	// that only by id, which is not known until now.
 	created, err := it.Resource()
 	provenanceOf(created).Set("target.reference", it.String())
 	return it, err
@@ -169,8 +172,9 @@ func (m *merger) staying() holdings {
 	return slices.DeleteFunc(slices.Clone(m.held), func(h holding) bool { return m.isLeaving(h.Item) })
 }
 
-// saying returns an active item that says all that a need does, or nil. It prefers
-// one that differs only in its note, since R4 shows the need as that one.
+// saying returns an active item that says all that a need does, or nil. It
+// prefers an item that differs from the need only in its note, because R4 shows
+// the two as one resource.
 func (held holdings) saying(need sameness.Need) (found *rules.Item) {
 	for _, h := range held {
 		if h.Status != active || !h.need.Says(need) {

@@ -75,7 +75,9 @@ func agentProblem(agent *s.Element) *s.Problem {
 	return nil
 }
 
-// ownExtension refuses those that would be taken for the server's own work.
+// ownExtension refuses the extensions that the server itself writes when it
+// stores a resource as STU3, since a client's could be mistaken for them. It
+// also demands a value in a note's extension.
 func ownExtension(extension *s.Element) *s.Problem {
 	switch url := extension.Text("url"); {
 	case sameness.IsNoteURL(url) && !sameness.IsNote(extension):
@@ -108,8 +110,9 @@ func adjustmentCategories(flag *s.Element) *s.Problem {
 	return onePerSystem(categories, nhs.R4FlagKindSystem, nhs.R4AdjustmentCategorySystem)
 }
 
-// adjustmentCategory also finds one of STU3's, since R4 shows those that have no
-// pair, and a client may send back what it has read.
+// adjustmentCategory returns an adjustment's category, or nil. It also accepts
+// a category in STU3's code systems. R4 shows such a category if it has no R4
+// equivalent, and a client may send back what it has read.
 func adjustmentCategory(categories []*s.Element) *s.Element {
 	if found := conceptIn(categories, nhs.R4AdjustmentCategorySystem); found != nil {
 		return found

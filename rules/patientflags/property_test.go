@@ -139,7 +139,8 @@ func (m *model) createInSTU3(t *rapid.T) {
 	default:
 		_, err = m.commit(adjustments.CreateCondition(n.list, resource))
 	}
-	if require.Equal(t, m.withdrawn, err != nil, "%v", err); err == nil {
+	require.Equal(t, m.withdrawn, err != nil, "%v", err)
+	if err == nil {
 		maps.Copy(m.facts, factsOf(resource))
 	}
 }
@@ -168,7 +169,8 @@ func (m *model) postInR4(t *rapid.T) {
 	}
 	empty := len(m.active("Consent", "Flag", "Condition")) == 0
 	err := m.post(sent...)
-	if require.Equal(t, empty && (m.dissent || !withFlag), err != nil, "%v", err); err != nil {
+	require.Equal(t, empty && (m.dissent || !withFlag), err != nil, "%v", err)
+	if err != nil {
 		return
 	}
 	m.withdrawn = false
@@ -191,8 +193,9 @@ func (m *model) postInR4(t *rapid.T) {
 	require.Equal(t, before, m.items(), "a repeat writes nothing")
 }
 
-// differs compares all but what merging and the server add. An item with no
-// identifier merges into one that has one, since that says all that it does.
+// differs returns where a shown resource differs from what was sent, ignoring
+// what merging and the server add. It ignores the identifier if none was sent,
+// since such an item can merge into one that has an identifier.
 func differs(sent, shown element) string {
 	if sent.Get("identifier") == nil {
 		shown = shown.Clone().Remove("identifier")
@@ -229,7 +232,8 @@ func (m *model) removeRecord(t *rapid.T) {
 		t.Skip()
 	}
 	m.withdrawn = len(m.active("Consent")) > 0
-	if m.dissent = rapid.Bool().Draw(t, "dissent"); m.dissent {
+	m.dissent = rapid.Bool().Draw(t, "dissent")
+	if m.dissent {
 		require.NoError(t, m.remove(flag.Ref, "ProxyDissent"))
 	} else {
 		_, err := m.commit(adjustments.RemoveRecord(synthetic.RecordRemoval(patient, "Why."), rules.IfMatch{}))
@@ -240,7 +244,8 @@ func (m *model) removeRecord(t *rapid.T) {
 
 func (m *model) check(t *rapid.T) {
 	require.Empty(t, adjustments.Audit(m.items()))
-	shown, record := m.shown(), m.view()
+	shown := m.shown()
+	record := m.view()
 	require.Equal(t, m.facts, m.stu3Facts())
 	require.Equal(t, m.facts, factsOf(shown...))
 	require.Equal(t, len(m.active("Consent", "Flag", "Condition")) > 0, record.Flag != nil)

@@ -29,7 +29,8 @@ func stamp(stored *schemas.Element, when string) *schemas.Element {
 
 // provenanceOf returns the client's Provenance, or else the server's.
 func provenanceOf(stored *schemas.Element) *schemas.Element {
-	// The server adds its own last, and an active resource has only one of those.
+	// The server puts its own Provenance after any from the client, so the first
+	// one is the one that is wanted.
 	for _, contained := range stored.All("contained") {
 		if contained.Type() == "Provenance" {
 			return contained
@@ -85,7 +86,9 @@ func showAgent(shown, agent *schemas.Element) {
 	copyToR4(shown, "extension", agent, "extension")
 	copyToR4(shown, "role", agent, "role")
 	for _, role := range parties {
-		switch name, party := role.name, agent.Get(role.choice); party.Type() {
+		name := role.name
+		party := agent.Get(role.choice)
+		switch party.Type() {
 		case "Reference":
 			address := strings.Replace(party.Text("reference"), ".spineservices.nhs.uk/STU3/", ".spineservices.nhs.uk/", 1)
 			reference := shown.Add(name).Set("reference", address)

@@ -78,7 +78,8 @@ func parseReason(query url.Values) (adjustments.Reason, error) {
 	if !utf8.ValidString(text) || strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsGraphic(r) && !unicode.Is(unicode.Cf, r) }) {
 		err = rules.Refuse(rules.BadParameter, "the parameter reason must be one line of plain text")
 	}
-	// The reason is free text, and "Patient dissent" must not pass for less.
+	// The reason is free text, so compare only its letters, in lower case.
+	// Otherwise "Patient dissent" would not be recognised as a dissent.
 	letters := strings.Map(func(r rune) rune {
 		if !unicode.IsLetter(r) {
 			return -1
@@ -125,7 +126,8 @@ func (w *Write) Locate(found []*rules.Item) error {
 		}
 		it := stored[names[i]]
 		r.storedType = StoredType(r.ref, it)
-		if patient := nhs.Number(it.Index.Patient); len(w.Patients) == 0 {
+		patient := nhs.Number(it.Index.Patient)
+		if len(w.Patients) == 0 {
 			w.Patients = []nhs.Number{patient}
 		} else if patient != w.Patients[0] {
 			return e.blame(rules.Refuse(rules.NotAllowed, "%s is another patient's: send each patient's changes separately", r.ref))
@@ -187,8 +189,9 @@ func (m *merger) removeRecord(why adjustments.Reason) (err error) {
 }
 
 func (m *merger) removeItems(items []*rules.Item, why adjustments.Reason) error {
-	// An error may lie in what sameness overlooks, such as who recorded the item.
-	// So one that is removed as an error is always replaced.
+	// An item that is removed as an error is never kept, even if the Bundle adds
+	// the same need back. The error may be in something that the comparison of
+	// needs ignores, such as who recorded it.
 	var keep map[*rules.Item]bool
 	if why.Code != "Error" {
 		keep = m.markLeaving(items, why)

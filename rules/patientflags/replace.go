@@ -52,8 +52,8 @@ func (m *merger) isLeaving(it *rules.Item) bool {
 	return leaving
 }
 
-// keepUnchanged takes the mark off the items that are the same as a need, or the
-// same without its note.
+// keepUnchanged unmarks each leaving item that a need adds back, so that the
+// item stays. An item also stays if it differs only in lacking the need's note.
 func (m *merger) keepUnchanged(need sameness.Need) {
 	for _, h := range m.held {
 		if m.isLeaving(h.Item) && need.Says(h.need) && need.Key() == h.need.Key() {

@@ -56,7 +56,8 @@ func (s Search) Select(items []*rules.Item) (found []*Resource, err error) {
 		if err != nil {
 			return nil, err
 		}
-		if items = items[n:]; record.Flag != nil {
+		items = items[n:]
+		if record.Flag != nil {
 			found = append(found, record.Flag)
 		}
 		if s.Whole {

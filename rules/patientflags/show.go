@@ -37,10 +37,12 @@ func (res *Resource) label(shown *schemas.Element) *schemas.Element {
 	return shown.Put("subject", res.record.subject)
 }
 
-// Each of these three returns the profile that the resource meets, if any.
+// Each of the next three methods fills in shown, and returns the URL of the
+// profile that it meets, or "".
 
 func (res *Resource) showPatientFlag(shown *schemas.Element, linked []string) (profile string) {
-	r, sent := res.record, res.record.sentFlag()
+	r := res.record
+	sent := res.record.sentFlag()
 	provenance := provenanceOf(cmp.Or(sent, r.consent()))
 	if provenance == nil {
 		provenance = stamp(r.stored[0].stored, "created")
@@ -78,7 +80,8 @@ func (res *Resource) showAdjustment(shown *schemas.Element) (profile string) {
 	finish(shown.Put("code", code))
 
 	category, paired := showConcept(sameness.Category(stored), nhs.AdjustmentCategories)
-	if leadCategories(shown, r4Kind, category); !paired {
+	leadCategories(shown, r4Kind, category)
+	if !paired {
 		return ""
 	}
 	return nhs.R4Adjustment
@@ -141,14 +144,16 @@ func (res *Resource) notes() (notes []*schemas.Element) {
 	return notes
 }
 
-// leadCategories puts the profile's categories in front of any that were kept.
-// A kept one in the same system says more, and takes the place.
+// leadCategories puts the categories that the profile requires in front of
+// those that were kept from the client. If a kept category is in the same
+// system as a required one, it is used instead, since it has more detail.
 func leadCategories(shown *schemas.Element, leading ...*schemas.Element) {
 	kept := shown.All("category")
 	shown.Remove("category")
 	for _, category := range leading {
 		if fuller := conceptIn(kept, category.Text("coding.system")); fuller != nil {
-			category, kept = fuller, slices.DeleteFunc(kept, func(c *schemas.Element) bool { return c == fuller })
+			category = fuller
+			kept = slices.DeleteFunc(kept, func(c *schemas.Element) bool { return c == fuller })
 		}
 		shown.Put("category", category)
 	}
@@ -177,8 +182,9 @@ func showCommon(shown, stored *schemas.Element) {
 
 func isServersTag(e *schemas.Element) bool { return strings.HasPrefix(e.Text("system"), "urn:raflag:") }
 
-// finish restores what was kept, and mends what translation has left loose. Most
-// resources need neither.
+// finish puts the R4 elements that were kept in extensions back in their
+// places, and tidies the contained resources and local references. Most
+// resources need neither, so it first looks for a sign that they do.
 func finish(shown *schemas.Element) {
 	for e := range shown.Walk() {
 		value := e.Value()
@@ -190,10 +196,12 @@ func finish(shown *schemas.Element) {
 	}
 }
 
-// toR4 returns a part of a stored resource for an R4 one, which must not change
-// it. The data types that are shown print alike in both releases, and so need no
-// copy, unless they hold a resource or extensions. What R4 has no place for lies
-// deep in those, and is left out.
+// toR4 returns a part of a stored resource for use in an R4 resource. The
+// result may be shared with the stored tree, so the caller must not change it.
+//
+// The data types that are shown print the same in both releases, so they are
+// converted only if they hold a resource or extensions. Any part of those that
+// R4 has no place for is left out.
 func toR4(e *schemas.Element) *schemas.Element {
 	if e.Name() == "contained" || extended(e) {
 		e, _ = schemas.R4.Convert(e)

@@ -16,9 +16,9 @@ type Step struct {
 	Entry int
 	// Body is what the entry adds, in STU3, or nil if it adds nothing.
 	Body *schemas.Element
-	// Plan takes the body, in which the caller may have resolved references to other
-	// entries. Its rule answers with a stored item that says what the entry did, or
-	// with the name of the patient Flag.
+	// Plan returns the step's plan. Its argument is Body, in which the caller may
+	// have resolved references to other entries. The rule's answer is the stored
+	// item that stands for the entry, or else just the name of the patient Flag.
 	Plan func(body *schemas.Element) rules.Plan
 }
 
@@ -51,7 +51,8 @@ func (w *Write) Steps() []Step {
 	}
 	slices.SortStableFunc(steps, func(a, b Step) int { return cmp.Compare(w.Entries[a.Entry].stage(), w.Entries[b.Entry].stage()) })
 	for i := range steps {
-		e, last := w.Entries[steps[i].Entry], i == len(steps)-1
+		e := w.Entries[steps[i].Entry]
+		last := i == len(steps)-1
 		if e.addition != nil {
 			steps[i].Body = e.addition.body
 		}
@@ -109,7 +110,8 @@ func (e *Entry) blame(err error) error {
 // Results returns what each entry has become, given the record just after the
 // write. It has nil for an entry that adds nothing.
 func (w *Write) Results(after *Record) []*Resource {
-	results, held := make([]*Resource, len(w.Entries)), holdingsOf(after)
+	results := make([]*Resource, len(w.Entries))
+	held := holdingsOf(after)
 	for i, e := range w.Entries {
 		switch a := e.addition; {
 		case a == nil:

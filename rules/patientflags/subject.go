@@ -26,7 +26,8 @@ func (p *patientReader) readSubject(resource *schemas.Element) {
 	}
 	found := false
 	if identifier := subject.Get("identifier"); identifier != nil {
-		if found = true; identifier.Text("system") == nhs.NumberSystem {
+		found = true
+		if identifier.Text("system") == nhs.NumberSystem {
 			p.readNumber(identifier, identifier.Text("value"))
 		} else {
 			p.refuse(BadSubject, identifier, "must have the system %s", nhs.NumberSystem)

@@ -17,7 +17,8 @@ type addition struct {
 	stored *schemas.Element
 	notes  []*schemas.Element
 	list   adjustments.Kind
-	// body is stored with all the notes, so that references can be resolved in both.
+	// body is a copy of the field stored, with all the notes added. References to
+	// other entries can then be resolved in the resource and its notes together.
 	body *schemas.Element
 }
 
@@ -80,7 +81,8 @@ func (t *translation) consent(sent *schemas.Element) *schemas.Element {
 
 func (t *translation) flag(sent *schemas.Element) *schemas.Element {
 	categories := sent.All("category")
-	kind, own := conceptIn(categories, nhs.R4FlagKindSystem), adjustmentCategory(categories)
+	kind := conceptIn(categories, nhs.R4FlagKindSystem)
+	own := adjustmentCategory(categories)
 
 	// STU3 has room for one coding of the adjustment's category.
 	category := t.concept(own)
@@ -103,7 +105,9 @@ func (t *translation) condition(sent *schemas.Element) (*schemas.Element, adjust
 	implied := func(c *schemas.Element) bool {
 		return plain(c) && (codingIn(c, nhs.R4FlagKindSystem) != nil || hasCode(c, nhs.R4ConditionCategorySystem, issue.R4))
 	}
-	// Issue is implied only where no other category stands beside the kind.
+	// A plain "issue" or flag-kind category need not be kept, because showing the
+	// Condition puts both back. But of two categories with no flag kind, both are
+	// kept as they were sent.
 	categories := sent.All("category")
 	crowded := len(categories) == 2 && conceptIn(categories, nhs.R4FlagKindSystem) == nil
 	for _, c := range categories {
@@ -162,7 +166,8 @@ func (t *translation) contained(stored, sent *schemas.Element) {
 			// STU3 demands that something refer to a contained resource (dom-3).
 			stored.Put("contained", p).AddExtension(nhs.SentProvenance).Set("valueReference.reference", "#"+p.ID())
 		case contained.Type() == "Patient" && sent.Text("subject.reference") == "#"+contained.ID():
-			// As of a Patient in a Bundle, only the number is stored.
+			// This contained Patient is the subject. As with a Patient in a Bundle,
+			// only its NHS number is stored.
 		default:
 			stored.Put("contained", t.convert(contained).Remove("text"))
 		}

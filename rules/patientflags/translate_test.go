@@ -97,7 +97,8 @@ func TestWhatCannotBeCarriedIsRefusedByName(t *testing.T) {
 	for _, c := range []struct {
 		base          element
 		members, path string
-		reason        rules.Reason // none for a fault of schemas
+		// reason is empty if the error comes from package schemas.
+		reason rules.Reason
 	}{
 		{easyRead, `"period":{"end":"2030"}`, "period.end", ""},
 		{patientFlag, `"period":{"end":"2030"}`, "period.end", ""},
@@ -132,7 +133,8 @@ func TestWhatCannotBeCarriedIsRefusedByName(t *testing.T) {
 		w := newWorld(t)
 		err := w.post(patientFlag, with(t, c.base, c.members))
 		words := "Bundle.entry[1].resource." + c.path + " "
-		if require.ErrorContains(t, err, words, c.members); c.reason != "" {
+		require.ErrorContains(t, err, words, c.members)
+		if c.reason != "" {
 			rulestest.Refused(t, err, c.reason, words)
 		}
 		require.Empty(t, w.items())

@@ -49,7 +49,8 @@ func View(items []*rules.Item) (*Record, error) {
 		if err != nil {
 			return nil, err
 		}
-		r.patient, r.stored = nhs.Number(it.Index.Patient), append(r.stored, opened)
+		r.patient = nhs.Number(it.Index.Patient)
+		r.stored = append(r.stored, opened)
 	}
 	slices.SortFunc(r.stored, olderFirst)
 	if slices.ContainsFunc(r.stored, item.active) {
@@ -63,7 +64,8 @@ func (r *Record) gather() {
 	r.Flag = &Resource{Ref: r.derivedRef(), Version: 1, record: r}
 	r.subject = schemas.R4.New("Reference").Set("reference", "Patient/"+string(r.patient))
 	r.subject.Add("identifier").Set("system", nhs.NumberSystem).Set("value", string(r.patient))
-	// A key takes time to work out, and most items have a code to themselves.
+	// Count the uses of each code first. A need's key is slow to work out, and is
+	// needed only for the few items that share a code.
 	groups, uses := map[string]*Resource{}, map[string]int{}
 	for _, it := range r.stored {
 		uses[leastCode(it.stored)]++
@@ -72,12 +74,14 @@ func (r *Record) gather() {
 		switch {
 		case it.Type == "Consent":
 			if it.active() {
-				r.Flag.ID, r.Flag.members = it.ID, append(r.Flag.members, it)
+				r.Flag.ID = it.ID
+				r.Flag.members = append(r.Flag.members, it)
 			}
 		case isRecordNote(it.stored):
 			r.Flag.add(it)
 		case nhs.IsStub(it.stored):
-			// It may have been a note on the record, and the version must not go back.
+			// An erased item may have been a note on the record. Count its version,
+			// so that the patient Flag's version never decreases.
 			r.Flag.Version += it.Version
 		default:
 			r.group(it, groups, uses[leastCode(it.stored)] > 1)
@@ -99,7 +103,8 @@ func (r *Record) group(it item, groups map[string]*Resource, mayRepeat bool) {
 	}
 	group.add(it)
 	if it.active() && len(group.members) == 1 {
-		group.Ref, r.Items = it.Ref, append(r.Items, group)
+		group.Ref = it.Ref
+		r.Items = append(r.Items, group)
 	}
 }
 
@@ -162,7 +167,8 @@ func (r *Record) Find(ref schemas.Ref) (*Resource, error) {
 		}
 	}
 	if r.removed(ref) {
-		// The need may stand under another id, and must not look as if it had ended.
+		// The same need may still apply under another id, so the message must not
+		// suggest that it has ended.
 		return nil, rules.Refuse(rules.Gone, "%s has been removed or replaced: search for the patient's record to see what applies now", ref)
 	}
 	return nil, rules.Missing(ref)
@@ -202,7 +208,8 @@ func (r *Record) Removals() []Removal {
 		}
 	}
 
-	// A patient Flag is derived again if a move takes the Consent and leaves items.
+	// If a move ends the Consent but leaves items, the patient Flag gets its
+	// derived id again.
 	lostConsent := slices.ContainsFunc(r.stored, func(it item) bool { return it.Type == "Consent" && adjustments.EndedByMove(it.stored) })
 	switch {
 	case r.Flag != nil && r.Flag.Ref == r.derivedRef():

@@ -50,7 +50,8 @@ func (w world) commit(plan rules.Plan, err error) (*rules.Item, error) {
 	w.Now = w.Now.Add(time.Second)
 	// Ids rise with time, as the server's do.
 	rule := plan.Rule
-	plan.Record, plan.Rule = adjustments.RecordKey(patient), func(d *rules.Draft) (*rules.Item, error) {
+	plan.Record = adjustments.RecordKey(patient)
+	plan.Rule = func(d *rules.Draft) (*rules.Item, error) {
 		d.NewID = func() string { return fmt.Sprintf("%08s", w.NewID()[len("id"):]) }
 		return rule(d)
 	}
@@ -108,7 +109,9 @@ func (w world) shown() (resources []element) {
 
 // resend posts all that R4 shows, which must write nothing.
 func (w world) resend() {
-	if shown, before := w.shown(), w.items(); len(shown) > 0 {
+	shown := w.shown()
+	before := w.items()
+	if len(shown) > 0 {
 		require.NoError(w.t, w.post(shown...))
 		for _, it := range w.items() {
 			// A derived patient Flag becomes a Consent.

@@ -25,8 +25,8 @@ const (
 // The keys in the store's state.
 const (
 	subscriptionPrefix = "subscription/"
-	// editionKey is written after each change that an owner makes, so that one
-	// small read tells the deliverer whether there has been any.
+	// editionKey is rewritten whenever an owner changes a subscription. The
+	// deliverer can then learn whether anything has changed from one small read.
 	editionKey  = "notify/edition"
 	positionKey = "notify/position"
 	leaseKey    = "notify/lease"
@@ -43,7 +43,8 @@ var (
 type Register struct {
 	state repository.State
 	feed  repository.Feed
-	// counted is what checkLimits last read. It only saves decoding them again.
+	// counted caches the subscriptions that checkLimits last read, so that the
+	// unchanged ones need not be decoded again.
 	counted atomic.Pointer[[]*Subscription]
 }
 
@@ -98,8 +99,9 @@ func (r *Register) Add(ctx context.Context, s *Subscription, share int) error {
 	if err := r.put(ctx, s); err != nil {
 		return err
 	}
-	// Counting afterwards holds the limits against servers that race. One that is
-	// over them must go again, even if the client has hung up.
+	// The limits are checked after the write, so that servers that add
+	// subscriptions at the same moment cannot exceed them together. If a limit is
+	// exceeded, the new subscription is deleted even if the client has hung up.
 	if err := r.checkLimits(ctx, s.Owner, share); err != nil {
 		return errors.Join(err, r.Delete(context.WithoutCancel(ctx), s.ID))
 	}
@@ -133,7 +135,8 @@ func (r *Register) checkLimits(ctx context.Context, owner caller.ID, share int) 
 }
 
 // Replace stores next in the place of old, or returns [repository.ErrConflict]
-// if old is out of date. Delivery goes on where it was, unless old was not live.
+// if old is out of date. If old was live, delivery carries on from where it had
+// reached. Otherwise it starts afresh from now.
 func (r *Register) Replace(ctx context.Context, old, next *Subscription) error {
 	next.revision, next.Run, next.Progress = old.revision, old.Run, old.Progress
 	if !old.Live(next.Updated) {
@@ -164,7 +167,8 @@ func (r *Register) Delete(ctx context.Context, id string) error {
 
 func (r *Register) startAfresh(ctx context.Context, s *Subscription) error {
 	now, err := r.feed.Now(ctx)
-	s.Run, s.Progress = rand.Text(), Progress{From: now}
+	s.Run = rand.Text()
+	s.Progress = Progress{From: now}
 	return err
 }
 
@@ -186,12 +190,16 @@ func (r *Register) announce(ctx context.Context) error {
 		_, err = r.state.Put(ctx, edition)
 	}
 	if errors.Is(err, repository.ErrConflict) {
-		return nil // another's announcement came after our change, and serves for it
+		// Another server has announced a change since ours was stored, so the
+		// deliverer will see ours too.
+		return nil
 	}
 	return err
 }
 
-// position returns the position of all, which is zero before any delivery.
+// position returns the shared position: the place in the feed from which
+// subscriptions resume unless they have saved their own. It is zero before any
+// delivery.
 func (r *Register) position(ctx context.Context) (mark repository.Mark, d repository.Document, err error) {
 	if d, err = r.state.Get(ctx, positionKey); err == nil && d.Revision != 0 {
 		err = json.Unmarshal(d.Value, &mark)

@@ -26,8 +26,9 @@ func Map[In, Out any](ctx context.Context, parts iter.Seq2[In, error], work func
 		defer running.Wait()
 		defer cancel()
 
-		// A cancelled context must reach the reader as an error, not as the end, so
-		// only the reader's leaving stops the queue.
+		// The producer stops when left is closed, and not when ctx is cancelled.
+		// Otherwise the reader would see a cancellation as a normal end, instead of
+		// as an error.
 		queue, left := make(chan chan result, depth), make(chan struct{})
 		defer close(left)
 		running.Go(func() {

@@ -42,7 +42,8 @@ func TestMap(t *testing.T) {
 				var got int
 				var failed bool
 				for i, err := range ahead.Map(t.Context(), parts, work) {
-					if failed = err != nil; failed {
+					failed = err != nil
+					if failed {
 						continue
 					}
 					if i == c.leaveAt {

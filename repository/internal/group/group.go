@@ -17,16 +17,18 @@ var ErrStopped = errors.New("the store is closed")
 // Config says how a [Queue] forms and runs its groups.
 type Config[T any] struct {
 	Workers int // groups in flight at once, at most
-	// Pace is the least time from one group's start to the next's, while any is
-	// in flight. If the database answers sooner, groups go one by one and are large.
-	// Otherwise they overlap, and none waits out another's trip.
+	// Pace is the least time between the starts of two groups, while any group is
+	// in flight. If the database answers faster than that, groups run one at a
+	// time and grow large. If it is slower, they overlap, so that no group waits
+	// for the whole of another's round trip.
 	Pace time.Duration
 	// Full reports whether a group should take no more members.
 	Full func(group []T) bool
 	Run  func(group []T) error
-	// Shared reports whether an error is the whole group's. Any other may be one
-	// member's own, so each half of the group is run again, until the member at
-	// fault is alone with it.
+	// Shared reports whether an error applies to the whole group. Any other error
+	// may have been caused by one member. The group is then split in halves, and
+	// each half is run again, until only the member that caused the error gets
+	// it.
 	Shared func(error) bool
 }
 
@@ -41,8 +43,9 @@ type Queue[T any] struct {
 	inFlight atomic.Int32
 	idle     chan struct{} // signalled when inFlight falls to 0
 
-	// The worker that will take the next group holds the one value of this
-	// channel: when that group may overlap the others.
+	// due holds a single value: the time from which the next group may overlap
+	// those in flight. A worker must take the value before it forms a group, so
+	// only one does so at a time.
 	due chan time.Time
 }
 
@@ -124,11 +127,14 @@ func (q *Queue[T]) next() (group []T, results []chan<- error) {
 }
 
 func (q *Queue[T]) gather(first member[T]) (group []T, results []chan<- error) {
-	// The first to join wakes this goroutine ahead of all others. On a busy server
-	// many of those are about to join too, and on an idle one there are none.
+	// Go runs this goroutine as soon as the first member joins, ahead of other
+	// goroutines that are ready. Yielding lets those join too on a busy server,
+	// and costs nothing on an idle one.
 	runtime.Gosched()
 	for next := first; ; {
-		if group, results = append(group, next.work), append(results, next.result); q.Full(group) {
+		group = append(group, next.work)
+		results = append(results, next.result)
+		if q.Full(group) {
 			return group, results
 		}
 		select {

@@ -6,8 +6,9 @@ import (
 	"raflag/rules"
 )
 
-// Audit returns the ways in which a record breaks what the rules maintain:
-// above all, that its Lists agree with its Conditions.
+// Audit returns the ways in which a record breaks the invariants that the rules
+// maintain, above all that its Lists agree with its Conditions. It is a
+// consistency check, and has nothing to do with the access log.
 func Audit(items []*rules.Item) (problems []string) {
 	report := func(format string, args ...any) { problems = append(problems, fmt.Sprintf(format, args...)) }
 	r := record{Draft: &rules.Draft{}}
@@ -24,7 +25,8 @@ func Audit(items []*rules.Item) (problems []string) {
 			continue
 		}
 		if Live(it) {
-			if currentLists[l.kind]++; currentLists[l.kind] > 1 {
+			currentLists[l.kind]++
+			if currentLists[l.kind] > 1 {
 				report("%s is a second current List", it.Ref)
 			}
 		}
