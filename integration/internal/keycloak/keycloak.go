@@ -13,6 +13,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strconv"
+	"syscall"
 	"testing"
 	"time"
 
@@ -49,11 +50,11 @@ func Start(t *testing.T) *Server {
 	require.NoError(t, command.Start())
 	ended := make(chan struct{})
 	go func() {
-		_ = command.Wait() // it is killed
+		_ = command.Wait() // it ends by a signal
 		close(ended)
 	}()
 	t.Cleanup(func() {
-		_ = command.Process.Kill() // it may have ended
+		_ = command.Process.Signal(syscall.SIGTERM) // the script passes this on to Java, which a kill would leave running
 		<-ended
 		require.NoError(t, log.Close())
 		if t.Failed() {
