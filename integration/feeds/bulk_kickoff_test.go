@@ -66,7 +66,7 @@ func bulkOverHTTP10(t *testing.T, s *site.Service, query string, lines int) {
 		conn := fhir.Dial(t, s.URL)
 		_, err := fmt.Fprintf(conn, "GET %s HTTP/1.0\r\nAuthorization: Bearer %s\r\n\r\n", strings.TrimPrefix(j.Output[0].URL, s.URL), s.Token(site.AllScopes))
 		require.NoError(t, err)
-		response, err := http.ReadResponse(bufio.NewReader(conn), nil) //nolint:bodyclose // its connection is closed
+		response, err := http.ReadResponse(bufio.NewReader(conn), nil)
 		require.NoError(t, err)
 		require.Equal(t, http.StatusOK, response.StatusCode)
 		return response.Body

@@ -170,10 +170,10 @@ func (b browser) try(claims object, userInfo ...object) reply {
 	return b.get(b.callbackFor("/ui"))
 }
 
-func (f *fixture) signedIn(claims object, userInfo ...object) browser {
+func (f *fixture) signedIn(claims object) browser {
 	f.Helper()
 	b := f.browser()
-	require.Equal(f, base+"/ui", b.try(claims, userInfo...).location(), f.log.String())
+	require.Equal(f, base+"/ui", b.try(claims).location(), f.log.String())
 	return b
 }
 

@@ -20,7 +20,7 @@ const (
 	pagePath     = "/ui"
 	signInPath   = "/ui/signin"
 	callbackPath = "/ui/callback"
-	tokenPath    = "/ui/token" //nolint:gosec // it is no secret
+	tokenPath    = "/ui/token"
 	signOutPath  = "/ui/signout"
 	logoutPath   = "/ui/backchannel-logout"
 	keysPath     = "/ui/jwks.json"

@@ -66,7 +66,7 @@ func TestSettingsFromWindows(t *testing.T) {
 	wide, err := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().Bytes(plain)
 	require.NoError(t, err)
 	for _, text := range [][]byte{append([]byte("\ufeff"), plain...), wide} {
-		require.NoError(t, os.WriteFile(path, text, 0o600)) //nolint:gosec // the test's own file
+		require.NoError(t, os.WriteFile(path, text, 0o600))
 		s, err := ReadSettings(path)
 		require.NoError(t, err)
 		require.Equal(t, stafftest.Secret, s.ClientSecret)

@@ -42,7 +42,7 @@ func Start(t *testing.T) *Server {
 	s := &Server{URL: "http://127.0.0.1:" + port, password: rand.Text()}
 	log, err := os.Create(filepath.Join(t.TempDir(), "keycloak.log"))
 	require.NoError(t, err)
-	command := exec.Command(filepath.Join(home, "bin", "kc.sh"), "start", "--optimized", "--cache=local",
+	command := exec.Command(filepath.Join(home, "bin", "kc.sh"), "start", "--optimized", "--cache=local", //nolint:misspell // its own flag
 		"--http-enabled=true", "--http-host=127.0.0.1", "--http-port="+port, "--hostname="+s.URL)
 	// Java's quick compiler alone starts it sooner.
 	command.Env = append(os.Environ(), "KC_BOOTSTRAP_ADMIN_USERNAME=admin", "KC_BOOTSTRAP_ADMIN_PASSWORD="+s.password, "JAVA_OPTS_APPEND=-XX:TieredStopAtLevel=1")
