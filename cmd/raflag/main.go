@@ -20,6 +20,7 @@ type commands struct {
 	Sandbox sandboxCommand `cmd:"" help:"Serve the APIs on a throwaway store that tests can reset and break. It ignores --data."`
 	Token   tokenCommand   `cmd:"" help:"Print a token that the server's own key has signed."`
 	Import  importCommand  `cmd:"" help:"Bring records in from spreadsheets or FHIR files."`
+	Move    moveCommand    `cmd:"" help:"Move a record to a patient's new NHS number, or undo that."`
 	Export  exportCommand  `cmd:"" help:"Write every version to a file."`
 	Verify  verifyCommand  `cmd:"" help:"Check that the stored history is whole and unaltered."`
 	Copy    copyCommand    `cmd:"" help:"Copy the embedded store into MongoDB, and verify the result."`

@@ -55,31 +55,40 @@ func (im *Import) Read(ctx context.Context, path string, progress func(rows int)
 	return nil
 }
 
-func (r reading) read(file *os.File) error {
+// unpack returns a file's text, unzipped and decoded, or reports that it is a workbook.
+func (r reading) unpack(file *os.File) (text *bufio.Reader, isWorkbook bool, err error) {
 	in := bufio.NewReaderSize(file, headSize)
 	info, err := file.Stat()
 	if err != nil {
-		return err
+		return nil, false, err
 	}
 	direct := r.path != "-" && info.Mode().IsRegular()
 	if startsWith(in, "\x1F\x8B") {
 		unzipped, err := gzip.NewReader(in)
 		if err != nil {
-			return err
+			return nil, false, err
 		}
 		in, direct = bufio.NewReaderSize(whole{unzipped}, headSize), false
 	}
 	switch zipped := startsWith(in, "PK\x03\x04"); {
 	case zipped && direct:
-		return r.readWorkbook()
+		return nil, true, nil
 	case zipped:
-		return errors.New("a workbook must be a plain file, not gzipped or piped")
+		return nil, false, errors.New("a workbook must be a plain file, not gzipped or piped")
 	case startsWith(in, "\xD0\xCF\x11\xE0"):
-		return errors.New("an .xls workbook, or one with a password: save it as .xlsx with none")
+		return nil, false, errors.New("an .xls workbook, or one with a password: save it as .xlsx with none")
 	}
+	text, err = r.decoded(in)
+	return text, false, err
+}
 
-	if in, err = r.decoded(in); err != nil {
+func (r reading) read(file *os.File) error {
+	in, isWorkbook, err := r.unpack(file)
+	if err != nil {
 		return err
+	}
+	if isWorkbook {
+		return r.readWorkbook()
 	}
 	head, err := in.Peek(headSize)
 	if err != nil && !errors.Is(err, io.EOF) {
