@@ -100,6 +100,12 @@ func (s *site) client(scope string) fhir.Client {
 	return fhir.Client{TB: s.tb, Base: s.server.URL + "/STU3"}.WithToken(token)
 }
 
+// asSystem reaches the server with a token that may read every record's history.
+func (s *site) asSystem() *target {
+	token := s.binary.Run(s.tb, "token", "--data", s.storage.Data, "--scope", "user/*.read system/*.read")
+	return connect(s.tb, s.server.URL, []string{token})
+}
+
 // addLargeFlags returns their paths.
 func (s *site) addLargeFlags() (paths []string) {
 	c := s.client("user/*.write")
@@ -122,14 +128,14 @@ func followLarge(s *site, r *result) {
 		}
 		next = fhir.Link(page, "next")
 	}
-	s.readByAll(r, pages, "system/*.read")
+	s.readByAll(r, pages)
 }
 
-func readLarge(s *site, r *result) { s.readByAll(r, s.addLargeFlags(), "user/*.read") }
+func readLarge(s *site, r *result) { s.readByAll(r, s.addLargeFlags()) }
 
 // readByAll reads each path once for each follower.
-func (s *site) readByAll(r *result, paths []string, scope string) {
-	reader := connect(s.tb, s.server.URL, []string{s.binary.Run(s.tb, "token", "--data", s.storage.Data, "--scope", scope)})
+func (s *site) readByAll(r *result, paths []string) {
+	reader := s.asSystem()
 	defer reader.close()
 	var tasks []task
 	for range followers {

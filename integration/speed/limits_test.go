@@ -11,6 +11,7 @@ import (
 	"raflag/integration/internal/fhir"
 	"raflag/integration/internal/sample"
 	"raflag/schemas"
+	"raflag/schemas/nhs"
 	"raflag/schemas/synthetic"
 )
 
@@ -69,6 +70,18 @@ func growth(sides []result) string {
 
 func newFlag(p patient) *schemas.Element { return synthetic.Flag(p.number(), synthetic.EasyRead, "") }
 
+// distinctNeeds have made-up codes. R4 would show items of one code as one item.
+func distinctNeeds(n int) (needs []synthetic.Adjustment) {
+	for id := 100_000_000; len(needs) < n; id++ {
+		need := synthetic.EasyRead
+		need.Concept.Code = fmt.Sprint(id)
+		if nhs.CheckSNOMED(need.Concept.Code) == nil {
+			needs = append(needs, need)
+		}
+	}
+	return needs
+}
+
 func (s *site) post(path string, body *schemas.Element, want expectation) task {
 	return s.request(http.MethodPost, path, body.AppendJSON(nil), want)
 }
@@ -97,8 +110,8 @@ func onRecord(prepare func(s *site, p patient, n int) task) func(*site, int) tas
 		p := s.newcomers(1)[0]
 		require.NoError(s.tb, s.post("/STU3/Consent", synthetic.Consent(p.number()), expectation{http.StatusCreated, p.subject(), 1})(0))
 		var entries []fhir.BundleEntry
-		for i := range n {
-			entries = append(entries, fhir.Posting(synthetic.Flag(p.number(), synthetic.EasyRead, fmt.Sprint("Note ", i))))
+		for _, need := range distinctNeeds(n) {
+			entries = append(entries, fhir.Posting(synthetic.Flag(p.number(), need, "A note.")))
 		}
 		require.NoError(s.tb, s.post("/STU3", fhir.BundleOf("transaction", entries...), allCreated(n))(0))
 		return prepare(s, p, n)
@@ -110,7 +123,7 @@ func readInR4(s *site, p patient, n int) task {
 }
 
 func readHistory(s *site, p patient, n int) task {
-	return s.get(fmt.Sprintf("/STU3/Flag/_history?_count=%d&patient=%s", n, p.number()), expectation{http.StatusOK, aFlag, n})
+	return s.asSystem().get(fmt.Sprintf("/STU3/_history?_count=%d&patient=%s", n, p.number()), expectation{http.StatusOK, aFlag, n})
 }
 
 func removeRecord(s *site, p patient, _ int) task {
@@ -137,8 +150,8 @@ func searchesOfMany(s *site, n int) task {
 func r4Transaction(s *site, n int) task {
 	number := s.newcomers(1)[0].number()
 	resources := []*schemas.Element{synthetic.R4PatientFlag(number)}
-	for i := range n - 1 {
-		resources = append(resources, synthetic.R4Flag(number, synthetic.EasyRead, fmt.Sprint("Note ", i)))
+	for _, need := range distinctNeeds(n - 1) {
+		resources = append(resources, synthetic.R4Flag(number, need, "A note."))
 	}
 	return s.post(r4Base, synthetic.R4Transaction(resources...), expectation{http.StatusOK, `"response":`, n})
 }

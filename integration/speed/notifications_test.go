@@ -3,6 +3,7 @@ package speed
 import (
 	"bytes"
 	"net/http"
+	"strings"
 	"time"
 
 	"github.com/stretchr/testify/require"
@@ -61,7 +62,7 @@ func subscribed(criteria func(*site) []string, round func(*site, *result, *hooks
 // subscribe returns once every subscriber is served by the shared reading.
 func (s *site) subscribe(receiver *hooks.Receiver, criteria []string) {
 	var owners []string // several, since one may have only its share of the Subscriptions
-	for _, user := range []string{"a", "b", "c", "d", "e", "f", "g", "h"} {
+	for _, user := range strings.Split("abcdefghijklmnop", "") {
 		owners = append(owners, s.binary.Run(s.tb, "token", "--data", s.storage.Data, "--scope", "system/*.read", "--user", user))
 	}
 	subscriber := connect(s.tb, s.server.URL, owners)

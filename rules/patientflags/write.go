@@ -3,6 +3,7 @@ package patientflags
 import (
 	"cmp"
 	"net/url"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -110,9 +111,9 @@ func (p *patientReader) readBundle(bundle *schemas.Element) (entries []*Entry) {
 			p.bundled[patient.Ref().String()], p.bundled[cmp.Or(entry.Text("fullUrl"), "Patient/")] = patient, patient
 		}
 	}
-	for _, entry := range sent {
+	for i, entry := range sent {
 		read := p.readEntry(entry)
-		read.path = bundle.PathTo(entry)
+		read.path = fmt.Sprintf("Bundle.entry[%d]", i)
 		entries = append(entries, read)
 	}
 	if len(p.problems) == 0 && !slices.ContainsFunc(entries, func(e *Entry) bool { return e.addition != nil || e.removal != nil }) {
