@@ -24,6 +24,8 @@ type fault struct {
 	felt func(t trial, member, server int)
 	// long keeps the fault out of the short run.
 	long bool
+	// clocks needs the servers to be built by withClocks.
+	clocks bool
 }
 
 // longerThanALease outlasts the 8 s after which another server takes over delivery.
@@ -69,7 +71,7 @@ var faults = []fault{
 
 func wrongClock(name string, seconds int8) fault {
 	return fault{
-		name: name, long: true,
+		name: name, long: true, clocks: true,
 		inflict: func(t trial, _, server int) func() { return t.clocks.skew(t.t, server, seconds) },
 		felt: func(t trial, _, server int) {
 			require.InDelta(t.t, seconds, clockError(t.t, t.harness, server).Seconds(), 20)

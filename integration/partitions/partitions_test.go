@@ -31,7 +31,7 @@ func TestPartitions(t *testing.T) {
 
 	trial := trial{cluster: startCluster(t, *election)}
 	config := trial.config("raflag", "--strict-reads")
-	if *long {
+	if slices.ContainsFunc(picked, func(f fault) bool { return f.clocks }) {
 		trial.clocks = withClocks(t, &config)
 	}
 	trial.harness = harness.Start(t, config)
