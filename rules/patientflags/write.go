@@ -2,8 +2,8 @@ package patientflags
 
 import (
 	"cmp"
-	"net/url"
 	"fmt"
+	"net/url"
 	"slices"
 	"strings"
 
