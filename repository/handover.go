@@ -13,7 +13,8 @@ import (
 // current after that writer was called, so it is as fresh as a load of its own.
 // The store still checks every commit, and nothing is kept once the queue is empty.
 
-// A sighting is a record's current versions, as they were at some moment after a time.
+// A sighting holds a record's versions. They are known to have been the current
+// ones at some moment later than the time after.
 type sighting struct {
 	current []Version
 	after   time.Time

@@ -14,7 +14,8 @@ type RevisionLister interface {
 	Revisions(ctx context.Context, prefix string) (map[string]int64, error)
 }
 
-// fewChanges is the most documents that are worth a read each.
+// fewChanges is the most changed documents that are read one by one. If more
+// have changed, it is quicker to read all the documents together.
 const fewChanges = 50
 
 // Changed returns the documents whose keys have a prefix, in order of key. Those

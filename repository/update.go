@@ -163,7 +163,9 @@ func (r *Repository) nextCommits(updates []Update, current [][]Version, decide D
 	return commits, nil
 }
 
-// takeOrLoad returns the records, and a time after which they were seen so.
+// takeOrLoad returns the records' current versions, from the previous writer if
+// it left them fresh, and otherwise from the store. They were current at some
+// moment after the time that it returns.
 func (r *Repository) takeOrLoad(ctx context.Context, turn *turn, updates []Update) ([][]Version, time.Time, error) {
 	if left, fresh := turn.take(); fresh {
 		return [][]Version{left.current}, left.after, nil

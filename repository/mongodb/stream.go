@@ -125,10 +125,11 @@ func (s *stream) collect(ctx context.Context, limit int) (events []repository.Ev
 	return events, nil
 }
 
-// nextBatch returns how many changes to ask for. What a page does not use is read
-// again for the next, so it asks for about what will fill the page, judging by
-// the resources found so far. Changes of other types come without their resources,
-// so the more of those it has passed over, the further it looks.
+// nextBatch returns how many changes to ask MongoDB for. Changes that do not
+// fit in the page are read again for the next one, so it asks for about enough
+// to fill the page, judging by the sizes found so far. It adds as many as have
+// been passed over for being of other types, since those come without their
+// resources and are cheap.
 func nextBatch(limit, found, bytes, passed int) int32 {
 	wanted := 1
 	if found > 0 {

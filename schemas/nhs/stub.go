@@ -16,9 +16,11 @@ const (
 // a stub lacks.
 var neverInStub = map[string]string{"Consent": "policy", "Flag": "category", "Condition": "category", "List": "entry"}
 
-// IsStub reports whether a stored resource is all that an erasure has left of one.
-// The label does not show that alone, since a client may send it too. Only the
-// server stores a Provenance.
+// IsStub reports whether a stored resource is a stub, which is what an erasure
+// leaves. The security label alone does not show that, since a client may send
+// it too, so the resource must also lack an element that its profile demands.
+// For a Provenance the label is enough, because only the server stores that
+// type.
 func IsStub(resource *s.Element) bool {
 	labelled := slices.ContainsFunc(resource.All("meta.security.code"), func(code *s.Element) bool { return code.Value() == Redacted })
 	if !labelled || resource.Type() == "Provenance" {

@@ -27,7 +27,8 @@ type filter struct {
 	byID                      func(*rules.Item) bool
 	statuses                  []string
 	endpoint, criteria, after string
-	// wholeCriteria means that criteria must be all of a subscription's, and not just their start.
+	// wholeCriteria means that a subscription's criteria must equal the filter's.
+	// Otherwise they need only start with them.
 	wholeCriteria bool
 }
 
