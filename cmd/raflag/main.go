@@ -22,6 +22,7 @@ type commands struct {
 	Import  importCommand  `cmd:"" help:"Bring records in from spreadsheets or FHIR files."`
 	Move    moveCommand    `cmd:"" help:"Move a record to a patient's new NHS number, or undo that."`
 	Export  exportCommand  `cmd:"" help:"Write every version to a file."`
+	Report  reportCommand  `cmd:"" help:"Write a page of figures and charts for a board."`
 	Verify  verifyCommand  `cmd:"" help:"Check that the stored history is whole and unaltered."`
 	Copy    copyCommand    `cmd:"" help:"Copy the embedded store into MongoDB, and verify the result."`
 	Erase   eraseCommand   `cmd:"" help:"Erase a patient's record, or one item of it, from the whole history."`

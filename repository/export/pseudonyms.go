@@ -6,7 +6,6 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
-	"regexp"
 	"strings"
 	"time"
 
@@ -54,13 +53,13 @@ func (p *Pseudonyms) conceal(l *line) line {
 	if l.Type == repository.EventType {
 		p.concealEvent(&safe.Row, &l.Row)
 	}
-	if !isODSCode(l.Organisation) {
+	if !nhs.IsODSCode(l.Organisation) {
 		safe.Organisation = p.of("organisation", l.Organisation)
 	}
 	// A display is the sender's own words, so only our tables supply one.
 	if known, ok := nhs.Impairments.Find(l.Code); ok && l.CodeSystem == nhs.Impairments.STU3System {
 		safe.CodeSystem, safe.Code, safe.Display = l.CodeSystem, known.STU3, known.Display
-	} else if l.CodeSystem == nhs.SNOMED && isConceptID(l.Code, l.Patient) {
+	} else if l.CodeSystem == nhs.SNOMED && nhs.IsConceptID(l.Code) && (l.Patient == "" || !strings.Contains(l.Code, l.Patient)) {
 		safe.CodeSystem, safe.Code = l.CodeSystem, l.Code
 	}
 	if known, ok := nhs.AdjustmentCategories.Find(l.Category); ok && l.CategoryDisplay == known.Display {
@@ -70,24 +69,4 @@ func (p *Pseudonyms) conceal(l *line) line {
 		safe.RemovalReason = l.RemovalReason
 	}
 	return safe
-}
-
-var odsCode = regexp.MustCompile(`^[A-Z0-9]{3,6}$`)
-
-// isODSCode wants a digit in all but the shortest codes, or a name in capitals
-// would pass.
-func isODSCode(text string) bool {
-	return odsCode.MatchString(text) && (len(text) == 3 || strings.ContainsAny(text, "0123456789"))
-}
-
-// isConceptID is false of a SNOMED CT id that could as well be an NHS number.
-func isConceptID(code, patient string) bool {
-	if _, err := nhs.ParseNumber(code); err == nil || patient != "" && strings.Contains(code, patient) {
-		return false
-	}
-	if nhs.CheckSNOMED(code) != nil {
-		return nhs.PublishedRounded(code)
-	}
-	partition := code[len(code)-3 : len(code)-1]
-	return partition == "00" || partition == "10"
 }
