@@ -34,7 +34,7 @@ func TestTheReportInABrowser(t *testing.T) {
 		require.Equal(t, "true", b.Evaluate(`String([...document.querySelectorAll("svg")].every(chart => chart.closest("section").querySelector("table")))`))
 		b.CheckAccessible(name)
 		text, pages := b.Print(name)
-		require.Contains(t, text, "Requires specific information format")
+		require.Contains(t, text, "Specific information format")
 		require.LessOrEqual(t, pages, 5)
 	}
 }

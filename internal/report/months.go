@@ -17,13 +17,15 @@ type monthChart struct {
 	Years    []mark // along the bottom
 	Levels   []mark // up the side
 	Peak     string // describes the highest column, if any can be shown
-	Hides    bool
+	// Every hidden count is drawn as the same band, over all that it could be.
+	Hides               bool
+	BandTop, BandHeight float64
 }
 
 type column struct {
-	Title                  string
-	X, Middle, Top, Height float64
-	Hidden                 bool
+	Title          string
+	X, Top, Height float64
+	Hidden         bool
 }
 
 type mark struct {
@@ -52,6 +54,7 @@ func (r *Report) monthChart() monthChart {
 	for level := 0; level <= top; level += interval {
 		c.Levels = append(c.Levels, mark{percentOf(top-level, top), value{N: level}.String()})
 	}
+	c.BandTop, c.BandHeight = percentOf(top-mostHidden, top), percentOf(mostHidden-1, top)
 	for i, month := range months {
 		if month.Month() == time.January {
 			c.Years = append(c.Years, mark{percentOf(i, len(months)), month.Format("2006")})
@@ -59,7 +62,7 @@ func (r *Report) monthChart() monthChart {
 		c.Hides = c.Hides || values[i].Hidden
 		c.Columns = append(c.Columns, column{
 			Title: fmt.Sprintf("%s: %v", month.Format(words), values[i]), Hidden: values[i].Hidden,
-			X: percentOf(8*i+1, 8*len(months)), Middle: percentOf(2*i+1, 2*len(months)),
+			X:   percentOf(8*i+1, 8*len(months)),
 			Top: percentOf(top-values[i].N, top), Height: percentOf(values[i].N, top),
 		})
 	}

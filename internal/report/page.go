@@ -1,7 +1,6 @@
 package report
 
 import (
-	"cmp"
 	"embed"
 	"html/template"
 	"io"
@@ -18,7 +17,7 @@ import (
 var files embed.FS
 
 // mostBars is how many groups a chart shows. The CSV has the rest.
-const mostBars = 15
+const mostBars = 12
 
 // A page is what the template shows.
 type page struct {
@@ -140,54 +139,3 @@ func (r *Report) chart(f figure, caption, heading string) barChart {
 }
 
 func percentOf(part, whole int) float64 { return float64(1000*part/whole) / 10 }
-
-var labels = map[key]string{
-	{figure: removals, group: "DoesntApply"}:    "No longer applies",
-	{figure: removals, group: "Error"}:          "Recorded in error",
-	{figure: removals, group: "PatientDissent"}: "The patient dissented",
-	{figure: removals, group: "ProxyDissent"}:   "Their representative dissented",
-	{figure: removals, group: "BestInterest"}:   "A best-interest decision",
-	{figure: removals, group: noReason}:         "No coded reason",
-	{figure: dissents, group: "PatientDissent"}: "The patient’s",
-	{figure: dissents, group: "ProxyDissent"}:   "Their representative’s",
-	{figure: dissents, group: "BestInterest"}:   "A best-interest decision",
-	{figure: reviews, group: upToDate}:          "Up to date",
-	{figure: reviews, group: overdue}:           "Overdue",
-	{figure: reviews, group: never}:             "Never reviewed",
-	{figure: attention, group: noAdjustment}:    "The record has no adjustment",
-	{figure: attention, group: hasUnlisted}:     "An adjustment’s code is in no published list",
-	{figure: categories, group: other}:          "No published category",
-	{figure: impairments, group: other}:         "No published code",
-	{figure: organisations, group: other}:       "No ODS code",
-	{figure: unlistedCodes, group: other}:       "A local code, or text alone",
-}
-
-// label names a group from our own words and the published lists alone.
-func (r *Report) label(k key) (label, detail string) {
-	if label, fixed := labels[k]; fixed {
-		return label, ""
-	}
-	switch k.figure {
-	case categories:
-		category, _ := nhs.AdjustmentCategories.Find(k.group)
-		return category.Display, ""
-	case impairments:
-		if impairment, known := nhs.Impairments.Find(k.group); known {
-			name, _, _ := strings.Cut(impairment.Display, " (")
-			return name, ""
-		}
-		return "SNOMED CT " + k.group, ""
-	case unlistedCodes:
-		return "SNOMED CT " + k.group, ""
-	case adjustmentCode:
-		entry, _ := r.options.CodeLists.Find(k.group)
-		if entry.Term != "" {
-			return entry.Term, ""
-		}
-		// One of the guide's own codes, such as 007_001, starts with its category.
-		prefix, _, _ := strings.Cut(k.group, "_")
-		category, _ := nhs.AdjustmentCategories.Find(cmp.Or(entry.Category(), prefix))
-		return k.group, category.Display
-	}
-	return k.group, ""
-}

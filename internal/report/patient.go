@@ -84,7 +84,7 @@ func organisationIn(stamp *schemas.Element, it *rules.Item) string {
 }
 
 func (p *patient) readActive(it *rules.Item, resource *schemas.Element) {
-	if adjustments.IsStub(resource) {
+	if nhs.IsStub(resource) {
 		return
 	}
 	isAdjustment := it.Type == "Flag" && !isRecordNote(resource)
@@ -122,7 +122,7 @@ func (p *patient) readEnded(it *rules.Item, resource *schemas.Element) {
 	p.endings = append(p.endings, cmp.Or(ending.Time("recorded"), it.Time))
 	// A first version that is inactive was never in force under this number. It is
 	// a dissent with nothing to remove, or a move's copy of one.
-	if it.Version > 1 && !adjustments.IsStub(resource) && !gaveWay(resource) {
+	if it.Version > 1 && !nhs.IsStub(resource) && !gaveWay(resource) {
 		p.removals.add(key{figure: removals, group: reasonGroup(resource)})
 	}
 }

@@ -139,8 +139,11 @@ func (s *Server) end(signal os.Signal) error {
 
 // PeakMemory returns the most memory that the server has had resident, in MB,
 // or 0 where there is no /proc to say.
-func (s *Server) PeakMemory() float64 {
-	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.command.Process.Pid))
+func (s *Server) PeakMemory() float64 { return PeakMemory(s.command.Process.Pid) }
+
+// PeakMemory is [Server.PeakMemory] for any running process.
+func PeakMemory(pid int) float64 {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
 	_, rest, _ := strings.Cut(string(status), "VmHWM:")
 	var kibibytes float64
 	_, _ = fmt.Sscan(rest, &kibibytes)
