@@ -95,3 +95,11 @@ func TestNarrowGivesWhatIsBothAskedAndAllowed(t *testing.T) {
 		}
 	})
 }
+
+func TestOnlyASignedTokenThatNamesItMayMerge(t *testing.T) {
+	require.True(t, signedIn(mergeScope).Allows(mergeScope))
+	require.False(t, signedIn("system/*.* system/Patient.cruds").Allows(mergeScope))
+	unsigned := signedIn(mergeScope)
+	unsigned.Origin = Unsigned
+	require.False(t, unsigned.Allows(mergeScope))
+}

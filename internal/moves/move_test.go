@@ -2,6 +2,7 @@ package moves_test
 
 import (
 	"slices"
+	"strconv"
 	"testing"
 	"time"
 
@@ -56,6 +57,32 @@ func TestAMoveKeepsEveryNeedOnce(t *testing.T) {
 	size := f.size()
 	require.True(t, f.move(a, b).Already)
 	require.Equal(t, size, f.size())
+}
+
+func TestAFullRecordMovesAndComesBack(t *testing.T) {
+	f := newFixture(t)
+	var steps []records.Step
+	for i := range adjustments.MaxEntries {
+		plan := func(sent *schemas.Element) (rules.Plan, error) {
+			return adjustments.CreateList(adjustments.Impairments, sent)
+		}
+		steps = append(steps, records.Step{Sent: condition(a, strconv.Itoa(i)), Plan: plan})
+	}
+	_, err := f.nurse.Run(t.Context(), steps...)
+	require.NoError(t, err)
+	f.add(flag(c, "one too many"))
+
+	// A rehearsal runs the same rules, with no time limit for a slow machine to miss.
+	move := adjustments.Move{From: a, To: b}
+	mover := moves.Rehearse(f.operator, []adjustments.Move{move, move})
+	_, _, err = mover.Move(t.Context(), adjustments.Move{From: a, To: c})
+	require.ErrorContains(t, err, "limit of 1,000")
+	_, moved, err := mover.Move(t.Context(), move)
+	require.NoError(t, err)
+	require.Equal(t, adjustments.MaxEntries, moved.Copied)
+	_, undone, err := mover.Undo(t.Context(), move)
+	require.NoError(t, err)
+	require.Equal(t, adjustments.MaxEntries, undone.Restored)
 }
 
 func TestNothingIsAddedUnderAnOldNumber(t *testing.T) {

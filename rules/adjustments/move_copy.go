@@ -194,7 +194,8 @@ func (c *carrier) relinked(value string) string {
 }
 
 func (c *carrier) renumbered(value string) string {
-	if c.from.patient == c.to.patient {
+	// Few values hold the number's last digits, and the pattern is slow to try.
+	if c.from.patient == c.to.patient || !strings.Contains(value, string(c.from.patient[6:])) {
 		return value
 	}
 	return c.oldNumber.ReplaceAllStringFunc(value, func(found string) string {

@@ -39,7 +39,8 @@ func (m Move) Undo(fromDraft, toDraft *rules.Draft) (report UndoReport, err erro
 	if report.Already, err = u.find(); err != nil {
 		return report, err
 	}
-	if report.Since, err = u.laterChanges(); err != nil || report.Already {
+	report.Since, err = u.laterChanges()
+	if err != nil || report.Already {
 		return report, err
 	}
 	dissent, err := u.laterDissent()

@@ -66,6 +66,7 @@ func capabilityStatement(config Config, a *rest.API, profiles []*schemas.Profile
 // definitions are those of the operations that HL7 has defined.
 var definitions = map[string]string{
 	"validate": "http://hl7.org/fhir/OperationDefinition/Resource-validate",
+	"merge":    "http://hl7.org/fhir/OperationDefinition/Patient-merge",
 	"export":   "http://hl7.org/fhir/uv/bulkdata/OperationDefinition/export",
 }
 
