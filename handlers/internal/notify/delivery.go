@@ -30,7 +30,6 @@ type delivery struct {
 	// storing is held while subscriptions are loaded or saved, so that neither
 	// undoes the other. It comes before mu.
 	storing sync.Mutex
-	all     []*Subscription // as last loaded
 	edition int64
 	loaded  time.Time // zero if the register must be read again
 	// saved is the stored document that holds the shared position. Only save uses
@@ -41,13 +40,11 @@ type delivery struct {
 	at          repository.Mark // how far the shared reading has got
 	readAt      time.Time       // when it last succeeded
 	subscribers map[string]*subscriber
-	// byPatient lists subscribers by the NHS numbers that their criteria name.
-	// Those that name no patient are under "".
-	byPatient map[string][]*subscriber
+	byPatient   index
 }
 
 func newDelivery(lifetime context.Context, n *Notifier) *delivery {
-	return &delivery{Notifier: n, lifetime: lifetime, readers: make(chan struct{}, readersAtOnce), readAt: time.Now()}
+	return &delivery{Notifier: n, lifetime: lifetime, readers: make(chan struct{}, readersAtOnce), readAt: time.Now(), byPatient: index{}}
 }
 
 // run delivers until ctx ends. It fails only if it cannot begin.

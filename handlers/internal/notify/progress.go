@@ -21,11 +21,10 @@ func (d *delivery) refresh(ctx context.Context) error {
 	if err != nil || edition.Revision == d.edition && time.Since(d.loaded) < reloadEvery {
 		return err
 	}
-	all, err := d.Register.reread(ctx, d.all)
+	all, err := d.Register.current(ctx)
 	if err != nil {
 		return err
 	}
-	d.all = all
 	d.edition = edition.Revision
 	d.loaded = time.Now()
 
@@ -33,7 +32,6 @@ func (d *delivery) refresh(ctx context.Context) error {
 	defer d.mu.Unlock()
 	former := d.subscribers
 	d.subscribers = make(map[string]*subscriber, len(all))
-	d.byPatient = map[string][]*subscriber{}
 	// A subscription that has only just ended is kept for a while. A server whose
 	// clock is behind ours may still renew it, and delivery must then carry on
 	// from the same place.
@@ -50,14 +48,10 @@ func (d *delivery) refresh(ctx context.Context) error {
 			s = d.start(stored)
 		}
 		d.subscribers[stored.ID] = s
-		if len(stored.Criteria.Patients) == 0 {
-			d.byPatient[""] = append(d.byPatient[""], s)
-		}
-		for _, patient := range stored.Criteria.Patients {
-			d.byPatient[patient] = append(d.byPatient[patient], s)
-		}
+		d.byPatient.set(s)
 	}
 	for _, s := range former {
+		d.byPatient.remove(s)
 		s.stop()
 	}
 	return nil

@@ -43,9 +43,8 @@ var (
 type Register struct {
 	state repository.State
 	feed  repository.Feed
-	// counted caches the subscriptions that checkLimits last read, so that the
-	// unchanged ones need not be decoded again.
-	counted atomic.Pointer[[]*Subscription]
+	// lastRead is the last result of current.
+	lastRead atomic.Pointer[[]*Subscription]
 }
 
 // NewRegister returns the register of a store.
@@ -65,8 +64,22 @@ func (r *Register) Get(ctx context.Context, id string) (*Subscription, error) {
 // All returns every subscription, in order of id.
 func (r *Register) All(ctx context.Context) ([]*Subscription, error) { return r.reread(ctx, nil) }
 
-// reread is All, but takes what has not changed from an earlier result.
-// Otherwise each new subscription would cost a reading of all the others.
+// current is All, for callers that change nothing in the result. It reads only the
+// subscriptions that have changed since its last call. Otherwise each new one would
+// cost a reading of all the others.
+func (r *Register) current(ctx context.Context) ([]*Subscription, error) {
+	var earlier []*Subscription
+	if last := r.lastRead.Load(); last != nil {
+		earlier = *last
+	}
+	all, err := r.reread(ctx, earlier)
+	if err == nil {
+		r.lastRead.Store(&all)
+	}
+	return all, err
+}
+
+// reread takes what has not changed from an earlier result.
 func (r *Register) reread(ctx context.Context, earlier []*Subscription) ([]*Subscription, error) {
 	known := make(map[int64]*Subscription, len(earlier))
 	for _, s := range earlier {
@@ -109,15 +122,10 @@ func (r *Register) Add(ctx context.Context, s *Subscription, share int) error {
 }
 
 func (r *Register) checkLimits(ctx context.Context, owner caller.ID, share int) error {
-	var earlier []*Subscription
-	if counted := r.counted.Load(); counted != nil {
-		earlier = *counted
-	}
-	all, err := r.reread(ctx, earlier)
+	all, err := r.current(ctx)
 	if err != nil {
 		return err
 	}
-	r.counted.Store(&all)
 
 	owned := 0
 	for _, s := range all {

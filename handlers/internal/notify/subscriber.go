@@ -40,6 +40,8 @@ type Change struct {
 type subscriber struct {
 	stored *Subscription // replaced, never changed
 	stop   context.CancelFunc
+	// listedUnder are its keys in the delivery's index.
+	listedUnder []string
 	// launch starts its goroutine, which runs only while there is work.
 	launch  func()
 	working bool
