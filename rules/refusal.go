@@ -112,10 +112,9 @@ func Unfit(ref schemas.Ref, cause error) error {
 
 // ErrUnfinished comes from a rule that has more changes to make than one commit
 // can hold. Unlike any other error, it leaves the draft valid: the caller
-// should commit the draft and run the rule again. A caller that must do
-// everything in one commit, such as a transaction, treats it as an ordinary
-// refusal.
+// should commit the draft and run the rule again. A caller that has other
+// changes to make in the same commit treats it as an ordinary refusal.
 var ErrUnfinished error = &Refusal{
 	Reason:  NotAllowed,
-	Message: "the record is too large to remove in one commit: send the removal by itself, outside a transaction",
+	Message: "the record is too large to remove in one commit: send the removal by itself",
 }

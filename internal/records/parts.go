@@ -13,8 +13,10 @@ import (
 // errLastPart stops the commits of a rule's parts when only the last is left.
 var errLastPart = errors.New("only the last part is left")
 
-// commitParts commits all but the last part of a lone rule's work. Only the last
-// carries the request's id, so that a retry carries on until that is stored.
+// commitParts commits all but the last part of a rule that returns
+// [rules.ErrUnfinished]. The rule must be the only step, since others could not be
+// committed together with all its parts. Only the last part carries the request's
+// id, so that a retry carries on until that is stored.
 func (t *transaction) commitParts(ctx context.Context, update repository.Update) error {
 	update.Request.ID, update.Request.Digest = "", ""
 	for {

@@ -21,8 +21,7 @@ type Step struct {
 }
 
 // Alone returns the only step of a request that is no transaction. Its errors
-// come back as they are. If its rule returns [rules.ErrUnfinished], it takes
-// several commits.
+// come back as they are.
 func Alone(plan rules.Plan) Step {
 	return Step{Plan: func(*schemas.Element) (rules.Plan, error) { return plan, nil }, alone: true}
 }

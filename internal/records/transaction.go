@@ -133,7 +133,7 @@ func (t *transaction) commit(ctx context.Context) (Outcome, error) {
 	}
 	t.before, t.changes = nil, nil
 	commit, err := t.Repository.Update(ctx, update, t.decide)
-	for t.alone() && errors.Is(err, rules.ErrUnfinished) {
+	for len(t.steps) == 1 && errors.Is(err, rules.ErrUnfinished) {
 		if err := t.commitParts(ctx, update); err != nil {
 			return Outcome{}, err
 		}

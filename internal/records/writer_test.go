@@ -150,19 +150,24 @@ func TestAFailedStepIsNamedAndNothingIsStored(t *testing.T) {
 }
 
 func TestOnlyTheLastPartOfALongRuleCarriesTheRequestID(t *testing.T) {
-	w := under(newWriter(t), "request")
-	_, err := w.Commit(t.Context(), rules.Plan{Record: "r", Rule: func(d *rules.Draft) (*rules.Item, error) {
+	long := rules.Plan{Record: "r", Rule: func(d *rules.Draft) (*rules.Item, error) {
 		it := d.Write(rules.Create, flag("part").Set("id", d.NewID()), rules.Index{})
 		if len(d.All("Flag", "")) < 3 {
 			return nil, rules.ErrUnfinished
 		}
 		return it, nil
-	}})
-	require.NoError(t, err)
-	var ids []string
-	for commit, err := range repository.Commits(t.Context(), w.Repository, "r", 1) {
-		require.NoError(t, err)
-		ids = append(ids, commit[0].Request.ID)
+	}}
+	for name, only := range map[string]records.Step{"alone": records.Alone(long), "the only entry of a transaction": step(long)} {
+		t.Run(name, func(t *testing.T) {
+			w := under(newWriter(t), "request")
+			_, err := w.Run(t.Context(), only)
+			require.NoError(t, err)
+			var ids []string
+			for commit, err := range repository.Commits(t.Context(), w.Repository, "r", 1) {
+				require.NoError(t, err)
+				ids = append(ids, commit[0].Request.ID)
+			}
+			require.Equal(t, []string{"", "", "request"}, ids)
+		})
 	}
-	require.Equal(t, []string{"", "", "request"}, ids)
 }
