@@ -134,22 +134,29 @@ type ItemDissents struct{ needs []sameness.Need }
 // FindItemDissents takes all a record's current resources, removed ones too.
 func FindItemDissents(items []*rules.Item) (ItemDissents, error) {
 	removals, err := removalsIn(items)
-	var found ItemDissents
-	for _, r := range removals {
+	if err != nil {
+		return ItemDissents{}, err
+	}
+	dissented := slices.DeleteFunc(removals, func(r removal) bool {
 		// A stub no longer says which need it was.
-		if r.dissent() == "" || r.tookWholeRecord(items) || nhs.IsStub(r.resource) {
-			continue
-		}
+		return r.dissent() == "" || r.tookWholeRecord(items) || nhs.IsStub(r.resource)
+	})
+	if len(dissented) == 0 {
+		return ItemDissents{}, nil
+	}
+	recorded, err := recordingsIn(items)
+	if err != nil {
+		return ItemDissents{}, err
+	}
+	var found ItemDissents
+	for _, r := range dissented {
 		need := needOf(r.resource, KindOf(r.Item))
-		recordedAgain := func(it *rules.Item) bool {
-			resource, err := it.Resource()
-			return err == nil && it.Type == r.Type && momentOf(it, resource, created).compare(r.ended) > 0 && need.Is(needOf(resource, KindOf(it)))
-		}
-		if !slices.ContainsFunc(items, recordedAgain) {
+		recordsItAgain := func(later recording) bool { return later.at.compare(r.ended) > 0 && need.Is(later.need) }
+		if !slices.ContainsFunc(recorded, recordsItAgain) {
 			found.needs = append(found.needs, need)
 		}
 	}
-	return found, err
+	return found, nil
 }
 
 // Forbid reports whether a Flag, or a Condition of a kind, is the same need as

@@ -37,3 +37,25 @@ func (r record) removedNeeds() ([]sameness.Need, error) {
 	}
 	return needs, err
 }
+
+// A recording is what a Flag or a Condition says, and when it was created.
+type recording struct {
+	need sameness.Need
+	at   moment
+}
+
+// recordingsIn reads the Flags and Conditions among some resources, removed ones too.
+func recordingsIn(items []*rules.Item) ([]recording, error) {
+	var recordings []recording
+	for _, it := range items {
+		if !isItem(it.Type) {
+			continue
+		}
+		resource, err := it.Resource()
+		if err != nil {
+			return nil, err
+		}
+		recordings = append(recordings, recording{needOf(resource, KindOf(it)), momentOf(it, resource, created)})
+	}
+	return recordings, nil
+}
