@@ -63,6 +63,7 @@ func linkedBundle(patient nhs.Number, circular bool) *schemas.Element {
 		Set("asserter.reference", names[3]).Set("note.authorReference.reference", names[3])
 	condition.AddExtension(related).Set("valueReference.reference", names[0])
 	if circular {
+		flag.AddExtension(related).Set("valueReference.reference", names[2])
 		condition.AddExtension(related).Set("valueReference.reference", names[1])
 	}
 	person := schemas.R4.New("Patient").Set("identifier.system", nhs.NumberSystem).Set("identifier.value", string(patient))
@@ -93,11 +94,47 @@ func TestReferencesBetweenR4Entries(t *testing.T) {
 
 		require.Equal(t, locations, fhir.Texts(retried.Post("/", first).Is(200).Resource.All("entry"), "response.location"))
 		c.Post("/PatientFlag", linkedBundle(patient, circular)).Is(201)
-		if !circular {
-			c.Post("/", fhir.WithDeletes(linkedBundle(patient, circular), "/PatientFlag?patient="+string(patient))).Is(200)
-		}
+		c.Post("/", fhir.WithDeletes(linkedBundle(patient, circular), "/PatientFlag?patient="+string(patient))).Is(200)
 		require.Equal(t, record, c.Search(fhir.R4Record(patient)), "a resend under new names writes nothing")
 	}
+}
+
+func TestAReplacementThatChangesOneOfTwoLinkedItems(t *testing.T) {
+	c, patient := fhir.InR4(site.Start(t).Client(t, "")), sample.NewPatient()
+	c.Post("/", linkedBundle(patient, true)).Is(200)
+	changed := linkedBundle(patient, true)
+	changed.All("entry")[1].Set("resource.identifier.value", "changed")
+	c.Post("/", fhir.WithDeletes(changed, "/PatientFlag?patient="+string(patient))).Is(200)
+
+	record := c.Search(fhir.R4Record(patient))
+	require.Len(t, record, 3)
+	flag, adjustment, condition := record[0], record[1], record[2]
+	require.Equal(t, "changed", adjustment.Text("identifier.value"))
+	require.Equal(t, condition.Ref().String(), adjustment.Text("extension.valueReference.reference"))
+	require.Equal(t, []string{flag.Ref().String(), adjustment.Ref().String()}, fhir.Texts(condition.All("extension"), "valueReference.reference"))
+}
+
+func TestAReferenceToAnEntryThatGoesByItsStoredName(t *testing.T) {
+	c, patient := fhir.InR4(site.Start(t).Client(t, "")), sample.NewPatient()
+	stored, adjustment := r4Hearing(c, patient), synthetic.R4Flag(patient, synthetic.Interpreter)
+	name := stored.Ref().String()
+	adjustment.AddExtension("https://example.org/related").Set("valueReference.reference", name)
+	c.Post("/", synthetic.R4Transaction(stored, adjustment).Set("entry.fullUrl", name)).Is(200)
+	require.Equal(t, name, c.Search(fhir.R4Record(patient))[2].Text("extension.valueReference.reference"))
+}
+
+func TestAReferenceToASubjectThatHasNoNumberOfItsOwn(t *testing.T) {
+	c, patient := fhir.InR4(site.Start(t).Client(t, "")), sample.NewPatient()
+	for range 2 {
+		name := "urn:uuid:" + uuid.NewString()
+		condition := synthetic.R4Condition(patient, synthetic.Hearing).Set("asserter.reference", name).Set("subject.reference", name).
+			Set("subject.identifier.system", nhs.NumberSystem).Set("subject.identifier.value", string(patient))
+		person := schemas.R4.New("Patient").Set("name.family", "Synthetic")
+		c.Post("/", synthetic.R4Transaction(person, synthetic.R4PatientFlag(patient), condition).Set("entry.fullUrl", name)).Is(200)
+	}
+	record := c.Search(fhir.R4Record(patient))
+	require.Len(t, record, 2)
+	require.Equal(t, "Patient/"+string(patient), record[1].Text("asserter.reference"))
 }
 
 func TestIfNoneExistInR4(t *testing.T) {
@@ -107,7 +144,9 @@ func TestIfNoneExistInR4(t *testing.T) {
 	noted := func(code synthetic.Code) *schemas.Element { return synthetic.R4Condition(patient, code, "A new note.") }
 	unless := func(criteria string) fhir.Client { return c.With("If-None-Exist", criteria) }
 
-	require.Contains(t, unless("code=hearing").Post("/Condition", noted(synthetic.Hearing)).Is(200).Header.Get("Location"), stored.ID())
+	matched := unless("code=hearing").Post("/Condition", noted(synthetic.Hearing)).Is(200)
+	require.Contains(t, matched.Header.Get("Location"), stored.ID())
+	require.Contains(t, matched.Resource.Text("issue.diagnostics"), "has not been stored")
 	for _, kind := range []string{"transaction", "batch"} {
 		responses := c.Post("/", r4Request(noted(synthetic.Hearing), "ifNoneExist", "code=hearing").Set("type", kind)).Is(200).Resource
 		require.Equal(t, "200 OK", responses.Text("entry.response.status"))
@@ -121,6 +160,10 @@ func TestIfNoneExistInR4(t *testing.T) {
 	retried.Post("/Condition", noted(synthetic.Memory)).Is(201)
 	retried.Post("/Condition", noted(synthetic.Memory)).Is(201)
 	unless("code=NRAF").Post("/Flag", synthetic.R4Flag(patient, synthetic.EasyRead)).Is(201)
+
+	// Two notes are stored as two items, which R4 shows as one.
+	c.Post("/Condition", synthetic.R4Condition(patient, synthetic.Memory, "Another note.")).Is(201)
+	unless("code=memory").Post("/Condition", noted(synthetic.Memory)).Is(200)
 
 	unless("code=hearing,memory").Post("/Condition", noted(synthetic.Vision)).Is(412)
 	unless("severity=mild").Post("/Condition", noted(synthetic.Vision)).Refuses(400, "INVALID_SEARCH_DATA", "severity")

@@ -40,8 +40,8 @@ func checkVersion(match rules.IfMatch, res *Resource) error {
 
 // A criterion is one parameter of If-None-Exist. Any of its tokens may match.
 type criterion struct {
-	tokensOf func(shown *schemas.Element) []rules.Token
-	wanted   []rules.Token
+	name   string
+	wanted []rules.Token
 }
 
 // criteria are the parameters that If-None-Exist takes, beside the patient. Each
@@ -94,7 +94,7 @@ func (w *Write) OnlyIfAbsent(entry int, query url.Values) error {
 					wanted[i] = rules.Token{Value: recordKind.R4, AnySystem: true}
 				}
 			}
-			e.unless = append(e.unless, criterion{criteria[name], wanted})
+			e.unless = append(e.unless, criterion{name, wanted})
 		}
 	}
 	return nil
@@ -104,57 +104,93 @@ func (w *Write) OnlyIfAbsent(entry int, query url.Values) error {
 func (e *Entry) Match() (ref schemas.Ref, found bool) { return e.matched, e.matched.ID != "" }
 
 // findExisting returns what the entry's If-None-Exist matches, or nil. It looks at
-// the record as it is now, with what the write's earlier entries have added.
+// the record as it is now, with what the write's earlier entries have added and
+// without what is leaving.
 func (m *merger) findExisting(e *Entry) (*rules.Item, error) {
 	e.matched = schemas.Ref{}
 	if e.unless == nil {
 		return nil, nil
 	}
-	shown, err := m.shown()
-	if err != nil {
+	find := m.matchingItems
+	if e.addition.isPatientFlag() {
+		find = m.matchingPatientFlag
+	}
+	found, err := find(e)
+	switch {
+	case err != nil || len(found) == 0:
 		return nil, err
+	case len(found) > 1:
+		return nil, rules.Refuse(rules.Ambiguous, "If-None-Exist matches %d active resources, so nothing was created: narrow it", len(found))
 	}
-	var found []*Resource
-	for _, s := range shown {
-		if s.StoredType() == e.addition.stored.Type() && !slices.ContainsFunc(e.unless, s.fails) {
-			found = append(found, s.Resource)
-		}
-	}
-	switch len(found) {
-	case 0:
-		return nil, nil
-	case 1:
-		e.matched = found[0].Ref
-		return &rules.Item{Ref: e.matched}, nil
-	}
-	return nil, rules.Refuse(rules.Ambiguous, "If-None-Exist matches %d active resources, so nothing was created: narrow it", len(found))
+	e.matched = found[0]
+	return &rules.Item{Ref: e.matched}, nil
 }
 
-// A candidate is a resource that If-None-Exist could match.
-type candidate struct {
-	*Resource
-	shown *schemas.Element
-}
-
-func (c candidate) fails(want criterion) bool {
-	return !slices.ContainsFunc(want.tokensOf(c.shown), func(has rules.Token) bool {
-		return slices.ContainsFunc(want.wanted, func(token rules.Token) bool { return token.Matches(has) })
-	})
-}
-
-// shown returns the record as it stands, without what is leaving. Each resource
-// is translated once, however many entries ask.
-func (m *merger) shown() ([]candidate, error) {
+func (m *merger) matchingPatientFlag(e *Entry) ([]schemas.Ref, error) {
 	record, err := View(slices.DeleteFunc(m.Items(), m.isLeaving))
+	if err != nil || record.Flag == nil || !valuesOf(record.Flag).meet(e.unless) {
+		return nil, err
+	}
+	return []schemas.Ref{record.Flag.Ref}, nil
+}
+
+// matchingItems counts the items that R4 shows as one only once.
+func (m *merger) matchingItems(e *Entry) (found []schemas.Ref, err error) {
+	counted, resourceType := map[string]bool{}, e.addition.stored.Type()
+	for _, h := range m.staying() {
+		if h.Status != active || h.Type != resourceType {
+			continue
+		}
+		values, err := m.valuesOfItem(h.Item)
+		if err != nil {
+			return nil, err
+		}
+		if values == nil || !values.meet(e.unless) {
+			continue
+		}
+		if key := h.need.Key(); h.need.FreeText() || !counted[key] {
+			counted[key], found = true, append(found, h.Ref)
+		}
+	}
+	return found, nil
+}
+
+// valuesOfItem translates each item once, however many entries ask. It returns nil
+// for a note on the patient Flag, which R4 does not show as an item.
+func (m *merger) valuesOfItem(it *rules.Item) (searchValues, error) {
+	if values, known := m.values[it]; known {
+		return values, nil
+	}
+	alone, err := View([]*rules.Item{it})
 	if err != nil {
 		return nil, err
 	}
-	var candidates []candidate
-	for _, res := range record.Resources() {
-		if m.translated[res.Ref] == nil {
-			m.translated[res.Ref] = res.Show()
-		}
-		candidates = append(candidates, candidate{res, m.translated[res.Ref]})
+	m.values[it] = nil
+	if len(alone.Items) > 0 {
+		m.values[it] = valuesOf(alone.Items[0])
 	}
-	return candidates, nil
+	return m.values[it], nil
+}
+
+// searchValues are what a resource has for each of the [criteria].
+type searchValues map[string][]rules.Token
+
+func valuesOf(res *Resource) searchValues {
+	values, shown := searchValues{}, res.Show()
+	for name, tokensOf := range criteria {
+		values[name] = tokensOf(shown)
+	}
+	return values
+}
+
+func (values searchValues) meet(all []criterion) bool {
+	for _, c := range all {
+		isWanted := func(has rules.Token) bool {
+			return slices.ContainsFunc(c.wanted, func(token rules.Token) bool { return token.Matches(has) })
+		}
+		if !slices.ContainsFunc(values[c.name], isWanted) {
+			return false
+		}
+	}
+	return true
 }

@@ -21,7 +21,7 @@ func (m *merger) addPatientFlag(a *addition) (*rules.Item, error) {
 		return nil, err
 	}
 	if len(a.notes) > 0 {
-		if _, err := m.addItems(a.items(m.before.patient), adjustments.Impairments); err != nil {
+		if _, err := m.addItems(a, adjustments.Impairments); err != nil {
 			return nil, err
 		}
 	}

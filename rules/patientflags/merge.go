@@ -25,8 +25,8 @@ type merger struct {
 	// dissents is worked out when it is first needed, which is after the removals.
 	dissents *adjustments.ItemDissents
 	// These save work that several steps would repeat.
-	sent       []sameness.Need
-	translated map[schemas.Ref]*schemas.Element
+	sent   []sameness.Need
+	values map[*rules.Item]searchValues
 }
 
 func (w *Write) mergerOf(d *rules.Draft) (_ *merger, err error) {
@@ -34,7 +34,7 @@ func (w *Write) mergerOf(d *rules.Draft) (_ *merger, err error) {
 	if m.write == w {
 		return m, nil
 	}
-	*m = merger{Draft: d, write: w, leaving: map[*rules.Item]adjustments.Reason{}, translated: map[schemas.Ref]*schemas.Element{}}
+	*m = merger{Draft: d, write: w, leaving: map[*rules.Item]adjustments.Reason{}, values: map[*rules.Item]searchValues{}}
 	if m.before, err = View(d.Items()); err != nil {
 		return nil, err
 	}
@@ -61,17 +61,18 @@ func (m *merger) add(e *Entry, a *addition) (*rules.Item, error) {
 	if m.consent() == nil && (m.before.Flag == nil || m.recordRemoved) {
 		return nil, rules.Refuse(rules.NoConsent, "the patient has no patient Flag: create that first, or send it in the same Bundle")
 	}
-	return m.addItems(a.items(m.before.patient), a.listIn(m.before))
+	return m.addItems(a, a.listIn(m.before))
 }
 
-// addItems stores one need, which is given as one item for each of its notes.
+// addItems stores one need, as one item for each of its notes.
 // It skips the items that the record already says, and returns the stored item
 // that stands for the first.
-func (m *merger) addItems(items []*schemas.Element, list adjustments.Kind) (first *rules.Item, err error) {
+func (m *merger) addItems(a *addition, list adjustments.Kind) (first *rules.Item, err error) {
+	items := a.items(m.before.patient)
 	needs := make([]sameness.Need, len(items))
 	for i, item := range items {
 		needs[i] = needOf(item, list)
-		m.keepUnchanged(needs[i])
+		m.keepUnchanged(needs[i], a.partial)
 	}
 	for i, item := range items {
 		it := m.staying().saying(needs[i])

@@ -23,14 +23,13 @@ func refersTo(tree *schemas.Element, named func(reference string) bool) bool {
 }
 
 // finish makes the addition's body: the STU3 resource with all its notes. A
-// reference to a Patient in the Bundle becomes one to the NHS number, since
-// nothing else of that Patient is stored.
-func (a *addition) finish(patients map[string]*schemas.Element) {
+// reference to the patient's entry in the Bundle becomes one to the NHS number,
+// since nothing else of that entry is stored.
+func (a *addition) finish(patient nhs.Number, isPatient func(reference string) bool) {
 	for _, part := range append([]*schemas.Element{a.stored}, a.notes...) {
 		for _, reference := range referencesIn(part) {
-			number, err := nhs.ParseNumber(nhs.IdentifierIn(patients[reference.Value()], nhs.NumberSystem))
-			if err == nil {
-				reference.SetValue("Patient/" + string(number))
+			if isPatient(reference.Value()) {
+				reference.SetValue("Patient/" + string(patient))
 			}
 		}
 	}
@@ -53,11 +52,23 @@ func (a *addition) with(body *schemas.Element, unresolved func(reference string)
 	}
 	resolved := *a
 	resolved.notes = sameness.Notes(body)
-	resolved.stored = body.Clone().RemoveFunc(func(e *schemas.Element) bool {
-		return e.Name() == "extension" && (sameness.IsNote(e) || refersTo(e, unresolved))
+	resolved.stored = body.Clone().RemoveFunc(func(e *schemas.Element) bool { return e.Name() == "extension" && sameness.IsNote(e) })
+	resolved.stored.RemoveFunc(func(e *schemas.Element) bool {
+		waits := e.Name() == "extension" && refersTo(e, unresolved)
+		resolved.partial = resolved.partial || waits
+		return waits
 	})
 	return &resolved
 }
 
-// unresolved reports whether a reference is the fullUrl of an entry that adds something.
-func (w *Write) unresolved(reference string) bool { return w.fullURLs[reference] }
+// unresolved reports whether a reference is still the fullUrl of an entry that
+// adds something. A fullUrl can also be the name of a stored resource, such as
+// Condition/{id}. That is what the reference is resolved to, so it must be kept.
+func (m *merger) unresolved(reference string) bool {
+	if !m.write.fullURLs[reference] {
+		return false
+	}
+	ref, _ := schemas.ParseRef(reference)
+	_, err := m.before.Find(ref)
+	return err != nil || ref.String() != reference
+}

@@ -52,11 +52,19 @@ func (m *merger) isLeaving(it *rules.Item) bool {
 	return leaving
 }
 
-// keepUnchanged unmarks each leaving item that a need adds back, so that the
-// item stays. An item also stays if it differs only in lacking the need's note.
-func (m *merger) keepUnchanged(need sameness.Need) {
+// keepUnchanged takes the mark off the items that are the same as a need, or the
+// same without its note.
+//
+// A partial need may yet turn out the same as any item that says it, so those are
+// kept for now. Otherwise two items that refer to each other would each get a new
+// id, and so make the other look changed.
+func (m *merger) keepUnchanged(need sameness.Need, partial bool) {
 	for _, h := range m.held {
-		if m.isLeaving(h.Item) && need.Says(h.need) && need.Key() == h.need.Key() {
+		if !m.isLeaving(h.Item) {
+			continue
+		}
+		unchanged := need.Says(h.need) && need.Key() == h.need.Key()
+		if unchanged || partial && h.need.Says(need) {
 			delete(m.leaving, h.Item)
 		}
 	}
@@ -72,7 +80,9 @@ func (m *merger) settleConsent(a *addition) error {
 	}
 	delete(m.leaving, consent)
 	held := m.before.sentFlag()
-	if givesConsent(a.stored) == givesConsent(held) && len(detailsNotIn(a.stored, held))+len(detailsNotIn(held, a.stored)) == 0 {
+	gained := len(detailsNotIn(a.stored, held)) > 0
+	lost := len(detailsNotIn(held, a.stored)) > 0 && !a.partial
+	if !gained && !lost && givesConsent(a.stored) == givesConsent(held) {
 		return nil
 	}
 	items := map[*rules.Item]bool{}

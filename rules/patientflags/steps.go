@@ -72,7 +72,7 @@ func (w *Write) run(d *rules.Draft, e *Entry, body *schemas.Element, last bool) 
 	case e.removal != nil:
 		err = m.remove(e.removal)
 	case e.addition != nil:
-		answer, err = m.add(e, e.addition.with(body, w.unresolved))
+		answer, err = m.add(e, e.addition.with(body, m.unresolved))
 	}
 	if err == nil && last {
 		err = m.removeLeaving()

@@ -1,6 +1,7 @@
 package patientflags
 
 import (
+	"slices"
 	"strings"
 
 	"raflag/rules"
@@ -15,6 +16,8 @@ type patientReader struct {
 	bundled map[string]*schemas.Element
 	// named are all the valid numbers in the body. They must be the same.
 	named []nhs.Number
+	// subjects are those of the Bundle's Patients that a subject refers to.
+	subjects []*schemas.Element
 }
 
 // readSubject takes the number from the identifier, from a Patient that comes
@@ -38,7 +41,10 @@ func (p *patientReader) readSubject(resource *schemas.Element) {
 	if contained := resource.Contained(reference.Value()); contained.Type() == "Patient" {
 		found = p.readPatient(contained) || found
 	}
-	found = found || nhs.IdentifierIn(p.bundled[reference.Value()], nhs.NumberSystem) != ""
+	if bundled := p.bundled[reference.Value()]; bundled != nil {
+		p.subjects = append(p.subjects, bundled)
+		found = found || nhs.IdentifierIn(bundled, nhs.NumberSystem) != ""
+	}
 	switch ref, ok := schemas.ParseRef(reference.Value()); {
 	case ok && ref.Type != "Patient":
 		p.refuse(BadSubject, reference, "must refer to a Patient, not to %s", schemas.Quote(ref.Type))
@@ -47,6 +53,13 @@ func (p *patientReader) readSubject(resource *schemas.Element) {
 	case !found:
 		p.refuse(BadSubject, subject, "gives no NHS number: send it as the identifier, as the reference Patient/{number}, or in a Patient in the Bundle")
 	}
+}
+
+// isPatient reports whether a reference names the patient's own entry in the
+// Bundle. A Patient with no NHS number could be someone else, unless it is a subject.
+func (p *patientReader) isPatient(reference string) bool {
+	bundled := p.bundled[reference]
+	return nhs.IdentifierIn(bundled, nhs.NumberSystem) != "" || slices.Contains(p.subjects, bundled)
 }
 
 // readPatient reports whether a Patient has an NHS number.

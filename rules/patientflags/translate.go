@@ -20,6 +20,9 @@ type addition struct {
 	// body is a copy of the field stored, with all the notes added. References to
 	// other entries can then be resolved in the resource and its notes together.
 	body *schemas.Element
+	// partial says that stored lacks a detail which refers to an entry that has not
+	// run yet. See [addition.with].
+	partial bool
 }
 
 func (a *addition) isPatientFlag() bool { return a.stored.Type() == "Consent" }

@@ -57,7 +57,7 @@ func ReadWrite(sent *schemas.Element) (*Write, []error) {
 	if len(p.problems) == 0 {
 		for _, e := range w.Entries {
 			if e.addition != nil {
-				e.addition.finish(p.bundled)
+				e.addition.finish(w.Patients[0], p.isPatient)
 				p.rehearse(e.addition, w.Patients[0])
 			}
 		}

@@ -158,6 +158,7 @@ func (done written) reply(c *rest.Call, res *patientflags.Resource, withResource
 	reply, entry := created(c, res), slices.Index(done.results, res)
 	if done.foundExisting() {
 		reply.Status = http.StatusOK
+		reply.Resource = c.API.Information("If-None-Exist matched a resource, so what was sent has not been stored")
 	}
 	switch {
 	case !withResource:
