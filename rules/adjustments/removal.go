@@ -68,9 +68,9 @@ func isActive(it *rules.Item) bool { return it.Status == active }
 
 // tookWholeRecord reports whether the removal was part of removing the whole
 // record. It uses the stored extent if there is one. Earlier releases stored
-// none, so it then uses the code system of the reason. A dissent in free text
-// has no code system, and counts as the whole record's if it left nothing
-// active.
+// none, so it then goes by the reason's code system. A dissent in free text has
+// no code system, and a client could give the whole record's for one item. So
+// either counts only if the removal left nothing active.
 func (r removal) tookWholeRecord(record []*rules.Item) bool {
 	if r.Type == "Consent" {
 		return true
@@ -78,16 +78,17 @@ func (r removal) tookWholeRecord(record []*rules.Item) bool {
 	if how := r.extent(); how != "" {
 		return how != oneItem
 	}
+	mayHave := Dissent(r.resource) != ""
 	concept, _ := nhs.ReasonOf(r.resource)
 	for _, system := range concept.All("coding.system") {
 		switch system.Value() {
 		case nhs.RecordRemovalSystem:
-			return true
+			mayHave = true
 		case nhs.AdjustmentRemovalSystem, nhs.ImpairmentRemovalSystem, nhs.UnderlyingRemovalSystem:
 			return false
 		}
 	}
-	return Dissent(r.resource) != "" && !slices.ContainsFunc(record, r.wasOutlivedBy)
+	return mayHave && !slices.ContainsFunc(record, r.wasOutlivedBy)
 }
 
 // wasOutlivedBy reports whether a resource was still active just after the removal.
