@@ -128,6 +128,9 @@ func (r record) fateOf(a Arrival, held, removed []sameness.Need) Fate {
 	switch {
 	case a.matches(held, sameness.Need.SaysInAnyEdition):
 		return Present
+	case a.matches(held, sameness.Need.Is) && !a.matches(removed, sameness.Need.SaysInAnyEdition):
+		// The need stands, whatever was once removed, and the arrival says something new of it.
+		return Added
 	case a.matches(removed, sameness.Need.Is):
 		return RemovedBefore
 	}

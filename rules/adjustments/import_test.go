@@ -94,6 +94,14 @@ func TestImport(t *testing.T) {
 		require.NoError(t, w.apply(adjustments.Create("Flag", adjustment("again"))))
 		expect(t, w, fates{present, removed}, adjustment("again"), adjustment("a"))
 	})
+	t.Run("a new note is kept on a need that was removed and stands again", func(t *testing.T) {
+		w := newWorld()
+		expect(t, w, fates{added}, condition("a"))
+		removeLast(t, w, "Condition")
+		require.NoError(t, w.apply(adjustments.Create("Condition", condition("a"))))
+		expect(t, w, fates{present, added}, condition("a"), condition("b"))
+		expect(t, w, fates{present, present}, condition("a"), condition("b"))
+	})
 	t.Run("a file's Consent does not undo a withdrawal", func(t *testing.T) {
 		w := newWorld()
 		expect(t, w, fates{added}, synthetic.Consent(patient))
