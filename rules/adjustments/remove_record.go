@@ -141,7 +141,7 @@ func (r record) removeAll(reason *schemas.Element, how extent) error {
 	if err := r.removePart(reason, how); err != nil {
 		return err
 	}
-	for _, resourceType := range []string{"Consent", "Flag", "Condition"} {
+	for _, resourceType := range Types {
 		for _, it := range r.All(resourceType, active) {
 			if err := r.deactivate(it, reason, how); err != nil {
 				return err

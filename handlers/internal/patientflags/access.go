@@ -38,6 +38,13 @@ func demand(c *rest.Call, interaction rest.Interaction, types ...string) error {
 	return scopes.Demand(c.Token, interaction, types...)
 }
 
+var (
+	// shownTypes are the stored types that R4 shows.
+	shownTypes = adjustments.TypesWhere(func(t adjustments.RecordType) bool { return t.R4 != "" })
+	// itemTypes are those of them that it shows under their own names, as items.
+	itemTypes = adjustments.TypesWhere(func(t adjustments.RecordType) bool { return t.R4 == t.Name })
+)
+
 // storedTypes returns those that an R4 resource may be stored as.
 func storedTypes(resourceType string) []string {
 	stored := adjustments.TypesWhere(func(t adjustments.RecordType) bool { return t.R4 == resourceType })
@@ -61,7 +68,7 @@ func demandAny(c *rest.Call, interaction rest.Interaction, resourceTypes ...stri
 
 // linkable returns the types of item whose ids the token may see.
 func linkable(c *rest.Call) (types []string) {
-	for _, resourceType := range []string{"Flag", "Condition"} {
+	for _, resourceType := range itemTypes {
 		if demand(c, rest.Read, resourceType) == nil {
 			types = append(types, resourceType)
 		}

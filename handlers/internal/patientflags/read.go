@@ -35,7 +35,7 @@ func (r reader) search(c *rest.Call) (rest.Reply, error) {
 	s, err := patientflags.ParseSearch(selection(c))
 	var linked []string
 	if s.Whole {
-		linked = []string{"Flag", "Condition"}
+		linked = itemTypes
 	}
 	if err := cmp.Or(demand(c, rest.Search, "Consent"), err, demand(c, rest.Search, linked...)); err != nil {
 		return rest.Reply{}, err

@@ -9,14 +9,14 @@ import (
 // NHS's own do.
 func Topic() *subscriptions.Topic {
 	const wholeRecord = "PatientFlag?patient={patient}&code=NRAF"
-	record := subscriptions.RecordKind(wholeRecord, "Consent", "Flag", "Condition")
+	record := subscriptions.RecordKind(wholeRecord, shownTypes...)
 	record.Types, record.Live, record.Ended = adjustments.Types, []string{"active"}, nil
 	return &subscriptions.Topic{
 		Name: "patientflags", EventType: subscriptions.RecordEvent, AnyRead: guideScope,
 		Kinds: map[string]subscriptions.Kind{
 			"PatientFlag": record,
-			"Flag":        subscriptions.RecordKind(wholeRecord, "Consent", "Flag"), // the patient Flag is stored as a Consent
-			"Condition":   subscriptions.RecordKind(wholeRecord, "Condition"),
+			"Flag":        subscriptions.RecordKind(wholeRecord, storedTypes("Flag")...),
+			"Condition":   subscriptions.RecordKind(wholeRecord, storedTypes("Condition")...),
 		},
 	}
 }
