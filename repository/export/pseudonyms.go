@@ -29,8 +29,9 @@ func NewPseudonyms(key []byte) (*Pseudonyms, error) {
 	return &Pseudonyms{bytes.Clone(key)}, nil
 }
 
-// of returns a value's pseudonym. The column goes into the hash, so that an id
-// which is also an NHS number is not seen to be.
+// of returns a value's pseudonym. The column's name is part of the hash, so the
+// same value gets different pseudonyms in different columns. Otherwise an id
+// that is also an NHS number could be recognised as one.
 func (p *Pseudonyms) of(column, value string) string {
 	if value == "" {
 		return ""

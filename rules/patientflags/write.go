@@ -46,7 +46,9 @@ type Entry struct {
 func ReadWrite(sent *schemas.Element) (*Write, []error) {
 	w, p := &Write{}, &patientReader{translation: &translation{root: sent}}
 	if sent.Type() == "Bundle" {
-		w.Entries, w.InBundle, w.fullURLs = p.readBundle(sent), true, map[string]bool{}
+		w.Entries = p.readBundle(sent)
+		w.InBundle = true
+		w.fullURLs = map[string]bool{}
 		for i, entry := range sent.All("entry")[:len(w.Entries)] {
 			w.fullURLs[entry.Text("fullUrl")] = w.Entries[i].addition != nil
 		}
@@ -74,7 +76,8 @@ func (p *patientReader) readResource(sent *schemas.Element) *Entry {
 	return &Entry{addition: p.translate(sent)}
 }
 
-// rehearse lets the STU3 profiles have the last word.
+// rehearse checks that the translated resource would pass STU3's rules, so that
+// any refusal comes before the write.
 func (t *translation) rehearse(a *addition, patient nhs.Number) {
 	if _, err := plan(a.item(patient, nil), a.list); err != nil {
 		t.refuse(rules.Breach, a.sent, "cannot be stored, since in FHIR STU3 %v", err)
@@ -144,9 +147,10 @@ func (p *patientReader) readEntry(entry *schemas.Element) *Entry {
 	return &Entry{}
 }
 
-// readTarget reads the URL of a POST or a PUT. The guide's own examples name other
-// servers and types that do not exist, so almost any URL creates or merges. But an
-// operation or a search asks for something else, and must not store its body.
+// readTarget reads the URL of a POST or a PUT entry. Almost any URL is
+// accepted, because the guide's own examples name other servers and types that
+// do not exist. The URL of an operation or a search is refused, since the
+// client did not mean its body to be stored.
 func (p *patientReader) readTarget(request *schemas.Element) (replaces precondition) {
 	at := request.Get("url")
 	path, _, _ := strings.Cut(at.Value(), "?")
@@ -197,7 +201,8 @@ func (p *patientReader) readRemoval(request *schemas.Element) *removal {
 		p.note(at, r.patient)
 	}
 	r.match = ifMatchOf(request)
-	// The guide's Bundle removes a record, and has nowhere to say why.
+	// The guide's example Bundle removes a record without giving a reason, so a
+	// removal in a Bundle may leave it out.
 	r.inBundle = true
 	return r
 }
