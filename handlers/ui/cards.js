@@ -65,8 +65,15 @@ export function sections(items, { onNeed, onSection } = {}) {
   });
 }
 
+/**
+ * @param {Item[]} items
+ * @param {Child} [action]
+ */
+export const consentSection = (items, action) =>
+  element('section', { id: 'consent' }, element('h2', {}, 'Consent'), ...consentOf(items), action);
+
 /** @param {Item[]} items */
-export function consentOf(items) {
+function consentOf(items) {
   const consent = items.find((item) => item.kind === 'consent');
   if (consent) {
     const words = ['Consent is recorded.', consent.category].map((text) => text && paragraph(text));

@@ -2,7 +2,7 @@
 // typed stays in the form.
 
 import { causeOf, Refusal } from './api.js';
-import { consentOf } from './cards.js';
+import { consentSection } from './cards.js';
 import { element, fill, note, paragraph } from './dom.js';
 import { form, message } from './form.js';
 import { spaced } from './number.js';
@@ -57,7 +57,7 @@ export async function changeScreen({ patient, seen }, change) {
     const words = saver.mayHaveSaved
       ? 'Your earlier try may have been saved. Check the record before you try again.'
       : 'Your change has not been saved. Check the record as it is now. If your change is still right, save it again: what you typed is still here.';
-    const now = change.introShowsRecord ? [] : [...summary(record), ...(record.state === 'active' ? consentOf(record.items) : [])];
+    const now = change.introShowsRecord ? [] : [...summary(record), record.state === 'active' && consentSection(record.items)];
     const heading = saver.mayHaveSaved ? 'This record has changed' : 'Someone else has changed this record';
     return message('warning', heading, paragraph(words), ...now);
   }

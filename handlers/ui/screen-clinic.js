@@ -73,9 +73,9 @@ function list(rows, bad, showsNeeds) {
   const those = (state) => rows.filter((row) => row.state === state);
   const active = those('active');
   const unchecked = bad.length + those('unread').length;
-  const total = `${count(rows.length, 'patient')}, of whom ${active.length.toLocaleString('en-GB')} ${active.length === 1 ? 'has' : 'have'} a record.`;
+  const total = `${count(rows.length - those('unread').length, 'patient')}, of whom ${active.length.toLocaleString('en-GB')} ${active.length === 1 ? 'has' : 'have'} a record.`;
   return [
-    element('h2', { id: 'counts' }, total, unchecked > 0 && ` ${unchecked.toLocaleString('en-GB')} could not be checked.`),
+    element('h2', { id: 'counts' }, total, unchecked > 0 && ` ${unchecked.toLocaleString('en-GB')} more could not be checked.`),
     actions(printButton('Print this list')),
     bad.length > 0 && badNumbers(bad),
     group('unread', 'Could not be read', 'Do not assume that these patients need nothing. Try again.', those('unread')),
@@ -102,8 +102,8 @@ function badNumbers(bad) {
 
 /** @param {Row} row */
 function numberOf({ patient, movedTo }) {
-  const opener = link({ view: 'record', patient }, '', spaced(patient));
-  return [opener, movedTo && element('span', { class: 'moved-to' }, ` moved to ${spaced(movedTo)}`)];
+  const opener = link({ view: 'record', patient }, 'whole', spaced(patient));
+  return [opener, movedTo && element('span', { class: 'moved-to' }, ' moved to ', element('span', { class: 'whole' }, spaced(movedTo)))];
 }
 
 /**

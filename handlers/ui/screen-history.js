@@ -1,6 +1,6 @@
 // Shows who changed a record and why, and the record as it stood after each change.
 
-import { consentOf, detailsOf, sections } from './cards.js';
+import { consentSection, detailsOf, sections } from './cards.js';
 import { readChanges, readPast } from './changes.js';
 import { actions, element, forScreenReaders, hint, note, paragraph } from './dom.js';
 import { backToRecord, link } from './router.js';
@@ -85,11 +85,6 @@ export async function pastScreen({ patient, at = '' }) {
     title: `The record as it stood on ${second(at)}`,
     patient,
     back: link({ view: 'history', patient }, 'back', 'Back to the history'),
-    content: [
-      warning,
-      ...sections(items),
-      element('section', { id: 'consent' }, element('h2', {}, 'Consent'), ...consentOf(items)),
-      actions(printButton('Print this past record')),
-    ],
+    content: [warning, ...sections(items), consentSection(items), actions(printButton('Print this past record'))],
   };
 }

@@ -1,6 +1,6 @@
 // Shows a patient's record as it is now.
 
-import { consentOf, sections } from './cards.js';
+import { consentSection, sections } from './cards.js';
 import { actions, button, element, forScreenReaders, paragraph } from './dom.js';
 import { needsOf } from './item.js';
 import { hadConsent, readFlagged, readRecord } from './record.js';
@@ -66,13 +66,7 @@ function activeRecord(record) {
     paragraph(lastReviewed ? `Reviewed on ${minute(lastReviewed)}.` : 'This record has not been reviewed.'),
     formLink(record, 'review', 'Mark as reviewed', 'button'),
   );
-  const consent = element(
-    'section',
-    { id: 'consent' },
-    element('h2', {}, 'Consent'),
-    ...consentOf(items),
-    !hasConsent && formLink(record, 'consent', 'Record consent', 'button'),
-  );
+  const consent = consentSection(items, !hasConsent && formLink(record, 'consent', 'Record consent', 'button'));
   const more = element(
     'nav',
     { class: 'more', 'aria-label': 'This record' },

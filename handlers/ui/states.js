@@ -10,7 +10,7 @@ import { link, show } from './router.js';
 /** @import { Child } from './dom.js' */
 /** @import { PatientRecord } from './record.js' */
 
-const SIGNS = { absent: '–', declined: '×', erased: '∅', moved: '→', unread: '!', flagged: '✓' };
+const SIGNS = { absent: '–', declined: '×', erased: '∅', moved: '→', unread: '!', flagged: 'i' };
 
 /**
  * @param {keyof typeof SIGNS} state

@@ -1,6 +1,9 @@
 package page_test
 
 import (
+	"bytes"
+	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 
@@ -37,7 +40,7 @@ func TestClinicList(t *testing.T) {
 		string(noted + ", " + declined), string(absent + " 9990000026"),
 	}, "\r\n"))
 	b.Focused("#clinic")
-	b.Shows("#counts", "6 patients, of whom 4 have a record. 4 could not be checked.")
+	b.Shows("#counts", "6 patients, of whom 4 have a record. 4 more could not be checked.")
 	b.Shows("#bad", "Line 1, “NHS number”", "Line 5, “9990000019”: its check digit", "Line 6, “9.99E+09”: the spreadsheet", "Line 8, “<img")
 	require.Equal(t, "999 000 0026\n999 000 0018\n999 000 0034\n"+spaced(noted), b.Text("tbody th"), "in the order pasted")
 	b.Shows("tbody tr:nth-child(1)", "Easyread", "support worker", "Learning")
@@ -64,8 +67,22 @@ func TestClinicList(t *testing.T) {
 	b.Shows("#clinic", "The list could not be read")
 	b.Lacks("None recorded", "No record")
 	p.mend()
-	b.Use("Try again")
+	var logged []string
+	for _, line := range s.Logged(t, func() { b.Use("Try again") }) {
+		logged = append(logged, line.Patients...)
+	}
 	b.Shows("#counts", "6 patients")
+	require.Subset(t, logged, site.Numbers("9990000018", "9990000026", "9990000034", noted, declined, absent))
+
+	p.on("POST /STU3/", func(w http.ResponseWriter, r *http.Request, raflag http.Handler) {
+		p.mend()
+		answer := httptest.NewRecorder()
+		raflag.ServeHTTP(answer, r)
+		_, _ = w.Write(bytes.Replace(answer.Body.Bytes(), []byte(`"200 OK"`), []byte(`"503 Service Unavailable"`), 1))
+	})
+	b.Use("Show who needs what")
+	require.Equal(t, "999 000 0026", b.Text("#unread li"), "one failed entry is named, and is not taken for no record")
+	b.Shows("#needs", "British Sign Language")
 }
 
 func TestClinicListOfAThousand(t *testing.T) {

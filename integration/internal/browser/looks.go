@@ -30,6 +30,9 @@ var (
 	desktop = view{"desktop", "light", 1200, 800}
 )
 
+// printedWidth is that of A4 within its margins, in pixels.
+const printedWidth = 672
+
 const runAxe = `axe.run({preload: false, resultTypes: ["violations"], runOnly: ["wcag2a", "wcag2aa", "wcag21a", "wcag21aa", "wcag22aa", "best-practice"]})
 	.then(r => r.passes.length ? JSON.stringify(r.violations.map(v => [v.id, v.nodes.map(n => n.html)])) : "nothing was checked")`
 
@@ -73,6 +76,10 @@ func (b Browser) Print(name string) (text string, pages int) {
 	b.emulate("print", "dark")
 	defer b.emulate("", desktop.scheme)
 	require.Equal(b.t, "rgb(0, 0, 0)", b.Evaluate("getComputedStyle(document.body).color"))
+	b.Do(chromedp.EmulateViewport(printedWidth, desktop.height))
+	defer b.Do(chromedp.EmulateViewport(desktop.width, desktop.height))
+	require.Empty(b.t, b.Evaluate(`[...document.querySelectorAll("#patient-number, #clinic a")].filter((e) => e.getClientRects().length > 1).map((e) => e.textContent).join()`),
+		"an NHS number is broken across lines")
 	pdf, err := chromedp.Call(b.ctx, page.PrintToPDF, page.PrintToPDFParams{PaperWidth: 8.27, PaperHeight: 11.69, DisplayHeaderFooter: new(true)})
 	require.NoError(b.t, err)
 	b.keep(name+".pdf", pdf.Data)
