@@ -7,11 +7,11 @@ const SYSTEM = 'https://fhir.nhs.uk/Id/nhs-number|';
  * Returns the digits of an NHS number as people and launch links write it.
  * @param {string} text
  */
-export const digitsOf = (text) =>
-  text
-    .trim()
-    .replace(SYSTEM, '')
-    .replace(/[\s\u200b-]/g, '');
+export function digitsOf(text) {
+  const number = text.normalize('NFKC').trim().replace(SYSTEM, '');
+  // A spreadsheet's cell that is formatted as a number can end in ".00".
+  return number.replace(/[\s\u200b-]|\.0+$/g, '');
+}
 
 /**
  * Says why text is not an NHS number, or returns undefined if it is one.
@@ -61,7 +61,8 @@ export function readList(pasted) {
 function entriesIn(line) {
   // Spreadsheets put quotes round a cell, or before it to keep it as text.
   const unquoted = (/** @type {string} */ cell) => cell.trim().replace(/^["']|["']$/g, '');
-  const cells = line
+  const withoutThousands = line.replace(/\b(\d),(\d{3}),(\d{3}),(\d{3})\b/g, '$1$2$3$4');
+  const cells = withoutThousands
     .split(/[\t,;]|(?<=\d{10}) +(?=\d{10})/)
     .map(unquoted)
     .filter(Boolean);

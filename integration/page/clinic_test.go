@@ -37,7 +37,7 @@ func TestClinicList(t *testing.T) {
 	b.Shows("#message", "Enter at least one NHS number")
 	showClinic(b, strings.Join([]string{
 		"NHS number", "9990000026\t", `"999 000 0018"`, "", "9990000019", "9.99E+09", "'999-000-0034", markup,
-		string(noted + ", " + declined), string(absent + " 9990000026"),
+		string(noted + ", " + declined), string(absent + " 9990000026"), "9,990,000,018.00", "９９９００００026",
 	}, "\r\n"))
 	b.Focused("#clinic")
 	b.Shows("#counts", "6 patients, of whom 4 have a record. 4 more could not be checked.")
