@@ -1,8 +1,8 @@
 // Reads the records of a whole clinic, in a few requests.
 
-import { resourcesIn, send } from './api.js';
-import { idIn } from './fhir.js';
+import { resourcesIn, send, Unreadable } from './api.js';
 import { describe } from './item.js';
+import { numberIn } from './number.js';
 import { readFlagged, standingIn } from './record.js';
 
 /** @import { Item } from './item.js' */
@@ -71,14 +71,16 @@ async function readStandings(patients) {
  * @param {string[]} patients
  */
 async function readActiveItems(patients) {
-  /** @type {Map<string | undefined, Item[]>} */
-  const items = new Map();
+  /** @type {Map<string, Item[]>} */
+  const items = new Map(patients.map((patient) => [patient, []]));
   if (patients.length === 0) return items;
   const body = new URLSearchParams({ status: 'active', patient: patients.join(',') });
   const answers = await Promise.all(['Flag', 'Condition'].map((type) => send({ path: `${type}/_search`, body })));
   for (const resource of answers.flatMap((answer) => resourcesIn(answer.resource))) {
-    const patient = idIn(resource.subject);
-    items.set(patient, [...(items.get(patient) ?? []), describe(resource)]);
+    const own = items.get(numberIn(resource.subject?.reference ?? ''));
+    // To pass over an item would show its patient as needing nothing.
+    if (!own) throw new Unreadable('an item could not be matched to its patient');
+    own.push(describe(resource));
   }
   return items;
 }

@@ -95,7 +95,7 @@ export const parameter = (parameters, name) => parameters?.find((p) => p.name ==
 export const wording = (concept) => concept?.coding?.[0]?.display ?? concept?.text ?? concept?.coding?.[0]?.code;
 
 /**
- * Returns the last part of a reference: an NHS number, a user or an organisation.
+ * Returns the last part of a reference: a user or an organisation.
  * @param {Reference | undefined} target
  */
 export function idIn(target) {

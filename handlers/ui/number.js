@@ -14,6 +14,12 @@ export function digitsOf(text) {
 }
 
 /**
+ * Returns the number in a reference to a patient, which is stored as it was sent.
+ * @param {string} reference
+ */
+export const numberIn = (reference) => digitsOf(reference.split('Patient/').at(-1)?.split('/')[0] ?? '');
+
+/**
  * Says why text is not an NHS number, or returns undefined if it is one.
  * @param {string} text
  */

@@ -95,19 +95,20 @@ async function ask(query) {
 
 /**
  * @param {Grant} grant
+ * @param {number} now when it was asked for, since the computer may have slept before it came
  * @returns {Session}
  */
-function sessionOf({ access_token: token, expires_in: lifetime, idle_seconds: idle, level, name, user }) {
-  const now = Date.now();
+function sessionOf({ access_token: token, expires_in: lifetime, idle_seconds: idle, level, name, user }, now) {
   return { token, level, signIn: { user, name: name || user, renewed: now, tokenEnds: now + lifetime * 1000, ends: now + idle * 1000 } };
 }
 
 /** Takes up the browser's sign-in, if it has one. */
 export async function resume() {
+  const now = Date.now();
   const answer = await ask('');
   if (current) return; // a link brought a token meanwhile
   if (typeof answer === 'string') end(answer);
-  else begin(sessionOf(answer));
+  else begin(sessionOf(answer, now));
 }
 
 /**
@@ -118,12 +119,15 @@ export async function resume() {
 export async function refresh({ activity }) {
   const asked = current;
   if (!asked?.signIn) return;
+  const now = Date.now();
   const answer = await ask(activity ? '' : '?idle=true');
   if (current !== asked || answer === 'unreachable') return;
   // Someone else may have signed in, in another tab of this browser.
-  if (typeof answer === 'string' || answer.user !== asked.signIn.user) end('ended');
-  else if (activity) Object.assign(asked, sessionOf(answer));
-  else asked.signIn.ends = Date.now() + answer.idle_seconds * 1000;
+  if (typeof answer === 'string' || answer.user !== asked.signIn.user) return end('ended');
+  // Answers can overtake each other, and an older one must not bring the end nearer.
+  const ends = Math.max(asked.signIn.ends, now + answer.idle_seconds * 1000);
+  if (activity) Object.assign(asked, sessionOf(answer, now));
+  asked.signIn.ends = ends;
 }
 
 /** Returns a token that is good for a request. */

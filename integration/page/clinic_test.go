@@ -85,6 +85,19 @@ func TestClinicList(t *testing.T) {
 	b.Shows("#needs", "British Sign Language")
 }
 
+func TestClinicListHasItemsHoweverTheyNameTheirPatient(t *testing.T) {
+	t.Parallel()
+	s := site.Start(t)
+	spellings := []string{"Patient/9990000018", "Patient/999-000-0018", "https://example.org/Patient/fhir/Patient/9990000018/_history/2"}
+	for _, reference := range spellings {
+		s.Client(t, "/STU3").Create(synthetic.Flag("9990000018", synthetic.EasyRead, reference).Set("subject.reference", reference))
+	}
+	b := browser.Open(t, s.URL+"/ui#token="+s.Token("user/*.read"))
+	b.Use("Clinic list")
+	showClinic(b, "9990000018")
+	b.Shows("#needs", spellings...)
+}
+
 func TestClinicListOfAThousand(t *testing.T) {
 	t.Parallel()
 	s := site.Start(t)
