@@ -66,9 +66,8 @@ const (
 
 // A Refusal is an error whose message is fit for the sender.
 type Refusal struct {
-	Reason Reason
-	// th string // x
-	Path    string
+	Reason  Reason
+	Path    string // the element that is wrong, if there is one
 	Message string
 
 	// Reveals, if set, says that Message gives away something about stored
