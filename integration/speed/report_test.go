@@ -1,10 +1,11 @@
 package speed
 
 import (
-	"flag"
+	"cmp"
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -15,7 +16,8 @@ import (
 	"raflag/integration/internal/program"
 )
 
-var reportVersions = flag.Int("versions", 1_000_000, "the versions in the store of BenchmarkReport")
+// reportVersions is the size of BenchmarkReport's store, unless -patients gives less.
+const reportVersions = 1_000_000
 
 // A cost is what the runs of a command took, in seconds and megabytes.
 type cost struct{ wall, cpu, peak []float64 }
@@ -23,9 +25,15 @@ type cost struct{ wall, cpu, peak []float64 }
 // BenchmarkReport compares `raflag report` with a Parquet export of the same store.
 // The report should take no longer, in under 200 MB.
 func BenchmarkReport(b *testing.B) {
+	wanted, err := regexp.Compile(*only)
+	require.NoError(b, err)
+	patients := cmp.Or(min(*largeSize, reportVersions/perRecord), smallSize)
 	for _, setting := range []*setting{embedded, onMongoDB} {
+		if !wanted.MatchString(setting.name + ": Report") {
+			continue
+		}
 		b.Run(setting.name, func(b *testing.B) {
-			s, dir := setting.open(bench{b, program.Current(b)}, *reportVersions/perRecord), b.TempDir()
+			s, dir := setting.open(bench{b, program.Current(b)}, patients), b.TempDir()
 			figures := filepath.Join(dir, "report.csv")
 			var report, export cost
 			for range min(*rounds, 3) {

@@ -152,7 +152,7 @@ func TestFormulas(t *testing.T) {
 
 	book := sheetOf(t, [][]any{{"NHS Number", "Code", "Age", "Opted out", "Notes"}, {9990000018, easyRead, 77, 88, 99}})
 	with := func(optedOut, note string, more ...string) result {
-		edits := append(more, `<c r="D2"><v>88</v></c>`, optedOut, `<c r="E2"><v>99</v></c>`, note)
+		edits := append([]string{`<c r="D2"><v>88</v></c>`, optedOut, `<c r="E2"><v>99</v></c>`, note}, more...)
 		return run(t, importer.Options{}, file(t, rewritten(t, book, edits...)))
 	}
 	for _, cell := range []string{`<c r="D2"><f>Z1</f></c>`, `<c r="D2"><f>Z1</f><v/></c>`, `<c r="D2" t="str"><f>Z1</f></c>`, `<c><f>Z1</f></c>`} {

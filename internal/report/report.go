@@ -32,7 +32,8 @@ type Options struct {
 	Exact bool
 	// CodeLists name the adjustments. What senders called them is free text.
 	CodeLists codelists.Lists
-	// Progress, if set, is told how many versions have just been read.
+	// Progress, if set, is told how many versions have just been read. Several
+	// goroutines call it.
 	Progress func(versions int)
 }
 
