@@ -58,12 +58,12 @@ func (w world) removeRecord(reason string) {
 	require.NoError(w.t, w.write(patientflags.Remove(schemas.Ref{}, query, rules.IfMatch{})))
 }
 
-func (w world) bringIn(resource element) (adjustments.Fate, error) {
+func (w world) bringIn(resource element) error {
 	arrival, err := adjustments.NewArrival(resource, adjustments.Impairments, time.Time{})
 	require.NoError(w.t, err)
-	plan, fates := adjustments.Import([]adjustments.Arrival{arrival})
+	plan, _ := adjustments.Import([]adjustments.Arrival{arrival})
 	_, err = w.commit(plan, nil)
-	return fates[0], err
+	return err
 }
 
 func (w world) closed() bool {
@@ -86,8 +86,8 @@ func requireShut(t *testing.T, w world) {
 	require.True(t, w.closed())
 	flag := synthetic.Flag(patient, synthetic.Interpreter, "")
 	condition := synthetic.Condition(patient, synthetic.Memory, "")
-	_, imported := w.bringIn(flag.Clone())
-	_, importedConsent := w.bringIn(synthetic.Consent(patient))
+	imported := w.bringIn(flag.Clone())
+	importedConsent := w.bringIn(synthetic.Consent(patient))
 	_, created := w.commit(adjustments.Create("Flag", flag))
 	_, listed := w.commit(adjustments.CreateList(adjustments.Impairments, condition))
 	for _, err := range []error{imported, importedConsent, created, listed, w.post(plainFlag(), easyReadWith()), w.send(hearingWith())} {

@@ -25,7 +25,7 @@ type merger struct {
 	// dissents is worked out when it is first needed, which is after the removals.
 	dissents *adjustments.ItemDissents
 	// These save work that several steps would repeat.
-	sent   []sameness.Need
+	sent   []sentNeed
 	values map[*rules.Item]searchValues
 }
 

@@ -22,6 +22,12 @@ func refersTo(tree *schemas.Element, named func(reference string) bool) bool {
 	return slices.ContainsFunc(referencesIn(tree), func(e *schemas.Element) bool { return named(e.Value()) })
 }
 
+// hasReferences reports whether what an item says depends on any reference.
+func hasReferences(item *schemas.Element) bool {
+	parts := slices.Concat(sameness.Details(item), sameness.Contained(item), sameness.Notes(item))
+	return slices.ContainsFunc(parts, func(part *schemas.Element) bool { return len(referencesIn(part)) > 0 })
+}
+
 // finish makes the addition's body: the STU3 resource with all its notes. A
 // reference to the patient's entry in the Bundle becomes one to the NHS number,
 // since nothing else of that entry is stored.

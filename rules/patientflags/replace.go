@@ -24,23 +24,46 @@ func (m *merger) markLeaving(items []*rules.Item, why adjustments.Reason) map[*r
 		return marked
 	}
 	for _, h := range m.held {
-		if h.Status == active && slices.Contains(items, h.Item) && slices.ContainsFunc(m.sentNeeds(), h.need.Is) {
+		mayKeep := func(sent sentNeed) bool { return sent.mayKeep(h.need) }
+		if h.Status == active && slices.Contains(items, h.Item) && slices.ContainsFunc(m.sentNeeds(), mayKeep) {
 			marked[h.Item], m.leaving[h.Item] = true, why
 		}
 	}
 	return marked
 }
 
+// A sentNeed is what an entry adds, before its references have been resolved.
+type sentNeed struct {
+	sameness.Need
+	hasReferences bool
+}
+
+// mayKeep reports whether the entry may turn out to add a stored need back
+// unchanged. It says no wherever it can, so that an item which has changed makes
+// room for its successor in a record that is near its limits.
+func (sent sentNeed) mayKeep(stored sameness.Need) bool {
+	if sent.hasReferences {
+		return sent.Is(stored)
+	}
+	return unchanged(sent.Need, stored)
+}
+
+// unchanged reports whether a stored need is the same as one that is sent, or the
+// same without its note.
+func unchanged(sent, stored sameness.Need) bool {
+	return sent.Says(stored) && sent.Key() == stored.Key()
+}
+
 // sentNeeds returns what the write's entries add.
-func (m *merger) sentNeeds() []sameness.Need {
+func (m *merger) sentNeeds() []sentNeed {
 	if m.sent != nil {
 		return m.sent
 	}
-	m.sent = []sameness.Need{}
+	m.sent = []sentNeed{}
 	for _, e := range m.write.Entries {
 		if a := e.addition; a != nil {
 			for _, item := range a.items(m.before.patient) {
-				m.sent = append(m.sent, needOf(item, a.listIn(m.before)))
+				m.sent = append(m.sent, sentNeed{needOf(item, a.listIn(m.before)), hasReferences(item)})
 			}
 		}
 	}
@@ -52,8 +75,7 @@ func (m *merger) isLeaving(it *rules.Item) bool {
 	return leaving
 }
 
-// keepUnchanged takes the mark off the items that are the same as a need, or the
-// same without its note.
+// keepUnchanged takes the mark off the items that a need adds back unchanged.
 //
 // A partial need may yet turn out the same as any item that says it, so those are
 // kept for now. Otherwise two items that refer to each other would each get a new
@@ -63,8 +85,7 @@ func (m *merger) keepUnchanged(need sameness.Need, partial bool) {
 		if !m.isLeaving(h.Item) {
 			continue
 		}
-		unchanged := need.Says(h.need) && need.Key() == h.need.Key()
-		if unchanged || partial && h.need.Says(need) {
+		if unchanged(need, h.need) || partial && h.need.Says(need) {
 			delete(m.leaving, h.Item)
 		}
 	}

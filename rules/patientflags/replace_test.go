@@ -1,6 +1,7 @@
 package patientflags_test
 
 import (
+	"strconv"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -69,6 +70,21 @@ func TestABundleThatReplacesTheRecord(t *testing.T) {
 			require.Equal(t, before.Items[i].Ref, res.Ref)
 		}
 		require.Empty(t, adjustments.Audit(w.items()))
+	})
+	t.Run("has room to change every item of a large record", func(t *testing.T) {
+		noted := func(prefix string) []element {
+			sent := []element{synthetic.R4PatientFlag(patient)}
+			for i := range 501 {
+				sent = append(sent, synthetic.R4Flag(patient, synthetic.EasyRead, prefix+strconv.Itoa(i)))
+			}
+			return sent
+		}
+		w := newWorld(t)
+		require.NoError(t, w.post(noted("old ")...))
+		require.NoError(t, w.replace(wholeRecord, noted("new ")...))
+		kept := notes(w.view().Items[0].Show())
+		require.Len(t, kept, 501)
+		require.Equal(t, "new 0", kept[0])
 	})
 	t.Run("needs a patient Flag for its items", func(t *testing.T) {
 		require.ErrorContains(t, start(t).replace(wholeRecord, night()[1:]...), "no patient Flag")
