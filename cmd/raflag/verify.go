@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,6 +11,7 @@ import (
 
 	"raflag/cmd/raflag/server"
 	"raflag/internal/erase"
+	"raflag/internal/moves"
 	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/repository/verify"
@@ -59,7 +61,19 @@ func verifyStore(ctx context.Context, store repository.Reader, options verify.Op
 		return err
 	}
 	bar := newProgress("verifying", total)
-	options.Audit = server.Audit
+	// An outage while a move is checked is no finding, so it stops the run instead.
+	checking, stop := context.WithCancelCause(ctx)
+	defer stop(nil)
+	options.Audit = func(record string, current []repository.Version) []string {
+		halves, err := moves.Check(checking, store, current)
+		switch {
+		case errors.Is(err, repository.ErrUnavailable):
+			stop(err)
+		case err != nil:
+			halves = []string{"a move could not be checked: " + err.Error()}
+		}
+		return append(server.Audit(record, current), halves...)
+	}
 	options.Stubs = erase.Stubs{}
 	options.Erased = func(e repository.Erasure) {
 		bar.clear()
@@ -77,7 +91,8 @@ func verifyStore(ctx context.Context, store repository.Reader, options verify.Op
 		return checkpoint.Write(last)
 	}
 
-	summary, err := verify.Run(ctx, store, options)
+	summary, err := verify.Run(checking, store, options)
+	err = cmp.Or(context.Cause(checking), err)
 	bar.clear()
 	switch {
 	case err != nil:

@@ -128,7 +128,9 @@ func (f *fixture) problems() (found []string) {
 	_, err := verify.Run(f.Context(), f.store, verify.Options{
 		Stubs: erase.Stubs{},
 		Audit: func(_ string, current []repository.Version) []string {
-			return adjustments.Audit(records.Items(current))
+			halves, err := moves.Check(f.Context(), f.store, current)
+			require.NoError(f, err)
+			return append(adjustments.Audit(records.Items(current)), halves...)
 		},
 		Report: func(p verify.Problem) { found = append(found, p.Message) },
 	})
