@@ -82,7 +82,11 @@ func subjectAccessAfterAnUndoneMove(t *testing.T, s *site.Service) {
 	move := s.Flags("move", "--from", string(ann), "--to", string(bob))
 	program.Current(t).Run(t, move...)
 	c.Search(fhir.ByPatient("/Flag", ann))
-	for _, copied := range c.Search(fhir.ByPatient("/Flag", bob)) {
+	// A second move and its undoing give the copies new ids.
+	onward := s.Flags("move", "--from", string(bob), "--to", string(sample.NewPatient()))
+	program.Current(t).Run(t, onward...)
+	program.Current(t).Run(t, append(onward, "--undo")...)
+	for _, copied := range c.Search(fhir.ByPatient("/Flag", bob) + "&status=active") {
 		c.Update(synthetic.Removal(copied, "Not for this patient, but for Ann.")).Is(200)
 	}
 	program.Current(t).Run(t, append(move, "--undo")...)

@@ -103,17 +103,15 @@ func (r *record) isUndone(move adjustments.Event) bool {
 }
 
 // findForeign goes through the moves in order, so that it also finds the copies of
-// such copies.
+// such copies, and what the undoing of a later move gave back in their place.
 func (r *record) findForeign() {
 	slices.SortStableFunc(r.events, func(a, b adjustments.Event) int { return a.Recorded.Compare(b.Recorded) })
 	for _, e := range r.events {
-		if e.Kind != adjustments.MovedFrom && e.Kind != adjustments.MovedTo {
-			continue
-		}
 		stranger := e.Other != "" && !slices.Contains(r.numbers, e.Other)
 		r.reversed = r.reversed || stranger
+		fromStranger := stranger && e.Kind == adjustments.MovedFrom
 		for _, pair := range e.Pairs {
-			if e.Kind == adjustments.MovedFrom && !pair.Merged && (stranger || r.foreign[pair.Original]) {
+			if !pair.Merged && (fromStranger || r.foreign[pair.Original]) {
 				r.foreign[pair.Copy] = true
 			}
 		}
