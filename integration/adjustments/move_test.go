@@ -94,6 +94,7 @@ func TestAnOldNumberLeadsToTheRecord(t *testing.T) {
 		lines := s.Logged(t, func() { r4.Delete(fhir.R4Removal(old, "PatientDissent")).Is(200) })
 		require.Subset(t, lines[0].Patients, site.Numbers(old, now))
 		require.Equal(t, "declined", stateOf(c, now)["state"])
+		check(r4, fhir.R4Record(old), 0)
 	})
 }
 

@@ -34,9 +34,16 @@ func (r *Records) Read(c *rest.Call, keys []string) ([]*rules.Item, error) {
 }
 
 // Follow returns the records that some patients have now, which are under other
-// numbers if they have been moved.
+// numbers if they have been moved. It notes those numbers for the access log, since
+// the answer may hold no stored resource that would name them.
 func (r *Records) Follow(c *rest.Call, resourceType string, patients ...nhs.Number) (moves.Found, error) {
-	return moves.Follow(r.Loader(c, resourceType), patients...)
+	found, err := moves.Follow(r.Loader(c, resourceType), patients...)
+	if found.AnyMoved() {
+		for _, patient := range patients {
+			c.Touched.Patient(found.End(patient))
+		}
+	}
+	return found, err
 }
 
 // Loader returns what reads records for a call. That gives their events and their
