@@ -106,6 +106,8 @@ func (c *moveCommand) runAll(ctx context.Context, mover *moves.Mover, rows []imp
 		case isRefusal && c.File != "":
 			refused++
 			fmt.Fprintf(os.Stderr, "%s: %v\n", row.Place, err)
+		case isRefusal:
+			return fmt.Errorf("nothing was changed: %w", err)
 		case err != nil:
 			return interrupted(ctx, err, "each move is whole or not made, and the command can be run again")
 		default:
