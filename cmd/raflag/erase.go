@@ -114,7 +114,8 @@ func printPlan(plan *erase.Plan, preview bool) {
 
 func describe(it *rules.Item, withWords bool) string {
 	resource, _ := it.Resource() // planning has parsed it
-	line := fmt.Sprintf("%s %s", it.Ref, cmp.Or(it.Status, it.Action))
+	statusOrEvent := cmp.Or(it.Status, resource.Text("activity.code"))
+	line := fmt.Sprintf("%s %s", it.Ref, statusOrEvent)
 	words := cmp.Or(resource.Text("code.coding.display"), resource.Text("code.text"), resource.Text("code.coding.code"))
 	if withWords && words != "" && it.Type != "List" {
 		line += " " + schemas.Quote(words)
@@ -126,8 +127,8 @@ func warnOfDissents(erased []*rules.Item) {
 	for _, it := range erased {
 		resource, _ := it.Resource()
 		if !adjustments.Live(it) && adjustments.Dissent(resource) != "" {
-			fmt.Printf("%s was removed for a dissent. A closed record stays closed, but in an open one an erased item "+
-				"cannot be recognised if it is sent again: remove it from the system that sent it too\n", it.Ref)
+			fmt.Printf("%s was removed for a dissent, which stands. An erased item cannot be recognised, so if the dissent was "+
+				"from this item alone, imports and R4 Bundles can no longer add any new %s for the patient\n", it.Ref, it.Type)
 		}
 	}
 }

@@ -182,10 +182,10 @@ func (eraseRecord) apply(r *record) verdict {
 		return impossible
 	}
 	if r.other.moved {
-		*r.other = record{other: r, dissent: true, erased: true}
+		*r.other = record{other: r, dissent: true, erased: true, wiped: true}
 	}
 	r.other.arrival = nil
-	*r = record{other: r.other, dissent: true, erased: true}
+	*r = record{other: r.other, dissent: true, erased: true, wiped: true}
 	return accepted
 }
 

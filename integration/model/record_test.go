@@ -17,6 +17,7 @@ type record struct {
 
 	reviews int
 	erased  bool    // the dissent is an erasure
+	wiped   bool    // the whole record was erased at some time
 	other   *record // of the history's other NHS number
 	moved   bool    // to the other number
 	arrival *arrival
@@ -116,5 +117,5 @@ func (r *record) removeAll(why reason) {
 // reopenedBy reports whether a patient Flag gives consent anew to a closed record,
 // and is not just one from before the dissent that has been sent again.
 func (r *record) reopenedBy(f patientFlag) bool {
-	return f.given && !slices.Contains(r.flags, f) && f.start != longAgo
+	return f.given && !slices.Contains(r.flags, f) && f.start != longAgo && !(r.wiped && f.start == undated)
 }

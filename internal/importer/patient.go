@@ -119,7 +119,7 @@ func (im *Import) runPatient(ctx context.Context, entries []*entry, commit Commi
 	switch {
 	case isRefusal && refusal.Reason == rules.NoConsent:
 		for _, it := range p.items {
-			findings = append(findings, it.finding(withdrawn, problem{Cause: "the patient's stored Consent has been withdrawn, or their record removed for a dissent"}))
+			findings = append(findings, it.finding(withdrawn, problem{Cause: "the patient's stored Consent has been withdrawn, or their record removed for a dissent or erased"}))
 		}
 		return im.record(held, findings...)
 	case isRefusal || isInvalid || errors.Is(err, repository.ErrTooLarge):
@@ -154,6 +154,13 @@ func (im *Import) recordFates(items []item, fates []adjustments.Fate) error {
 			findings = append(findings, items[i].finding(leftRemoved, problem{
 				Column: im.sources[items[i].Source].codeColumn,
 				Cause:  "an item of this type and code was removed from the record, and is not brought back",
+			}))
+		case adjustments.InDoubt:
+			counts.Held, counts.HeldPatients = counts.Held+1, 1
+			findings = append(findings, items[i].finding(refused, problem{
+				Column: im.sources[items[i].Source].codeColumn,
+				Cause: "an item of this type was removed for a dissent and then erased, and this may be it: " +
+					"check with the patient, and either record it by hand or take it out of the source",
 			}))
 		}
 	}

@@ -66,6 +66,8 @@ func (r removal) dissent() string {
 type Closure struct {
 	Code string // PatientDissent, ProxyDissent or BestInterest; or Erased, after an erasure
 	Time time.Time
+	// Erased is when the whole record was last erased, or is zero.
+	Erased time.Time
 }
 
 // Closed returns the dissent that has closed a record, or nil if it is open. It
@@ -81,8 +83,12 @@ func Closed(items []*rules.Item) (*Closure, error) {
 	if err != nil {
 		return nil, err
 	}
-	if erasure, err := erasureOf(items, removals); erasure != nil || err != nil {
-		return erasure, err
+	erased, err := lastErased(items)
+	if err != nil {
+		return nil, err
+	}
+	if !erased.IsZero() && !slices.ContainsFunc(removals, removal.followsErasure) {
+		return &Closure{Code: erasureCode, Time: erased, Erased: erased}, nil
 	}
 	// Find the latest removal of the whole record. From the time of the first
 	// Consent, only a Consent's removal counts as one. The reasons on Flags and
@@ -96,7 +102,7 @@ func Closed(items []*rules.Item) (*Closure, error) {
 			// A Consent that was removed as an error was never really given, so go on
 			// to the removal before it.
 		case r.dissent() != "":
-			return &Closure{r.dissent(), r.ended.time}, nil
+			return &Closure{Code: r.dissent(), Time: r.ended.time, Erased: erased}, nil
 		default:
 			return nil, nil
 		}
@@ -117,11 +123,13 @@ func (r record) checkOpen() error {
 	if err != nil {
 		return err
 	}
-	if len(withdrawn) > 0 {
-		return rules.Refuse(rules.NoConsent, "the patient's Consent has been withdrawn: nothing can be added until a new one is active")
-	}
 	closure, err := Closed(r.Items())
-	if closure != nil {
+	switch {
+	case closure.isErasure():
+		return rules.Refuse(rules.NoConsent, "the patient's record has been erased: nothing can be added until a new Consent is active")
+	case len(withdrawn) > 0:
+		return rules.Refuse(rules.NoConsent, "the patient's Consent has been withdrawn: nothing can be added until a new one is active")
+	case closure != nil:
 		return rules.Refuse(rules.NoConsent, "the patient's record was removed for a dissent: nothing can be added until a Consent is active")
 	}
 	return err
@@ -129,34 +137,51 @@ func (r record) checkOpen() error {
 
 // ItemDissents are the items of a record that were removed one at a time for a
 // dissent, and have not been recorded again since.
-type ItemDissents struct{ needs []sameness.Need }
+type ItemDissents struct {
+	needs []sameness.Need
+	// erasedTypes are the types of those that have been erased. If there are any,
+	// active has the needs that stand.
+	erasedTypes []string
+	active      []sameness.Need
+}
 
 // FindItemDissents takes all a record's current resources, removed ones too.
-func FindItemDissents(items []*rules.Item) (ItemDissents, error) {
+func FindItemDissents(items []*rules.Item) (found ItemDissents, err error) {
+	if found.needs, err = dissentedNeeds(items); err != nil {
+		return found, err
+	}
+	found.erasedTypes, err = erasedDissentsIn(items)
+	if err != nil || len(found.erasedTypes) == 0 {
+		return found, err
+	}
+	found.active, err = needsOf(slices.DeleteFunc(slices.Clone(items), func(it *rules.Item) bool { return !isActive(it) }))
+	return found, err
+}
+
+func dissentedNeeds(items []*rules.Item) (needs []sameness.Need, err error) {
 	removals, err := removalsIn(items)
 	if err != nil {
-		return ItemDissents{}, err
+		return nil, err
 	}
 	dissented := slices.DeleteFunc(removals, func(r removal) bool {
 		// A stub no longer says which need it was.
 		return r.dissent() == "" || r.tookWholeRecord(items) || nhs.IsStub(r.resource)
 	})
 	if len(dissented) == 0 {
-		return ItemDissents{}, nil
+		return nil, nil
 	}
 	recorded, err := recordingsIn(items)
 	if err != nil {
-		return ItemDissents{}, err
+		return nil, err
 	}
-	var found ItemDissents
 	for _, r := range dissented {
 		need := needOf(r.resource, KindOf(r.Item))
 		recordsItAgain := func(later recording) bool { return later.at.compare(r.ended) > 0 && need.Is(later.need) }
 		if !slices.ContainsFunc(recorded, recordsItAgain) {
-			found.needs = append(found.needs, need)
+			needs = append(needs, need)
 		}
 	}
-	return found, nil
+	return needs, nil
 }
 
 // Forbid reports whether a Flag, or a Condition of a kind, is the same need as

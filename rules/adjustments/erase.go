@@ -30,6 +30,13 @@ func Erase(d *rules.Draft, patient nhs.Number, kind EventKind, reason string, er
 	}
 
 	event := WriteEvent(d, patient, kind)
+	if kind == ErasedItem {
+		dissented, err := dissentsToErase(items, erased)
+		if err != nil {
+			return nil, err
+		}
+		noteErasedDissents(event, dissented)
+	}
 	for _, it := range items {
 		resource, err := it.Resource()
 		switch {

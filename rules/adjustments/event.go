@@ -122,3 +122,24 @@ func WriteEvent(d *rules.Draft, patient nhs.Number, kind EventKind) *rules.Item 
 	event.Add("activity").Set("system", eventSystem).Set("code", string(kind))
 	return d.Write(string(kind), event, rules.Index{Patient: string(patient)})
 }
+
+func (r record) writeMoveEvent(kind EventKind, other nhs.Number, move string, pairs []Pair) (*rules.Item, error) {
+	it := WriteEvent(r.Draft, r.patient, kind)
+	event, err := it.Resource()
+	if err != nil {
+		return it, err
+	}
+	event.AddExtension(otherExtension).Set("valueIdentifier.system", nhs.NumberSystem).Set("valueIdentifier.value", string(other))
+	event.AddExtension(moveExtension).Set("valueId", move)
+	for _, pair := range pairs {
+		extension := event.AddExtension(pairExtension)
+		if pair.Original != (schemas.Ref{}) {
+			extension.AddExtension("original").Set("valueReference.reference", pair.Original.String())
+		}
+		extension.AddExtension("copy").Set("valueReference.reference", pair.Copy.String())
+		if pair.Merged {
+			extension.AddExtension("merged").Set("valueBoolean", "true")
+		}
+	}
+	return it, nil
+}

@@ -79,6 +79,9 @@ const (
 	// RemovedBefore means that the arrival is a need that was removed here, perhaps
 	// after the other system last heard.
 	RemovedBefore
+	// InDoubt means that the arrival may be a need that was removed here for a dissent,
+	// and then erased. A person must decide.
+	InDoubt
 )
 
 // Import plans one commit for the arrivals of one patient, of which there must
@@ -102,8 +105,15 @@ func Import(arrivals []Arrival) (rules.Plan, []Fate) {
 		if err != nil {
 			return nil, err
 		}
+		dissents, err := FindItemDissents(r.Items())
+		if err != nil {
+			return nil, err
+		}
 		for i, a := range arrivals {
 			fates[i] = r.fateOf(a, held, removed)
+			if fates[i] == Added && dissents.Doubt(a.resource) {
+				fates[i] = InDoubt
+			}
 			if fates[i] != Added {
 				continue
 			}

@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"raflag/rules"
-	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
 
@@ -56,10 +55,16 @@ func (m Move) Apply(fromDraft, toDraft *rules.Draft) (report MoveReport, err err
 		return report, err
 	}
 	id := from.NewID()
-	if err := from.writeMoveEvent(MovedTo, m.To, id, c.pairs); err != nil {
+	erasedDissents, err := erasedDissentsIn(from.Items())
+	if err != nil {
 		return report, err
 	}
-	return report, to.writeMoveEvent(MovedFrom, m.From, id, c.pairs)
+	if _, err := from.writeMoveEvent(MovedTo, m.To, id, c.pairs); err != nil {
+		return report, err
+	}
+	arrival, err := to.writeMoveEvent(MovedFrom, m.From, id, c.pairs)
+	noteErasedDissents(arrival, erasedDissents)
+	return report, err
 }
 
 func checkMovable(from, to record) error {
@@ -120,24 +125,4 @@ func (r record) activeItems() []*rules.Item {
 	items := slices.DeleteFunc(r.Items(), func(it *rules.Item) bool { return !isItem(it.Type) || !isActive(it) })
 	slices.SortFunc(items, olderFirst)
 	return items
-}
-
-func (r record) writeMoveEvent(kind EventKind, other nhs.Number, move string, pairs []Pair) error {
-	event, err := WriteEvent(r.Draft, r.patient, kind).Resource()
-	if err != nil {
-		return err
-	}
-	event.AddExtension(otherExtension).Set("valueIdentifier.system", nhs.NumberSystem).Set("valueIdentifier.value", string(other))
-	event.AddExtension(moveExtension).Set("valueId", move)
-	for _, pair := range pairs {
-		extension := event.AddExtension(pairExtension)
-		if pair.Original != (schemas.Ref{}) {
-			extension.AddExtension("original").Set("valueReference.reference", pair.Original.String())
-		}
-		extension.AddExtension("copy").Set("valueReference.reference", pair.Copy.String())
-		if pair.Merged {
-			extension.AddExtension("merged").Set("valueBoolean", "true")
-		}
-	}
-	return nil
 }

@@ -114,9 +114,8 @@ func (c *carrier) takeDissents() (*Closure, error) {
 	}
 	removals, err := removalsIn(items)
 	for _, r := range removals {
-		closedRecord := r.Type == "Consent" && closure != nil
-		forbidsItem := r.dissent() != "" && !r.tookWholeRecord(items) && dissents.Forbid(r.resource, KindOf(r.Item))
-		if (closedRecord || forbidsItem) && !nhs.IsStub(r.resource) {
+		closedRecord := r.Type == "Consent" && closure != nil && !nhs.IsStub(r.resource)
+		if closedRecord || dissents.restOn(r, items) {
 			c.take(r.Item)
 		}
 	}

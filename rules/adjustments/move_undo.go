@@ -58,10 +58,11 @@ func (m Move) Undo(fromDraft, toDraft *rules.Draft) (report UndoReport, err erro
 	if report.Withdrawn, err = u.withdraw(); err != nil {
 		return report, err
 	}
-	if err := u.from.writeMoveEvent(MoveUndone, m.To, u.move.Move, c.pairs); err != nil {
+	if _, err := u.from.writeMoveEvent(MoveUndone, m.To, u.move.Move, c.pairs); err != nil {
 		return report, err
 	}
-	return report, u.to.writeMoveEvent(MoveUndone, m.From, u.move.Move, nil)
+	_, err = u.to.writeMoveEvent(MoveUndone, m.From, u.move.Move, nil)
+	return report, err
 }
 
 // An undo is one attempt at undoing a move.

@@ -76,20 +76,20 @@ const erasureCode = "Erased"
 
 func (c *Closure) isErasure() bool { return c != nil && c.Code == erasureCode }
 
-// erasureOf returns the erasure that has closed a record in which nothing is
-// active, or nil. An erasure turns every Consent into a stub. So a Consent that
-// is not a stub was given afterwards, and its own removal decides whether the
-// record is closed.
-func erasureOf(items []*rules.Item, removals []removal) (*Closure, error) {
-	givenSince := func(r removal) bool { return r.Type == "Consent" && !nhs.IsStub(r.resource) && !r.wasError() }
-	if slices.ContainsFunc(removals, givenSince) {
-		return nil, nil
-	}
+// lastErased returns when a whole record was last erased, or the zero time.
+func lastErased(items []*rules.Item) (time.Time, error) {
 	events, err := Events(items)
 	for _, e := range slices.Backward(events) {
 		if e.Kind == Erased {
-			return &Closure{Code: erasureCode, Time: e.Recorded}, nil
+			return e.Recorded, nil
 		}
 	}
-	return nil, err
+	return time.Time{}, err
+}
+
+// followsErasure reports whether this is the removal of a Consent that was given
+// after its record was erased. An erasure turns every Consent into a stub, so any
+// other came later, and its own removal decides whether the record is closed.
+func (r removal) followsErasure() bool {
+	return r.Type == "Consent" && !nhs.IsStub(r.resource) && !r.wasError()
 }

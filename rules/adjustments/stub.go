@@ -48,10 +48,11 @@ func Redact(version *rules.Item, erased func(schemas.Ref) bool) (*rules.Item, er
 }
 
 // stubIndex keeps the terms that the rules go by: which List a resource belongs to,
-// and whether a removal took the whole record.
+// whether a removal took the whole record, and the dissents that an event carries.
 func stubIndex(index rules.Index) rules.Index {
 	index.Terms = slices.DeleteFunc(slices.Clone(index.Terms), func(term string) bool {
-		return term != nhs.UnderlyingTerm && !strings.HasPrefix(term, rules.Term(extentTerm, ""))
+		isNamed := func(name string) bool { return strings.HasPrefix(term, rules.Term(name, "")) }
+		return term != nhs.UnderlyingTerm && !isNamed(extentTerm) && !isNamed(erasedDissentTerm)
 	})
 	return index
 }

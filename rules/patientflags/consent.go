@@ -67,10 +67,14 @@ func (m *merger) sentFlag(consent *rules.Item) (*schemas.Element, error) {
 func (m *merger) checkNewConsent(a *addition) error {
 	year, month, day := m.closure.Time.In(nhs.UK).Date()
 	dissentDay := time.Date(year, month, day, 0, 0, 0, 0, nhs.UK)
+	how := "was removed for the reason " + m.closure.Code
+	if m.closure.Erased.Equal(m.closure.Time) {
+		how = "has been erased"
+	}
 	refuse := func(cause string) error {
-		return rules.Refuse(rules.NoConsent, "the patient's record was removed for the reason %s%s. If consent has been given since, "+
+		return rules.Refuse(rules.NoConsent, "the patient's record %s%s. If consent has been given since, "+
 			"send a patient Flag whose code also has the coding %s|%s (consent given), and whose period.start is the time of that consent",
-			m.closure.Code, cause, nhs.SNOMED, nhs.ConsentGiven)
+			how, cause, nhs.SNOMED, nhs.ConsentGiven)
 	}
 
 	start := startOf(a.stored)
@@ -82,6 +86,9 @@ func (m *merger) checkNewConsent(a *addition) error {
 		return refuse("")
 	case slices.ContainsFunc(m.before.stored, sentBefore):
 		return refuse(", and this patient Flag repeats one from before that")
+	case start.Before(m.closure.Erased.Truncate(time.Second)):
+		// The erasure took the earlier patient Flags, so only the time can tell a resend.
+		return refuse(", and this patient Flag has no period.start from after the erasure")
 	case !start.IsZero() && start.Before(dissentDay):
 		return refuse(", and this patient Flag's period.start is from before that day")
 	}

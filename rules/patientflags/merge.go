@@ -108,6 +108,10 @@ func (m *merger) createItem(item *schemas.Element, list adjustments.Kind) (*rule
 		return nil, rules.Refuse(rules.NoConsent, "this item was removed for a dissent, so a Bundle cannot bring it back. "+
 			"Leave it out. If the patient has since agreed to it, POST it by itself")
 	}
+	if m.dissents.Doubt(item) {
+		return nil, rules.Refuse(rules.NoConsent, "a %s was removed for a dissent and then erased, and this may be it, so a Bundle cannot add it. "+
+			"Leave it out. If the patient agrees to it, POST it by itself", item.Type())
+	}
 	return m.create(item, list)
 }
 
