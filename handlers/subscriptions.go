@@ -67,7 +67,8 @@ func (s *Server) newNotifier(register *notify.Register, topics map[string]*subsc
 	})
 }
 
-// logNotification has no status, since it comes before the call. It leaves out the
+// logNotification writes a notification's line in the access log. The line has
+// no status, since it is written before the call is made. It leaves out the
 // endpoint's path and query, which may be secret.
 func (s *Server) logNotification(to *notify.Subscription, change *notify.Change) {
 	endpoint, _ := url.Parse(to.Channel.Endpoint) // the allow list has passed it

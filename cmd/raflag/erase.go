@@ -17,7 +17,8 @@ import (
 	"raflag/schemas/nhs"
 )
 
-// What is erased, and that it is, must be typed: none of it comes from the environment.
+// What to erase, and the --yes that confirms it, must be typed on the command
+// line. They are never read from the environment.
 type eraseCommand struct {
 	server.Storage
 	Patient string  `required:"" env:"-" placeholder:"N" help:"The patient's NHS number."`

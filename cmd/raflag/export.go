@@ -26,8 +26,9 @@ type exportCommand struct {
 	Format *export.Format `enum:"ndjson,csv,parquet" help:"One of ${enum}. By default the ending of --out chooses, or else ndjson."`
 	Events bool           `help:"Add a row for each review, move and erasure."`
 	Since  string         `placeholder:"TIME" help:"Only versions from this time or date (UTC) on. Give the last export's watermark."`
-	// These two are pointers, so that a script's unset variable is refused. Taken
-	// for no flag, it would let out more than was meant.
+	// These two are pointers, so that an empty value, as from a script's unset
+	// variable, can be refused. If it were treated as no flag, the export would
+	// reveal more than was meant.
 	At           *string `placeholder:"TIME" help:"Only what was active at this time, at the end of this date (UTC), or now."`
 	Pseudonymise *string `aliases:"pseudonymize" placeholder:"KEYFILE" help:"Replace identifiers with hashes under this secret key, and leave out all free text."`
 	Out          string  `placeholder:"FILE" help:"Write here, not to standard output."`
@@ -157,7 +158,9 @@ func (c *exportCommand) Run(ctx context.Context) (err error) {
 	return err
 }
 
-// interrupted words the error that a signal caused as just that.
+// interrupted returns an error that tells the user the consequence of a
+// failure. If a signal caused the failure, it says "interrupted" in place of
+// the cause.
 func interrupted(ctx context.Context, err error, consequence string) error {
 	if ctx.Err() != nil {
 		return errors.New("interrupted: " + consequence)

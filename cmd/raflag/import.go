@@ -39,7 +39,8 @@ type importCommand struct {
 	Encoding  string            `placeholder:"NAME" help:"The encoding of text that is not Unicode or Windows-1252."`
 }
 
-// Validate finds what would otherwise show only after a long run.
+// Validate checks the flags at the start, for mistakes that would otherwise
+// show only after a long run.
 func (c *importCommand) Validate() error {
 	if strings.TrimSpace(c.User) == "" || strings.TrimSpace(c.Org) == "" {
 		return errors.New("--user and --org cannot be empty")
@@ -63,7 +64,8 @@ func (c *importCommand) Validate() error {
 }
 
 func (c *importCommand) Run(ctx context.Context) (err error) {
-	easeCollector(140 << 20) // well within what the manual promises
+	// This is well below the memory that the manual says an import takes.
+	easeCollector(140 << 20)
 	options := importer.Options{
 		Columns: c.Column, Sheet: c.Sheet, Encoding: c.Encoding, Policy: c.Policy, SkipOtherCodes: c.OtherCodes == "skip", Now: time.Now(),
 	}
@@ -87,7 +89,8 @@ func (c *importCommand) Run(ctx context.Context) (err error) {
 			return interrupted(ctx, err, "nothing was imported")
 		}
 	}
-	if im.Empty() { // as a failed export leaves one
+	// An empty file is an error, because it is what a failed export leaves.
+	if im.Empty() {
 		return fmt.Errorf("nothing was imported: %s is empty", c.Files[0])
 	}
 
@@ -103,8 +106,8 @@ func (c *importCommand) Run(ctx context.Context) (err error) {
 	return errors.Join(err, closeStore(), c.tell(im.Report))
 }
 
-// open returns how to commit. A dry run opens the store only to read, and takes
-// one that is not there yet as empty.
+// open returns the function that commits a plan. A dry run opens the store only
+// to read, and treats a store that does not exist yet as empty.
 func (c *importCommand) open(ctx context.Context) (commit importer.Commit, closeStore func() error, err error) {
 	actor := rules.Actor{User: c.User, Organisation: c.Org, System: "raflag-import"}
 	store, err := c.Open(ctx, c.DryRun)

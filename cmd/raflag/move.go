@@ -77,7 +77,8 @@ func (c *moveCommand) rows() ([]importer.MoveRow, error) {
 	if c.File != "" {
 		rows, err := importer.ReadMoves(c.File, importer.Options{Columns: c.Column, Sheet: c.Sheet, Encoding: c.Encoding})
 		if c.Undo {
-			slices.Reverse(rows) // a chain comes apart from its end
+			// The moves of a chain must be undone last first.
+			slices.Reverse(rows)
 		}
 		return rows, err
 	}

@@ -33,7 +33,7 @@ func (c *readyCommand) Run(ctx context.Context) error {
 	address := net.JoinHostPort(host, port)
 	//nolint:gosec // The certificate is for the public name, and nothing secret passes.
 	client := &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{InsecureSkipVerify: true}}}
-	// TLS first, since a TLS server would log each plain request as a fault.
+	// Try TLS first, since a TLS server would log each plain request as an error.
 	if err := askReady(ctx, client, "https://"+address); !errors.Is(err, http.ErrSchemeMismatch) {
 		return err
 	}

@@ -19,8 +19,9 @@ type reportCommand struct {
 	server.Storage
 	Out string `required:"" placeholder:"FILE" help:"Write the page here, or the same figures as CSV if the name ends in .csv."`
 	At  string `default:"now" placeholder:"TIME" help:"Report on this time, or the end of this date (UTC). The default is now."`
-	// This is a pointer, so that a script's unset variable is refused. Taken for no
-	// flag, it would pass everyone's figures off as one organisation's.
+	// This is a pointer, so that an empty value, as from a script's unset
+	// variable, can be refused. If it were treated as no flag, everyone's figures
+	// would be presented as one organisation's.
 	OnlyOrg      *string `placeholder:"ODS" help:"Count only what this organisation recorded or removed."`
 	ReviewMonths int     `default:"12" placeholder:"N" help:"How many months a review stays up to date (default: ${default})."`
 	Exact        bool    `help:"Neither hide small counts nor round the rest. The result is not for publication."`
@@ -28,7 +29,8 @@ type reportCommand struct {
 	CodeLists    string  `placeholder:"DIR" help:"NHS's ValueSet files, to name the adjustments."`
 }
 
-// Validate finds what would otherwise show only after a long run.
+// Validate checks the flags at the start, for mistakes that would otherwise
+// show only after a long run.
 func (c *reportCommand) Validate() error {
 	const mostMonths = 1200
 	switch {
@@ -49,7 +51,8 @@ func (c *reportCommand) Validate() error {
 	return nil
 }
 
-// isSameFile also knows two names of a file that does not exist yet.
+// isSameFile reports whether two paths name one file, even if it does not exist
+// yet.
 func isSameFile(a, b string) bool {
 	same := func(a, b string) bool {
 		infoA, errA := os.Stat(a)

@@ -48,7 +48,8 @@ func runServer(ctx context.Context, c server.Config, start starter, greet func(*
 	followLiveHeap()
 	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
 	slog.SetDefault(log)
-	// Before the start, since an unheard SIGHUP ends the process.
+	// Listen for SIGHUP before the server starts. With no listener, that signal
+	// ends the process.
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
 	s, err := start(ctx, c, log)

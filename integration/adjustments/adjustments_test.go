@@ -94,7 +94,8 @@ func TestOnlyTheStatusMayChange(t *testing.T) {
 		c.At("1").Put("/Flag/unknown", removal.Clone().Remove("id")).Refuses(404, "NO_RECORD_FOUND")
 		require.Equal(t, 1, site.VersionCount(t, s, patient))
 
-		// What is only for display, or is the server's own, does not count, and is not taken.
+		// Differences in displays, or in what the server sets, are allowed and are
+		// not stored.
 		removed := c.With("If-Match", `"9", "1"`).Put(path, fhir.Edited(removal, func(e element) {
 			e.Remove("id", "meta", "contained").RemoveExtension(nhs.ProvenanceLinks)
 			e.Set("code.coding.display", "Other words").Set("code.coding.system", "https://snomed.info/sct")

@@ -52,7 +52,8 @@ func TestConditionalCreate(t *testing.T) {
 		c.At("1").Delete(fhir.Path(second)).Is(200)
 		unless(sample.EasyReadCode + "&status=active,inactive").Create(sample.Flag(patient))
 
-		// The criteria of a bare Condition are a Condition's, or its List would match.
+		// When a bare Condition is posted to a List's path, the criteria must
+		// search Conditions. If they searched Lists, the List itself would match.
 		list := unless("code=1").Post("/UnderlyingConditions", sample.Condition(patient)).Is(201).Resource
 		require.Equal(t, fhir.AsJSON(list), fhir.AsJSON(unless("code=1").Post("/UnderlyingConditions", sample.Condition(patient)).Is(200).Resource))
 		unless("code=6").Post("/UnderlyingConditions", synthetic.Condition(patient, synthetic.Memory, "")).Is(201)

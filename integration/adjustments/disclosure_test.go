@@ -31,7 +31,7 @@ func TestAWriterLearnsOnlyWhatItSent(t *testing.T) {
 		require.Equal(t, []string{"201 Created"}, fhir.StatusesIn(responses))
 		writer.Post("", fhir.BundleOf("batch", fhir.EntryOf("POST", path[1:], sample.Condition(patient)))).Is(200)
 	}
-	// With no List before it, the reply must look the same.
+	// The reply must look the same when the patient had no List before.
 	require.Equal(t, "OperationOutcome", writer.Post("/List", sample.Condition(sample.NewPatient())).Is(201).Resource.Type())
 
 	removed := writer.At("1").Put(fhir.Path(flag), synthetic.Removal(sample.Flag(patient), "Why.")).Is(200).Resource

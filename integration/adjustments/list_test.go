@@ -124,7 +124,8 @@ func TestContainedEdition(t *testing.T) {
 			c.Update(fhir.Edited(list, edit)).Refuses(422, "INVALID_RESOURCE", cause)
 		}
 
-		// The reason alone removes it. The other is removed as a resource.
+		// A reason alone removes the first Condition, though its status is sent as
+		// active. The other is removed through its own resource.
 		list = c.Update(fhir.Edited(list, func(e element) { remove(e); e.Contained("#a").Set("clinicalStatus", "active") })).Is(200).Resource
 		require.Equal(t, "true", list.Text("entry.deleted"))
 		c.Update(synthetic.Removal(c.Search(fhir.ByPatient("/Condition", patient) + "&code=2")[0], "The other way.")).Is(200)

@@ -67,7 +67,8 @@ func TestTwoServersRaceInR4(t *testing.T) {
 			}
 			return send(i, http.MethodPost, "/PatientFlag", merge)
 		}))
-		// If the merge came second, the record is all of that Bundle and no more.
+		// If the removal came second, the record is empty. If the merge did, the
+		// record holds all of that Bundle and no more.
 		require.Contains(t, [][]string{{}, {"national-reasonable-adjustment-flag", synthetic.Interpreter.Concept.Code, "memory"}},
 			fhir.Texts(fhir.BothViews(t, root, patient), "code.coding.code"))
 	}

@@ -38,7 +38,8 @@ func TestPatientFlags(t *testing.T) {
 	})
 }
 
-// r4Published follows each row's remark. A row that follows another has its
+// r4Published sends the guide's published requests, each as the remark in its
+// row of requests.tsv says. A row that follows on from another uses the same
 // patient.
 func r4Published(t *testing.T, root fhir.Client) {
 	dir, c := need.Published(t, "patient-flags/examples"), fhir.InR4(root)
@@ -258,7 +259,7 @@ func r4Validation(t *testing.T, root fhir.Client) {
 	require.Equal(t, "information", c.Post("/PatientFlag/$validate", sample.R4Bundle(patient)).Is(200).Resource.Text("issue.severity"))
 	require.Empty(t, c.Search(fhir.R4Record(patient)))
 
-	// What cannot be read must not upset the rules.
+	// Values of the wrong type must give an issue, and not crash the rules.
 	unread := `{"resourceType":"Bundle","type":"transaction","entry":[{"resource":{"resourceType":"Flag","status":1,"code":{"coding":[{"system":2}]},
 		"subject":{"reference":3},"extension":[{"url":"` + nhs.R4FlagNotes + `","valueAnnotation":{"text":4}}]},"request":{"method":"POST","url":5}}]}`
 	require.Equal(t, "structure", c.Send(http.MethodPost, "/PatientFlag/$validate", []byte(unread)).Is(200).Resource.Text("issue.code"))

@@ -195,7 +195,8 @@ func TestClinicList(t *testing.T) {
 		require.Equal(t, ids, pages(first, func() {}))
 		require.Empty(t, fhir.IDsIn(c.Read(search+"&_count=0")))
 
-		// A match that goes between pages must not make the next one skip another.
+		// A match that is removed between pages must not make the next page skip
+		// another.
 		require.Equal(t, byPatient, pages(c.Read(search+"&_count=2"), sync.OnceFunc(func() { c.At("1").Delete("/Flag/" + ids[3]).Is(200) })))
 
 		foreign := base64.RawURLEncoding.EncodeToString([]byte(`{"Type":"Flag","ID":"` + absent.ID() + `","Number":1}`))

@@ -93,7 +93,8 @@ func TestBookingWithLess(t *testing.T) {
 		local := create.Create(unknown).Contained("#patient").Get("identifier")
 		require.Len(t, k.BookingAs("search:appointment").Search(clinic.BookingList+local.Text("system")+"|"+local.Text("value")), 1)
 
-		// The copy's id is a mere label here, and is another Slot's.
+		// The contained Slot is matched by its identifier. Its id is only a local
+		// label, and is that of another Slot.
 		k.Load(k.Slots[2].Set("identifier.system", "urn:x").Set("identifier.value", "slot-2")).Is(200)
 		for _, stranger := range []element{k.Slots[2].Clone().Set("identifier.value", "other"), k.Slots[3].Clone().Set("schedule.reference", "Schedule/other")} {
 			create.Post("/Appointment", synthetic.BookingAppointment(k.Number, stranger)).Refuses(422, "INVALID_RESOURCE", "names no Slot")

@@ -91,7 +91,8 @@ func TestImportAGPExtract(t *testing.T) {
 	require.Contains(t, b.Run(t, command...), "added 11 items for 7 patients")
 	require.Contains(t, b.Run(t, command...), "added 0 items for 0 patients; 11 there already")
 
-	// The file dates this patient's consent after their dissent, but one that is stored stands.
+	// The file dates this patient's consent after their dissent. But the dissent
+	// is also in the store, and no file overrules that.
 	fhir.InR4(s.Client(t, "")).Delete(fhir.R4Removal("9990000077", "PatientDissent")).Is(http.StatusOK)
 	_, stderr, err := b.Try(command...)
 	require.Error(t, err)

@@ -56,7 +56,9 @@ func TestServersAreKilled(t *testing.T) {
 		for round := range rounds(4, 120) {
 			i := h.Random.IntN(harness.Servers)
 			if round < harness.Servers {
-				i = round // so that the one that delivers is among them
+				// Kill each server once first, so that the one that delivers
+				// notifications is sure to be among them.
+				i = round
 			}
 			killed := time.Now()
 			h.Restart(i)
@@ -93,7 +95,7 @@ func TestThePrimaryIsLost(t *testing.T) {
 		primary.Start()
 		h.Progress()
 
-		// It declines until another member has caught up.
+		// The primary refuses to step down until another member has caught up.
 		require.Eventually(t, func() bool {
 			_, err := set.Primary().Run(bson.D{{Key: "replSetStepDown", Value: 3}, {Key: "secondaryCatchUpPeriodSecs", Value: 2}})
 			return err == nil

@@ -149,7 +149,9 @@ func bulkInSTU3(t *testing.T, s *site.Service) {
 	text, err := io.ReadAll(unzipped)
 	require.NoError(t, err)
 	require.Equal(t, c.With("Accept-Encoding", "identity").Get(j.Output[0].URL).Body, text)
-	for range 10 { // more than can be sent at once, so none may keep its turn
+	// This is more than the server sends at once, so it fails if a HEAD does not
+	// give its place back.
+	for range 10 {
 		require.Len(t, s.Logged(t, func() { c.Send(http.MethodHead, j.Output[0].URL, nil).Is(200) }), 1)
 	}
 

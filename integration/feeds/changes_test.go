@@ -89,8 +89,8 @@ func TestChanges(t *testing.T) {
 	}, func(c *server.Config) { c.AuditLog = accessLog })
 }
 
-// After a copy, a follower is told how to close its gap, and a subscriber has it
-// closed.
+// After a copy, a follower of the feed is told how to read what it has missed,
+// and a subscriber is sent it.
 func TestACopyKeepsFollowersAndSubscribers(t *testing.T) {
 	uri, receiver, patient := mongotest.URI(t), hooks.Start(t), sample.NewPatient()
 	b, data := program.Current(t), t.TempDir()

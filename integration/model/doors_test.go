@@ -22,8 +22,8 @@ type sender struct {
 	*installation
 	patient nhs.Number
 	other   *sender // of the history's other NHS number
-	// sent has a way to retry each request of the present step, and written has
-	// those of the earlier steps that wrote something.
+	// sent has a function that retries each request of the present step. written
+	// has the same for the earlier steps that wrote something.
 	sent, written []func() answer
 }
 

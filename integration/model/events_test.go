@@ -27,7 +27,8 @@ func (w *world) apply(s step) verdict {
 	if !r.moved {
 		return s.apply(r)
 	}
-	// Under a number that has moved, a dissent goes on and other writes are refused.
+	// Under a number that has moved, a dissent is passed on to the new number,
+	// and other writes are refused.
 	switch a := s.action.(type) {
 	case move, undo, eraseRecord, retry:
 		return a.apply(r)
@@ -98,7 +99,7 @@ func (move) apply(from *record) verdict {
 		to.consent, came.flags = new(*from.consent), []patientFlag{from.consent.flag}
 	}
 	if from.closed() {
-		// One more stands for the Consent that carries the dissent.
+		// The extra patient Flag stands for the Consent that carries the dissent.
 		to.dissent, to.erased, came.flags = true, false, append(slices.Clone(from.flags), patientFlag{})
 	}
 	to.flags = slices.Concat(to.flags, came.flags)

@@ -22,7 +22,8 @@ const batch = 100
 
 func TestMain(m *testing.M) { site.Main(m) }
 
-// randomHistories returns some of which every other one has events, if any may.
+// randomHistories returns n histories. If events is true, every second one has
+// events.
 func randomHistories(first, n int, events bool) (all []history) {
 	for i := range n {
 		all = append(all, randomHistory(*seed, first+i, *steps, events && i%2 == 1))

@@ -12,7 +12,8 @@ type record struct {
 	removed   []need        // at any time
 	dissented []need        // subjects removed singly for a dissent, and not recorded since
 
-	// mirrors is the R4 Bundle that made all that the record now holds, if any did.
+	// mirrors is the R4 Bundle that made all that the record now holds, or nil if
+	// no one Bundle did.
 	mirrors *r4Bundle
 
 	reviews int

@@ -19,8 +19,9 @@ type trial struct {
 type fault struct {
 	name    string
 	inflict func(t trial, member, server int) (heal func())
-	// felt waits until the fault has had its effect, and so shows that it was real.
-	// It is for a fault that has struck the primary and the server that delivers.
+	// felt waits until the fault has had its effect, and so shows that it was
+	// real. It assumes that the fault has struck the primary and the server that
+	// delivers notifications.
 	felt func(t trial, member, server int)
 	// long keeps the fault out of the short run.
 	long bool

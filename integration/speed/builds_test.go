@@ -25,7 +25,8 @@ func init() {
 		}
 	}
 
-	// A special tuning stays only while it gains a tenth in some row.
+	// Each of these builds lacks one optimisation. An optimisation is worth
+	// keeping only if it makes some row a tenth faster.
 	const tuning = "repository/mongodb/tuning.go"
 	alwaysNear := altered(program.Edit{Path: tuning, Old: "return far, nil", New: "return near, nil"})
 	threeTrips := altered(program.Edit{Path: tuning, Old: "worthATrip: 8}", New: "worthATrip: math.MaxInt}"})

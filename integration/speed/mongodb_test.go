@@ -23,8 +23,8 @@ import (
 
 var cacheGB = flag.String("cache", "14", "the most that a mongod may cache, in GB: enough for the larger store's current versions and indexes")
 
-// replicaSet has the same cache whatever its store's size. In a small one,
-// MongoDB would spend a tenth of its time on making room.
+// replicaSet starts a set whose cache has the same size for every store. With a
+// small cache, MongoDB would spend a tenth of its time on making room.
 func (b bench) replicaSet(members int) *mongotest.ReplicaSet {
 	set := mongotest.StartReplicaSet(b, members)
 	for _, member := range set.Members {

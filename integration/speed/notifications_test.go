@@ -30,8 +30,9 @@ func init() {
 	})
 }
 
-// singlePatients are one in nine of the smaller store's, so that share of the
-// writes is notified.
+// singlePatients returns criteria that each name one patient. They cover one in
+// nine of the smaller store's patients, so that share of the writes is
+// notified.
 func singlePatients(s *site) []string {
 	return mapped(s.distinct(subscriptions), func(p patient) string { return "Condition?patient=" + string(p.number()) })
 }
@@ -70,7 +71,8 @@ func (s *site) subscribe(receiver *hooks.Receiver, criteria []string) {
 		return subscriber.request(http.MethodPost, "/STU3/Subscription", receiver.Subscription("/", criteria).AppendJSON(nil),
 			expectation{http.StatusCreated, `"status":"active"`, 1})
 	}))
-	// Until then, each has a place of its own in the feed.
+	// A new Subscription reads the feed separately until it has caught up. Wait
+	// until none does.
 	state := s.store.(repository.StateStore).State()
 	require.Eventually(s.tb, func() bool {
 		for d, err := range repository.Documents(s.tb.Context(), state, "subscription/") {
@@ -94,6 +96,7 @@ func pace(s *site, r *result) int {
 func timeNotifications(s *site, r *result, receiver *hooks.Receiver) {
 	calls := receiver.Await(s.tb, "/", pace(s, r))
 	delays := mapped(calls, func(c hooks.Call) float64 { return c.At.Sub(c.Time).Seconds() * 1000 })
-	last := len(r.p50s) - 1 // in place of the writes' own latencies
+	// Report these delays in place of the writes' own latencies.
+	last := len(r.p50s) - 1
 	r.p50s[last], r.p99s[last] = median(delays), quantile(delays, 0.99)
 }

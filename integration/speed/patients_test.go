@@ -52,7 +52,8 @@ func (p patient) time() time.Time {
 	return time.Date(2020, 1, 1, 0, 0, 0, 0, time.UTC).Add(time.Duration(p) * time.Second)
 }
 
-// Like the server's own ids, these rise with time and end at random.
+// Like the server's own ids, these start with a part that rises with time, and
+// end with a random part.
 func (p patient) idStart() string { return fmt.Sprintf("%08x", int(p)) }
 func (p patient) idEnd() string   { return fmt.Sprintf("%016x", rand.NewPCG(uint64(p), 1).Uint64())[:12] }
 func (p patient) id(n int) string {

@@ -78,7 +78,7 @@ type load struct {
 	rate float64
 }
 
-// each is the usual load, as a side.
+// each returns a side that runs tasks under the usual load.
 func each(name string, tasks func(s *site, n int) []task) side { return load{tasks: tasks}.side(name) }
 
 func (l load) side(name string) side {

@@ -148,7 +148,7 @@ func (s *site) run(binary program.Binary, command ...string) string {
 }
 
 // restore undoes what has been written, so that records do not grow and Flags
-// do not run out. The larger store needs none.
+// do not run out. The larger store never needs it.
 func (s *site) restore() {
 	if s.written {
 		s.load()

@@ -118,8 +118,9 @@ func (k kind) throughDriver() side {
 	})
 }
 
-// throughDriverInGroups has as many commits in hand as the clients would, in two
-// groups. Its rounds are half as long, so that the smaller store's Flags suffice.
+// throughDriverInGroups keeps as many commits in flight as the clients would,
+// but sends them in two groups. Its rounds are half as long, so that it does
+// not use up the smaller store's Flags.
 func (k kind) throughDriverInGroups() side {
 	const together = clients / 2
 	return load{clients: 2, operations: together, tasks: func(s *site, n int) []task {

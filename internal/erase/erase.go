@@ -57,8 +57,9 @@ func (e Eraser) Run(ctx context.Context, req Request) (*Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	// A record's history is what leads to those that it is linked to. So it is
-	// rewritten after them, and a run that is interrupted can still find them all.
+	// The linked records are found through the history of the nearer ones. So
+	// rewrite the furthest first: a run that is interrupted can then still find
+	// them all.
 	for i := len(plan.linked) - 1; i >= 0; i-- {
 		if err := e.rewrite(ctx, plan.linked[i]); err != nil {
 			return nil, unfinished(err)
@@ -137,7 +138,8 @@ func (p *Part) write(draft *rules.Draft, req Request) (changes []repository.Chan
 	return changes, nil
 }
 
-// rewrite brings a record's history into line with all its erasures.
+// rewrite changes a record's stored versions so that they lack all that its
+// erasures have erased.
 func (e Eraser) rewrite(ctx context.Context, patient nhs.Number) error {
 	key := adjustments.RecordKey(patient)
 	events, err := e.Repository.Members(ctx, key, repository.EventType)

@@ -78,8 +78,9 @@ func loadRecord(ctx context.Context, store repository.Reader, patient nhs.Number
 	return r, err
 }
 
-// linkedTo returns the numbers that a patient's events name. It reads the history,
-// since an erasure that was interrupted has cut its links only in what is current.
+// linkedTo returns the other NHS numbers that a patient's events name. It reads
+// the events' history, because an erasure that was interrupted has removed the
+// links only from their current versions.
 func linkedTo(ctx context.Context, store repository.Reader, patient nhs.Number) (others []nhs.Number, err error) {
 	q := repository.HistoryQuery{Types: []string{repository.EventType}, Patient: string(patient), OldestFirst: true}
 	for page, err := range repository.Pages(ctx, store, q) {

@@ -11,7 +11,8 @@ import (
 	"raflag/schemas/synthetic"
 )
 
-// plant gives a a Consent, an adjustment that stays and an impairment with the marker.
+// plant gives patient a three things: a Consent, an adjustment that stays, and
+// an impairment with the marker.
 func (f *fixture) plant() *rules.Item {
 	f.add(synthetic.Consent(a))
 	f.addFlag(a, "Stays.")

@@ -87,7 +87,8 @@ func (e Eraser) Plan(ctx context.Context, req Request) (*Plan, error) {
 // maxReason bounds a reason, in bytes.
 const maxReason = 2000
 
-// checkReason looks at the one text that an erasure adds to a record, for good.
+// checkReason checks the operator's reason. It is the only text that an erasure
+// adds to a record, and it is kept for good.
 func checkReason(req Request, f *family) error {
 	switch {
 	case strings.TrimSpace(req.Reason) == "":
@@ -128,7 +129,8 @@ func planPart(ctx context.Context, store repository.Reader, r *record) (*Part, e
 		}
 	}
 	if err := p.readHistory(ctx, store, r.erasures); err != nil {
-		// Another erasure, begun since the record was loaded, looks like tampering.
+		// If another erasure has begun since the record was loaded, its rewritten
+		// commits look tampered with. So plan again if the record has changed.
 		last, _ := store.Part(ctx, adjustments.RecordKey(r.patient), nil)
 		if repository.Last(last).Commit > r.head {
 			return nil, errChanged
@@ -136,7 +138,8 @@ func planPart(ctx context.Context, store repository.Reader, r *record) (*Part, e
 		return nil, err
 	}
 	p.Versions = len(p.ledger.Versions)
-	// A record whose items were erased one by one has only to be closed.
+	// If every item has been erased already, one by one, no version changes. The
+	// erasure must still be recorded, to close the record.
 	toClose := r.whole && !slices.ContainsFunc(r.events, func(e adjustments.Event) bool { return e.Kind == adjustments.Erased })
 	if p.Versions == 0 && !toClose {
 		return nil, nil
@@ -145,7 +148,8 @@ func planPart(ctx context.Context, store repository.Reader, r *record) (*Part, e
 }
 
 // readHistory finds the versions that the part changes, and their commits' new
-// hashes. It takes the earlier erasures as finished, since they will be.
+// hashes. It treats any earlier erasure that was interrupted as finished,
+// because this run will finish it.
 func (p *Part) readHistory(ctx context.Context, store repository.Reader, earlier repository.Erasures) error {
 	without, with := newRedactor(earlier), newRedactor(append(slices.Clone(earlier), p.ledger))
 	previous := ""

@@ -46,7 +46,8 @@ func (f *family) markWhole(r *record) {
 		r.erased[it.Ref] = true
 	}
 	for _, e := range r.erasures {
-		delete(r.erased, e.Event.Ref) // verify needs them
+		// The events of earlier erasures are kept, because verify needs them.
+		delete(r.erased, e.Event.Ref)
 	}
 	for _, e := range r.events {
 		if old := f.recordOf(e.Other); old != nil && e.Kind == adjustments.MovedFrom && !r.isUndone(e) {
@@ -63,7 +64,9 @@ func (f *family) recordOf(patient nhs.Number) *record {
 	return f.records[i]
 }
 
-// markLeftOver marks a copy if it is left over, and likewise the copies of that.
+// markLeftOver marks a pair's copy for erasure if it is left over from an
+// undone move. It does the same for any copies that later moves made of that
+// copy.
 func (f *family) markLeftOver(pair adjustments.Pair) {
 	if !f.isLeftOver(pair) {
 		return
@@ -79,9 +82,11 @@ func (f *family) markLeftOver(pair adjustments.Pair) {
 	}
 }
 
-// isLeftOver reports whether the copy that an undone move made is only a trace of
-// the old number's patient. One that the other record goes by is not: its own item,
-// a Consent that it still has, or a Consent whose removal speaks for it.
+// isLeftOver reports whether the copy that an undone move made is now only a
+// trace of the old number's patient, and so should be erased with them. It is
+// not if the new number's record depends on it. That is so for an item that the
+// record had before the move or still has active, and for a Consent that is
+// active or was removed other than by a move.
 func (f *family) isLeftOver(pair adjustments.Pair) bool {
 	home := f.homes[pair.Copy]
 	if home == nil || pair.Merged {
@@ -133,9 +138,10 @@ func (f *family) reachItem(ref schemas.Ref) error {
 	return nil
 }
 
-// counterparts returns what the moves of its record have paired an item with. After
-// an undoing, the original still reaches its left-over copy. The copy no longer
-// reaches the original, which may be another person's and rightly recorded.
+// counterparts returns the originals and copies that moves have made of an
+// item, and that must be erased with it. If a move was undone, erasing the
+// original still erases its left-over copy. Erasing the copy no longer erases
+// the original, which may be another person's and rightly recorded.
 func (f *family) counterparts(home *record, ref schemas.Ref) (refs []schemas.Ref) {
 	for _, e := range home.events {
 		undone := e.Kind != adjustments.MoveUndone && home.isUndone(e)

@@ -13,10 +13,11 @@ import (
 	"raflag/schemas/nhs"
 )
 
-// A redactor gives a record's commits as its erasures want them.
+// A redactor takes out of a record's commits what its erasures have erased.
 type redactor struct {
 	covers func(ref schemas.Ref, commit int64) bool
-	// coversPart is covers for the erasures that left the rest of the record.
+	// coversPart is like covers, but counts only the erasures that did not erase
+	// the whole record.
 	coversPart func(ref schemas.Ref, commit int64) bool
 }
 
@@ -27,8 +28,9 @@ func newRedactor(erasures repository.Erasures) redactor {
 	return redactor{covers: erasures.Covering(), coversPart: partial.Covering()}
 }
 
-// redact returns a commit without what has been erased from it. It can be given one
-// that it, or a redactor of fewer erasures, has returned.
+// redact returns a commit without what has been erased from it. It is safe to
+// call on a commit that has been redacted already, for these erasures or for
+// some of them.
 func (r redactor) redact(stored repository.Commit) (repository.Commit, error) {
 	commit, number := slices.Clone(stored), stored[0].Commit
 	erased := func(ref schemas.Ref) bool { return r.covers(ref, number) }

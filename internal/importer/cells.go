@@ -31,7 +31,8 @@ func checkFormula(cell string) error {
 	return nil
 }
 
-// isNull knows what databases and data tools write for an empty cell.
+// isNull reports whether a cell is what databases and data tools write for no
+// value.
 func isNull(cell string) bool {
 	return strings.EqualFold(strings.Trim(cell, "()<>[]"), "null") || cell == `\N` || cell == "NaN" || cell == "NaT" || cell == "<NA>"
 }
@@ -60,8 +61,10 @@ var (
 	localCode = regexp.MustCompile(`^[0-9A-Za-z.^_-]{0,4}[A-Za-z][0-9A-Za-z.^_-]{0,30}$|^[0-9.]{4}\.$`)
 )
 
-// digitsIn returns a whole number as spreadsheets and people write one, or "".
-// It is rounded if an exponent stands for digits that are not exactly known.
+// digitsIn returns the digits of a whole number, in any of the ways that
+// spreadsheets and people write one, or "". It reports rounded if the number
+// has an exponent that stands for digits which are not known, as in
+// 1.08268E+15.
 func digitsIn(cell string, exact bool) (digits string, rounded bool) {
 	// A leading apostrophe and ="…" are both ways to make a spreadsheet keep digits.
 	digits = strings.Trim(strings.Join(strings.Fields(width.Narrow.String(cell)), ""), `'="`)
@@ -118,8 +121,9 @@ func parseSNOMED(cell string, exact bool) (string, error) {
 	case nhs.PublishedRounded(id):
 		return id, nil
 	}
-	// One rounded id in ten passes the check digit. But a long concept id has 10
-	// before that digit, which rounding off more than the last one destroys.
+	// The check digit is not enough, since one rounded id in ten passes it. But a
+	// long concept id always has "10" just before its check digit, and rounding
+	// off more than the last digit destroys that.
 	if len(id) > shown && (strings.HasSuffix(id, "000") || len(id) > kept && strings.HasSuffix(id, "0") && !strings.HasSuffix(id, "100")) {
 		return "", roundedError(cell)
 	}

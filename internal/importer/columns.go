@@ -78,8 +78,10 @@ type spareColumn struct {
 	marker marker
 }
 
-// candidates returns the columns of a header that could hold a field. Only the
-// name that --column gives counts, or else the field's own, or else any other.
+// candidates returns the columns of a header that could hold a field. If
+// --column names one, only that name counts. Otherwise it looks for the field's
+// own name, then for its usual headers, and last for those of GP systems'
+// reports.
 func (o *Options) candidates(header table.Row, f field) (columns []int) {
 	ranks := [][]string{{plain(string(f))}, headers[f], reportHeaders[f]}
 	given, isGiven := o.Columns[string(f)]

@@ -55,7 +55,8 @@ func parseRecorded(cell string, epoch, now time.Time) (date, error) {
 	if cell == "" || strings.EqualFold(cell, "unknown") {
 		return "", nil
 	}
-	// A two-digit year just ahead is more likely a slip than 95 years old.
+	// A two-digit year that is up to five years ahead is more likely a typing
+	// mistake than a date 95 years ago.
 	const slip = 5
 	d, ok := readDate(cell, epoch, now.Year()+slip)
 	switch first := d.span().First; {
@@ -120,8 +121,9 @@ func parseAny(layouts []string, text string, lastYear int) (time.Time, bool) {
 	return time.Time{}, false
 }
 
-// onDay takes a time with no zone for the UK's. Midnight with no zone is how
-// spreadsheets and databases write a day alone.
+// onDay puts a time of day on a day. A time with no zone is taken as UK time.
+// Midnight with no zone gives the day alone, because that is how spreadsheets
+// and databases write one.
 func onDay(day, clock time.Time) string {
 	hour, minute, second := clock.Clock()
 	zone := clock.Location()

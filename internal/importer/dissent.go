@@ -13,9 +13,10 @@ import (
 // What counts as a dissent is for package adjustments to say. This file only asks
 // whether the files hold one, and whether they show that consent came after it.
 
-// weighRows parts a patient's rows into the items to store and the withdrawals
-// that stand. A consent overrules a withdrawal only if both are dated, and it is
-// wholly the later: 2024 is not after March 2024, nor is noon after its own day.
+// weighRows splits a patient's rows into the items to store and the withdrawals
+// that stand. A consent overrules a withdrawal only if both are dated, and the
+// consent is certainly the later. So 2024 is not after March 2024, and noon on
+// a day is not after that day.
 func weighRows(rows []*entry) (items, withdrawals []*entry) {
 	var dissents []*entry
 	for _, e := range rows {
@@ -43,7 +44,8 @@ func weighRows(rows []*entry) (items, withdrawals []*entry) {
 }
 
 // withdrawalIn returns the resource that shows that a patient's FHIR record may
-// not be imported, or nil. It takes the latest version of each, ended ones too.
+// not be imported, or nil. Give it the latest version of each resource,
+// including those that have ended.
 func withdrawalIn(resources []item) (*item, error) {
 	var given, ended, inForce, removed []item
 	for _, it := range resources {
@@ -63,8 +65,9 @@ func withdrawalIn(resources []item) (*item, error) {
 		}
 	}
 
-	// Other systems leave items active when consent ends, so beside a Consent they
-	// say nothing of whether the record is open.
+	// Other systems leave items active when consent ends. So if a Consent has
+	// ended, the active resources are left out when asking whether the record is
+	// closed.
 	record, evidence := slices.Concat(ended, removed), lastOf(ended)
 	if len(ended) == 0 {
 		record, evidence = slices.Concat(removed, inForce, given), lastOf(removed)
@@ -82,9 +85,10 @@ func withdrawalIn(resources []item) (*item, error) {
 	return nil, nil
 }
 
-// givenAfter reports whether a Consent came after a dissent. The two can share a
-// commit, and so a time. A server that stamps its resources as raflag does allows
-// one active Consent, so there the one that is still active came second.
+// givenAfter reports whether an active Consent came after a dissent. The two
+// can share a commit, and so a time. If the Consent has raflag's kind of
+// Provenance, its server allows only one active Consent, so the one that is
+// still active must have come second.
 func (it item) givenAfter(dissent time.Time) bool {
 	if dissent.IsZero() || isR4(it.resource) {
 		return false

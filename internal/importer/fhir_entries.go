@@ -112,8 +112,8 @@ func (r *fhirReader) takeEmptyEntry(method, url string) error {
 
 var patientReference = regexp.MustCompile(`(?s)\b(?:subject|patient)\b.*?reference(?:"\s*:|\s+value\s*=)\s*["']([^"']+)["']`)
 
-// referenceIn finds the patient of what cannot be parsed, if it can, so that the
-// rest of their record is held back with it.
+// referenceIn looks for the patient's reference in a resource that cannot be
+// parsed, so that the rest of that patient's record can be held back with it.
 func referenceIn(data []byte) string {
 	if m := patientReference.FindSubmatch(data); m != nil {
 		return string(bytes.ReplaceAll(m[1], []byte(`\/`), []byte("/")))

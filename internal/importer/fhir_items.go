@@ -93,7 +93,9 @@ func (im *Import) latest(versions []item) (items []item) {
 			places[ref], items = len(items), append(items, it)
 		default:
 			switch order := compareVersions(it, items[at]); {
-			case order == 0: // perhaps two servers' resources: the rules skip a true repeat
+			// These may be two servers' resources with the same id, so keep both. If
+			// one only repeats the other, the rules skip it.
+			case order == 0:
 				items = append(items, it)
 				continue
 			case order > 0:
@@ -105,7 +107,8 @@ func (im *Import) latest(versions []item) (items []item) {
 	return items
 }
 
-// compareVersions takes a removal for the later, if nothing else tells.
+// compareVersions orders two versions by time, and then by version number. If
+// both are equal, the one that has ended counts as the later.
 func compareVersions(a, b item) int {
 	number := func(it item) int {
 		n, _ := strconv.Atoi(it.resource.Text("meta.versionId")) // some servers' are not numbers
@@ -120,8 +123,9 @@ func compareVersions(a, b item) int {
 	return cmp.Or(a.updated().Compare(b.updated()), cmp.Compare(number(a), number(b)), cmp.Compare(ended(a), ended(b)))
 }
 
-// isOtherFlag knows a Flag of another kind, such as a safeguarding alert, by its
-// having a category and no sign of being ours.
+// isOtherFlag reports whether a resource is a Flag of another kind, such as a
+// safeguarding alert. In STU3, that is one that has a category but nothing that
+// marks it as a reasonable adjustment.
 func isOtherFlag(resource *schemas.Element) bool {
 	if isR4(resource) {
 		return resource.Type() == "Flag" && isOtherR4Flag(resource)

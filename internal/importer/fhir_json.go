@@ -15,8 +15,9 @@ import (
 // maxLine bounds a line of NDJSON, which may hold a whole Bundle.
 const maxLine = 32 << 20
 
-// lenient leaves these flaws for [schemas.Parse], where they cost one patient
-// and not the whole file.
+// lenient lets duplicate keys and invalid UTF-8 through. [schemas.Parse]
+// refuses them later, when that holds back only one patient and not the whole
+// file.
 var lenient = json.JoinOptions(jsontext.AllowDuplicateNames(true), jsontext.AllowInvalidUTF8(true))
 
 // A fhirReader cuts a file into resources, without holding a whole Bundle.

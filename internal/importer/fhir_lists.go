@@ -35,7 +35,8 @@ func (im *Import) applyLists(lists, items []item) (contained []item) {
 		}
 		contained = append(contained, inside...)
 	}
-	// raflag stores a contained Condition as a resource too. That one decides.
+	// raflag's exports have a contained Condition twice: in its List, and as a
+	// resource of its own. Keep only the resource.
 	return slices.DeleteFunc(contained, func(c item) bool {
 		return slices.ContainsFunc(items, func(it item) bool {
 			return it.kind == c.kind && it.resource.Type() == "Condition" && sameCondition.Difference(it.resource, c.resource) == ""

@@ -54,7 +54,8 @@ func isPatientFlag(resource *schemas.Element) bool {
 		func(system *schemas.Element) bool { return system.Value() == nhs.R4FlagKindSystem })
 }
 
-// isOtherR4Flag knows a Flag of another kind, such as a child protection flag.
+// isOtherR4Flag reports whether a Flag is of another kind, such as a child
+// protection flag.
 func isOtherR4Flag(flag *schemas.Element) bool {
 	const ours = "national-reasonable-adjustment-flag"
 	isOurs := func(coding *schemas.Element) bool {

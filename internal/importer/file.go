@@ -122,8 +122,8 @@ func startsWith(in *bufio.Reader, prefix string) bool {
 	return string(head) == prefix
 }
 
-// whole words the end of a gzipped file that was cut short. Left as it is, some
-// readers would take it for a flaw in the content.
+// whole is a reader that returns a clear error if a gzipped file was cut short.
+// Some parsers would otherwise report that as a flaw in the content.
 type whole struct{ io.Reader }
 
 func (w whole) Read(p []byte) (int, error) {
@@ -134,8 +134,9 @@ func (w whole) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// decoded returns the text in UTF-8, with no byte order mark. What the bytes
-// show beats --encoding. With neither, they are left as they are.
+// decoded returns the text in UTF-8, with no byte order mark. If the first
+// bytes show the encoding, --encoding is ignored. If neither gives one, the
+// bytes are left as they are.
 func (r reading) decoded(in *bufio.Reader) (*bufio.Reader, error) {
 	const mark = "\uFEFF"
 	var from encoding.Encoding

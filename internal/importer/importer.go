@@ -107,9 +107,10 @@ func (im *Import) Empty() bool { return len(im.sources) == 0 }
 func (im *Import) Len() int { return im.entries.Len() }
 
 const (
-	// Patients are committed side by side, so that their commits group. What is
-	// in flight is bounded by weight, which is about a kilobyte of memory: at most
-	// 256 patients, and fewer when their records are large.
+	// Patients are committed concurrently, so that the repository can group their
+	// commits. The work in flight is bounded by its weight, where one unit is
+	// about a kilobyte of memory. That allows at most 256 patients, and fewer
+	// when their records are large.
 	weightInFlight = 32 << 10
 	leastWeight    = weightInFlight / 256
 	rowWeight      = 12

@@ -14,8 +14,8 @@ import (
 	"raflag/schemas"
 )
 
-// An item is something that the files say of a patient. An entry makes one at
-// most, but for a List, which makes one of each Condition that it contains.
+// An item is a resource that the files give for a patient. An entry makes at
+// most one, except that a List makes one for each Condition that it contains.
 type item struct {
 	*entry
 	resource *schemas.Element // a Consent, Flag or Condition
@@ -35,7 +35,8 @@ func (it item) arrivals() ([]adjustments.Arrival, error) {
 // A patientFile is all that the files say of one patient.
 type patientFile struct {
 	items []item
-	// objections hold the patient back. They come from this many other entries.
+	// objections are the findings that hold the patient back, and objectors is
+	// the number of entries that they come from.
 	objections []finding
 	objectors  int
 }
@@ -167,9 +168,10 @@ func (im *Import) recordFates(items []item, fates []adjustments.Fate) error {
 	return im.record(counts, findings...)
 }
 
-// persist outlasts an election, a busy store, or the 90 s for which MongoDB can
-// keep the transaction of an import that was killed. Trying again is safe even
-// if the commit went through, since an import adds nothing twice.
+// persist commits a plan, and keeps trying while the store is unavailable. It
+// waits long enough for an election, a busy store, or the 90 s for which
+// MongoDB can keep the transaction of an import that was killed. Trying again
+// is safe even if the commit went through, since an import adds nothing twice.
 func persist(ctx context.Context, commit Commit, plan rules.Plan) error {
 	const patience, pause = 2 * time.Minute, 250 * time.Millisecond
 	for start := time.Now(); ; {
@@ -191,7 +193,7 @@ func (im *Import) refuseAlone(e *entry) error {
 	return im.record(Counts{Unplaced: 1}, e.refusals()...)
 }
 
-// problemIn parts the element that an error names from its cause.
+// problemIn splits an error into the element that it names and its cause.
 func problemIn(err error) problem {
 	if flaw, ok := errors.AsType[*schemas.Error](err); ok {
 		// Its line and column are within the one resource, so they would mislead.

@@ -172,8 +172,9 @@ func (r *Report) WriteCSV(w io.Writer) error {
 	return out.Error()
 }
 
-// asText keeps a spreadsheet from running a cell. Formulas start with signs
-// that vary by locale, so any sign but a quotation mark or a path's counts.
+// asText keeps a spreadsheet from running a cell as a formula. The signs that
+// start a formula vary by locale, so it guards against any sign except a
+// quotation mark and those that start a file's path.
 func asText(cell string) string {
 	if strings.IndexFunc(cell, func(r rune) bool {
 		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune(`"./`, r)

@@ -11,8 +11,9 @@ import (
 	"raflag/schemas/nhs"
 )
 
-// countedCodes are in GP systems' extracts beside the needs, and have nothing to
-// store: every record implies the threshold, and a review here names its reviewer.
+// countedCodes appear in GP systems' extracts beside the needs, but are only
+// counted and never stored. Every record implies that the threshold is met, and
+// a review in raflag must name its reviewer, which a row does not.
 var countedCodes = map[string]string{
 	"1326341000000105": "rows that say the Equality Act's threshold is met",
 	"1833271000000103": "rows that say the adjustments were reviewed",
@@ -115,8 +116,10 @@ func (r *rowReader) readAdjustment(it *rowItem, code string) {
 	it.Type = adjustment
 }
 
-// unlistedError must not lead people to give every code a category, which would
-// store the likes of "Never smoked" as adjustments.
+// unlistedError refuses a code that is in no published list. It suggests giving
+// a category only if the row says that it is an adjustment. Otherwise people
+// might give every code one, and so store the likes of "Never smoked" as
+// adjustments.
 func unlistedError(it *rowItem) error {
 	name := it.Code
 	if it.Display != "" {

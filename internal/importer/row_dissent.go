@@ -33,9 +33,10 @@ func holdsDeclinedCode(cell string) bool {
 	return declinedCode.MatchString(cell) || declinedCode.MatchString(digits)
 }
 
-// dissent returns the withdrawal that a row states, or nil. It errs towards holding
-// the patient back. So a withdrawal has a date, which a later consent can
-// overrule, only if the row is about consent alone and that date is the dissent's.
+// dissent returns the withdrawal that a row states, or nil. In doubt, it holds
+// the patient back. A later consent can overrule a withdrawal that has a date.
+// So the withdrawal is given one only if the row is about consent alone, and
+// the date is that of the dissent.
 func (r *rowReader) dissent(kind rowType, code string, mark mark) *rowItem {
 	codeCell := r.cell(r.row, codeField)
 	aboutConsent := kind == consent || kind == withdrawal || code == nhs.ConsentGiven

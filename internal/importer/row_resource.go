@@ -29,7 +29,8 @@ func (e *entry) rowItem(policy string) item {
 			it.kind = adjustments.Underlying
 		}
 	case consent:
-		// With no policy it has no details, so like R4's it gives way to one that has.
+		// Without a policy of its own, it gets that of the Consents that R4 makes.
+		// Like those, it is then replaced by any later Consent that has details.
 		it.resource = schemas.New("Consent").Set("status", "active").Set("patient.reference", e.Patient.Reference()).
 			Set("policy.uri", cmp.Or(policy, nhs.PatientFlagPolicy))
 		setRecordCategory(it.resource)

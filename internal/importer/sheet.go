@@ -95,8 +95,9 @@ func (r reading) readSheet(sheet table.Sheet) error {
 	return s.finish()
 }
 
-// noHeader says what the likeliest of some rows lacks. It quotes one only if
-// that is surely a header, and so holds nothing of a patient.
+// noHeader returns the error for a table with no header, and says which column
+// the likeliest row lacks. It quotes that row only if it has one of the
+// required headers, so that no patient's data is quoted.
 func (r reading) noHeader(rows []table.Row) error {
 	i := slices.IndexFunc(rows, func(row table.Row) bool { return r.headerScore(row) > 0 })
 	if i < 0 {
@@ -144,9 +145,10 @@ func (s *sheetReader) endHeader() (err error) {
 	return err
 }
 
-// extendHeader takes in a header's second row, which it knows by the NHS number's
-// header being merged down into it. A lower header is the more exact, as "End date"
-// is under "Dates".
+// extendHeader merges a header's second row into the first, and reports whether
+// the row was one. It is if the NHS number's header is merged down into it.
+// Where both rows have a text, the lower one is used since it is more exact, as
+// "End date" is under "Dates".
 func (s *sheetReader) extendHeader(row table.Row) bool {
 	if s.columns != nil || !row.FromAbove(s.options.candidates(s.header, numberField)[0]) {
 		return false

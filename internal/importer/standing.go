@@ -9,7 +9,8 @@ import (
 	"raflag/schemas"
 )
 
-// A standing is whether a row still applies. Of two, the greater counts.
+// A standing says whether a row still applies. If two columns disagree, the
+// greater value counts.
 type standing int
 
 const (
@@ -161,8 +162,9 @@ func statusIn(cell string) standing {
 	return unclear
 }
 
-// endIn reads a cell that says whether, or when, a row came to the given end. It
-// returns doubt if the cell says neither.
+// endIn reads a cell that says whether, or when, a row ended. It returns the
+// standing end if the row has ended, inForce if it has not, and doubt if the
+// cell is unclear.
 func (r *rowReader) endIn(column spareColumn, cell string, end, doubt standing) (standing, date) {
 	switch word := wordIn(cell); {
 	case saysNothing.MatchString(word) || saysNo.MatchString(word) || saysActive.MatchString(word):
@@ -186,8 +188,9 @@ func (r *rowReader) endIn(column spareColumn, cell string, end, doubt standing) 
 	return end, when
 }
 
-// mayMeanNever knows the dates that systems write for none: the first that they
-// have, such as 1/1/1900 or 1/1/1970, and 31/12/9999 when shown as 31/12/99.
+// mayMeanNever reports whether a date is one that systems write to mean "no
+// date". Those are the first that they can store, such as 1/1/1900 or 1/1/1970,
+// and 31/12/9999 when it is shown as 31/12/99.
 func mayMeanNever(when date) bool {
 	day := when.span().First.Format(time.DateOnly)
 	return day <= "1970-01-01" || day == "1999-12-31"

@@ -52,7 +52,8 @@ func (m *Mover) Move(ctx context.Context, move adjustments.Move) (to nhs.Number,
 		return "", report, rules.Refuse(rules.NotAllowed,
 			"%s has been moved to %s, so this move would make a cycle: undo that one instead", move.To, move.From)
 	}
-	// This stands unless the rule runs, which it does not for a retried request.
+	// Report the move as already made, unless the rule below runs and says
+	// otherwise. The rule does not run for a retried request.
 	move.To, report.Already = chains.End(move.To), true
 	if chains.End(move.From) == move.To {
 		return move.To, report, nil

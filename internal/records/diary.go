@@ -14,7 +14,8 @@ const recordsAtOnce = 16
 
 // Load writes a diary. If it is interrupted, loading again completes it.
 func (w Writer) Load(ctx context.Context, loading *diary.Loading) error {
-	// One request makes many commits to a record here, so its id cannot be a key.
+	// A load makes many commits to one record, and a request id may identify only
+	// one. So the id is kept only as a trace.
 	if w.Request.ID != "" {
 		w.Request.ID, w.Request.Trace = "", w.Request.ID
 	}

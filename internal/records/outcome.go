@@ -99,8 +99,9 @@ func (t *transaction) settle(ctx context.Context, commit repository.Commit) (Out
 	return outcome, t.match(outcome.commit)
 }
 
-// match puts the stored versions in the place of the draft's. They are matched
-// by type and order, since those of a retry have other ids than the draft's.
+// match replaces the draft's versions in the results with the stored ones. They
+// are paired by type and order, because on a retry the draft has made new ids
+// that differ from those stored.
 func (t *transaction) match(commit repository.Commit) error {
 	stored := map[string][]*rules.Item{}
 	for _, it := range Items(commit) {

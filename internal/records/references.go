@@ -63,8 +63,9 @@ func (named targets) resolve(resource *schemas.Element) *schemas.Element {
 	return resolved
 }
 
-// learn notes which resource a step has come to. It reports whether an earlier
-// step of this pass was told something else, and so must run again.
+// learn notes which resource a step has written or found. It reports whether an
+// earlier step of this pass used another reference for it, and so must run
+// again.
 func (named targets) learn(step Step, ref schemas.Ref) (outdated bool) {
 	if len(step.Names) == 0 {
 		return false

@@ -20,8 +20,8 @@ type Step struct {
 	alone bool
 }
 
-// Alone returns the only step of a request that is no transaction. Its errors
-// come back as they are.
+// Alone returns the single step of a request that is not a transaction. Its
+// errors are not wrapped in a [StepError].
 func Alone(plan rules.Plan) Step {
 	return Step{Plan: func(*schemas.Element) (rules.Plan, error) { return plan, nil }, alone: true}
 }

@@ -41,8 +41,9 @@ func (t *transaction) failed(step int, err error) error {
 // store from holding a request for ever.
 const maxRedirects = 100
 
-// run follows a redirect only for a request of one step. Any others would be left
-// behind, so beside them it stands as a refusal.
+// run plans the steps and commits them. If a plan redirects to another record,
+// that is followed only in a request of one step. With more steps the others
+// would be left in the first record, so the redirect is returned as a refusal.
 func (t *transaction) run(ctx context.Context) (Outcome, error) {
 	if err := t.plan(); err != nil {
 		return Outcome{}, err
@@ -185,8 +186,9 @@ func (ids *stepIDs) again() func() string {
 	}
 }
 
-// storedFirst returns the answer of a lone plan. It starts the commit, so that a
-// retry finds it without going through the record's history.
+// storedFirst returns the resource that answers a lone plan, or nil in a
+// transaction. It is stored first in the commit, so that a retry finds it
+// without going through the record's history.
 func (t *transaction) storedFirst() *rules.Item {
 	if t.alone() {
 		return t.results[0].Item

@@ -1,8 +1,9 @@
 // Package records joins the rules to the repository: it runs their plans as
 // commits, and reads what their searches ask for. It knows nothing of HTTP.
 //
-// Every write to a record goes through [Writer.Run], whether it is one plan or
-// the many steps of a Bundle.
+// A write to one record goes through [Writer.Run], whether it is one plan or
+// the many steps of a Bundle. A move changes two records, and goes through
+// [Writer.RunAcross]. An erasure is committed by package erase.
 package records
 
 import (

@@ -106,7 +106,7 @@ func (r *Report) bar(k key) bar {
 	return b
 }
 
-// share never rounds a part to none or to all.
+// share returns a percentage. It never rounds a part down to 0% or up to 100%.
 func share(part, whole int) string {
 	switch percent := (200*part + whole) / (2 * whole); {
 	case percent == 0 && part > 0:

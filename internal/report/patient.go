@@ -25,7 +25,8 @@ type patient struct {
 	options       *Options
 	firstRecorded string // of the active resources that count; "" if there are none
 	hasAdjustment bool   // from any organisation
-	// endings are the removals that count, by which a dissent's organisation is known.
+	// endings are the times of the removals by organisations that the report
+	// covers. A dissent is counted only if its time is among them.
 	endings []time.Time
 }
 
@@ -174,8 +175,9 @@ func (p *patient) countDissent(items []*rules.Item) error {
 
 func (p *patient) readEvents(items []*rules.Item, state adjustments.State) error {
 	events, err := adjustments.Events(items)
-	// An erased move no longer says where the patient went, but still shows that they
-	// did. They are counted there, if anywhere.
+	// If a move's event has been erased, it no longer says where the patient
+	// went, but still shows that they left. They are then counted only under the
+	// new number.
 	left, erasedHere := false, false
 	for _, e := range events {
 		counts := p.counts(e.Organisation)

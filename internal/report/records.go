@@ -51,7 +51,9 @@ func eachRecord(ctx context.Context, store repository.Reader, o *Options, visit 
 	for after := adjustments.RecordPrefix; after != lastKey; {
 		r, err := ranges.RangeAfter(ctx, after, rangeVersions)
 		if err != nil {
-			// A reader's error comes first, since it cancels this query too.
+			// Pass the error through the group, which keeps only its first. If a
+			// reader has failed, that is what cancelled this query, and its error is
+			// the real cause.
 			readers.Go(func() error { return err })
 			break
 		}

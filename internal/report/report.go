@@ -30,7 +30,8 @@ type Options struct {
 	ReviewMonths int
 	// Exact turns off the hiding and rounding of counts.
 	Exact bool
-	// CodeLists name the adjustments. What senders called them is free text.
+	// CodeLists name the adjustments. The senders' own names for them are free
+	// text, and so are never shown.
 	CodeLists codelists.Lists
 	// Progress, if set, is told how many versions have just been read. Several
 	// goroutines call it.
@@ -78,8 +79,9 @@ type tally struct {
 	mu     sync.Mutex
 	counts map[key]int
 	due    []nhs.Number
-	// moved are the numbers in any move. Their removals are counted last, since each
-	// stays under the number that it was made under.
+	// moved are the numbers that take part in any move. A removal stays under the
+	// number that it was made under, so theirs are counted last, once for each
+	// patient.
 	moved   map[nhs.Number]*patient
 	metOrg  bool
 	options *Options
@@ -92,7 +94,7 @@ func Count(ctx context.Context, store repository.Reader, o Options) (_ *Report, 
 		return nil, nil, err
 	}
 	if o.OnlyOrg != "" && !t.metOrg {
-		// A page of noughts would pass for an answer.
+		// A page of zeros would be mistaken for a real answer.
 		return nil, nil, fmt.Errorf("the organisation %q has recorded nothing: check --only-org", o.OnlyOrg)
 	}
 	t.addMoved()

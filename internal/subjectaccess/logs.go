@@ -171,7 +171,8 @@ func unzipped(file io.Reader) (io.Reader, error) {
 var lineStart = []byte(`{"time":"`)
 
 func (s *fileScan) read(text []byte) {
-	// A crash can cut a line short, and the server's next line then follows on.
+	// A crash can cut a line short, and the server's next line is then joined to
+	// it.
 	if last := bytes.LastIndex(text, lineStart); last > 0 {
 		s.unreadable++
 		text = text[last:]

@@ -118,8 +118,8 @@ func (r *record) findForeign() {
 	}
 }
 
-// mechanical are the actions of versions that only carry out an event, which has a
-// line of its own.
+// mechanical are the actions of versions that only carry out a move or an
+// erasure. They are not listed, because the event has a line of its own.
 var mechanical = []string{"move", "undo-move", "redact"}
 
 func (r *record) readChanges(ctx context.Context, store repository.Reader, number nhs.Number) error {

@@ -59,7 +59,8 @@ func (m *mender) mend(row *Row) {
 	}
 	row.Cells = tidy(row.Cells)
 
-	// A row that only merged cells reach into says nothing of its own.
+	// A row with no cells of its own stays blank, even if merged cells reach into
+	// it.
 	blank := len(row.Cells) == 0
 	for _, a := range m.merged.at(row.Number) {
 		if a.top == row.Number {

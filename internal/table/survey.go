@@ -163,8 +163,9 @@ func decodeCell(decoder *xml.Decoder, start xml.StartElement) (storedCell, error
 	return c, nil
 }
 
-// lacksResult knows what programs write for a formula that they cannot calculate.
-// Some write no value. Others write 0 or "", and ask for a calculation on opening.
+// lacksResult reports whether a cell is a formula that its program did not
+// calculate. Some programs write no value. Others write 0 or "", and ask for a
+// calculation on opening.
 func (s *survey) lacksResult(c storedCell) bool {
 	if s.awaitsCalculation && (c.value == "0" || c.value == "") {
 		return true

@@ -124,7 +124,9 @@ func (s *splitter) quotation() (text []byte, err error) {
 		case s.atEndOfCell():
 			return text, nil
 		case bytes.ContainsRune(text, '\n'):
-			return nil, errUnclosed // this mark opens a cell of a later row
+			// The quotation was never closed, and this mark opens a cell of a later
+			// row.
+			return nil, errUnclosed
 		default:
 			return fmt.Appendf(nil, `"%s"`, text), nil // as in: "Jo" is her name
 		}

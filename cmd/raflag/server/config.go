@@ -68,7 +68,8 @@ type Config struct {
 // pointer, which keeps Config comparable.
 type List []string
 
-// UnmarshalText adds to the list. Commas part the values in a variable.
+// UnmarshalText adds to the list. In an environment variable, commas separate
+// the values.
 func (l *List) UnmarshalText(text []byte) error {
 	*l = append(*l, strings.FieldsFunc(string(text), func(r rune) bool { return r == ',' || r == ' ' })...)
 	return nil

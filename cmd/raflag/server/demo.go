@@ -91,7 +91,8 @@ func takeSteps(ctx context.Context, w handlers.Writer, steps []step) error {
 			plan, err = adjustments.Update(created.Ref, match, synthetic.Removal(step.resource, step.removal))
 			_, err = commit(fmt.Sprint("demo-removal-", i), plan, err)
 		}
-		// A refusal means that someone has made this patient's record their own.
+		// A refusal means that someone has changed this patient's record since.
+		// That is no reason to stop the server from starting.
 		if _, refused := errors.AsType[*rules.Refusal](err); err != nil && !refused {
 			return err
 		}

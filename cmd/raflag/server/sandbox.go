@@ -72,8 +72,8 @@ func (s *Server) openSandbox(ctx context.Context, c Config, h handlers.Config) (
 	return sandbox, nil
 }
 
-// openThrowaway opens a service on a new store. Closing it only begins to delete
-// the store, since a reset should not wait for a large one to go.
+// openThrowaway opens a service on a new store. Closing the service deletes the
+// store in the background, since a reset should not wait for a large one to go.
 func openThrowaway(ctx context.Context, c Config, h handlers.Config, deleting *sync.WaitGroup) (*service, error) {
 	store, remove, err := newStore(ctx, c.Storage, h.Log)
 	if err != nil {

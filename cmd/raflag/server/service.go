@@ -28,7 +28,8 @@ type service struct {
 	metrics    *prometheus.Registry
 }
 
-// openService takes over a store. It uses ctx only until it returns.
+// openService starts a service on a store, which the service then owns and
+// closes. It uses ctx only until it returns.
 func openService(ctx context.Context, store repository.Store, c Config, h handlers.Config) (*service, error) {
 	s := &service{store: store, metrics: prometheus.NewRegistry()}
 	if err := s.open(ctx, c, h); err != nil {
@@ -54,7 +55,8 @@ func (s *service) open(ctx context.Context, c Config, h handlers.Config) error {
 	return nil
 }
 
-// inBackground starts work that outlives ctx. The result stops it, and waits.
+// inBackground starts work that outlives ctx. It returns a function that stops
+// the work and waits for it to end.
 func inBackground(ctx context.Context, work func(context.Context)) (stop func() error) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	var working sync.WaitGroup

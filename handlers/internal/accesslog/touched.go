@@ -52,8 +52,9 @@ func (t *Touched) Records() []string { return t.records }
 // HasItems reports whether any stored resource has been noted.
 func (t *Touched) HasItems() bool { return len(t.items) > 0 }
 
-// NameOwners asks owners for the patients of the resources noted so far, in place
-// of the patients that they were stored under. If it fails, both are logged.
+// NameOwners calls owners to find the patients of the resources noted so far,
+// and notes those in place of the patients that the resources were stored
+// under. If the call fails, both sets are logged.
 func (t *Touched) NameOwners(owners func([]*rules.Item) ([]string, error)) error {
 	patients, err := owners(t.items)
 	for _, patient := range patients {

@@ -46,8 +46,8 @@ func patientAndText(c *rest.Call, sent *schemas.Element, textName string) (nhs.N
 	return patient, text, err
 }
 
-// patientsIn returns the patients whom an operation's Parameters name, however else
-// they may be wrong. Any of them may be empty.
+// patientsIn returns the patients whom an operation's Parameters name, even if
+// the Parameters are invalid in other ways. Some of the numbers may be empty.
 func patientsIn(sent *schemas.Element) []nhs.Number {
 	if sent.Type() != "Parameters" {
 		return nil

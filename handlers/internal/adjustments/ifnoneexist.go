@@ -22,7 +22,8 @@ func conditional(create writes.Route, kind adjustments.Kind) writes.Route {
 		if err := rules.ExpectType(sent, c.Route.Takes...); err != nil {
 			return nil, err
 		}
-		// The reply's status tells what is stored, so the token must be one that may read it.
+		// The reply's status reveals whether a matching resource is stored, so the
+		// token must be allowed to read that type.
 		readScopes := slices.Concat(c.API.ReadScopes(c.Route.Resource), c.API.ReadScopes(sent.Type()))
 		if err := readScopes.Demand(c.Token); err != nil {
 			return nil, err
@@ -31,8 +32,9 @@ func conditional(create writes.Route, kind adjustments.Kind) writes.Route {
 		if err != nil {
 			return nil, err
 		}
-		// A client may put a patient in the URL of a create that it means as a plain
-		// one. Any of that patient's Flags would then count as this one.
+		// A client may put ?patient= in the URL without meaning to make the create
+		// conditional. Any Flag of that patient would then match, and the new one
+		// would not be stored. So criteria in the URL must include a code.
 		inQuery := len(c.Request.Header.Values("If-None-Exist")) == 0
 		if inQuery && sent.Type() != "Consent" && !criteria.Has("code") {
 			return nil, rules.Refuse(rules.BadParameter, "a query on a create makes it conditional, and then needs the parameter code")

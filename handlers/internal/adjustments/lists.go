@@ -13,7 +13,8 @@ import (
 )
 
 func (t table) listRoutes(path string, kind adjustments.Kind, names ...string) []rest.Route {
-	// A reference of the form List/id must resolve for either kind.
+	// /List/{id} reads either kind of List, because a reference to one has that
+	// form. The other paths read only their own kind.
 	visible := func(_ *rest.Call, it *rules.Item) bool { return path == "List" || adjustments.KindOf(it) == kind }
 	find := reads.ByID(t.store, "List").Only(visible)
 
@@ -69,7 +70,8 @@ func (t table) thresholdRoutes() []rest.Route {
 		t.searchRoute(thresholdPath, "Consent", thresholds, adjustments.Threshold),
 		reads.Route(t.store, thresholdPath, "List", find, adjustments.Threshold),
 		reads.VersionRoute(t.store, thresholdPath, "List", func(c *rest.Call) (*rules.Item, error) {
-			// It exists only while its Consent is active, and so has one version.
+			// The threshold List exists only while its Consent is active, and so has
+			// one version.
 			it, err := find(c)
 			if err != nil {
 				return nil, err

@@ -17,7 +17,8 @@ import (
 	"raflag/schemas/nhs"
 )
 
-// mergeScope must be held by name. Package token lets no wildcard stand in for it.
+// mergeScope is the scope of $merge. A token must have exactly this scope,
+// since package token lets no wildcard cover it.
 const mergeScope rest.Scope = "system/Patient.write"
 
 // mergeRoute is FHIR R5's Patient/$merge, for a change of NHS number.

@@ -116,8 +116,9 @@ func candidates(
 	return asked, held, err
 }
 
-// listNow returns the List that has taken the place of an old number's, or else the
-// List itself.
+// listNow returns the List to use now. If the List's patient has been moved,
+// that is the current List of the same kind under the new number, if there is
+// one. Otherwise it is the List itself.
 func listNow(list *rules.Item, held moves.Found) *rules.Item {
 	owner := nhs.Number(list.Index.Patient)
 	if held.End(owner) == owner {

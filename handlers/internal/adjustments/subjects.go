@@ -40,8 +40,8 @@ func noteAsked(c *rest.Call, source rules.Source, refused bool) {
 	}
 }
 
-// askedFor returns the stored resource that a request names, if its path does not
-// do so plainly.
+// askedFor returns the stored resource that a request names indirectly: a List
+// named in the query, or the Consent behind a threshold List.
 func askedFor(c *rest.Call) (ref schemas.Ref) {
 	switch {
 	case idInQuery(c.Route):

@@ -71,8 +71,9 @@ func batch(server Server, c *rest.Call, bundle *schemas.Element, problems []*sch
 	return reply, nil
 }
 
-// takeProblems refuses an entry for the first of the Bundle's problems that lies in
-// it. A $validate is handed them instead, since its job is to list them.
+// takeProblems picks out the Bundle's parsing problems that lie in one entry,
+// and returns the first as that entry's error. If the entry is a $validate, it
+// is given the problems instead, since its job is to list them.
 func takeProblems(sub *rest.Call, problems []*schemas.Error, entry int) error {
 	var own []*schemas.Error
 	for _, problem := range problems {

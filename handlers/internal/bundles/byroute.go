@@ -26,8 +26,8 @@ type stagedRoute struct {
 	stage int
 }
 
-// Transactions returns those of an API that writes to a repository. They take no
-// entries until routes have been added.
+// Transactions returns the transactions of an API that writes to a repository.
+// They accept only the routes that are given to [Transactions.Add].
 func (r *Runner) Transactions(repo *repository.Repository) *Transactions {
 	return &Transactions{r, repo, map[routeKey]stagedRoute{}}
 }
@@ -49,7 +49,8 @@ func (t *Transactions) Serve(c *rest.Call, bundle *schemas.Element) (rest.Reply,
 	return Respond(c, entries, func(e *Entry) (rest.Reply, error) { return t.routeOf(e).Respond(e.Call, e.Result) })
 }
 
-// Request returns the entry's own. It is never nil, so an entry with none is refused.
+// Request returns the entry's own request. It never returns nil, so an entry
+// that has no request is refused.
 func (*Transactions) Request(entry *schemas.Element) *schemas.Element { return entry.Ensure("request") }
 
 // Takes reports whether the route has been added.

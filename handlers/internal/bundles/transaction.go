@@ -126,13 +126,16 @@ func (e *Entry) settle(result records.Result) {
 // the access log.
 func noteEntries(touched *accesslog.Touched, entries []*Entry, failed bool) {
 	for _, e := range entries {
-		// A result that has no version is only a name, which stands for stored resources.
+		// A result with no version is not itself a stored resource. It only stands
+		// for some, as R4's patient Flag can.
 		if it := e.Result.Item; it != nil && it.Version > 0 {
 			e.Call.Touched.Item(it)
 		}
 		if subjects := e.Call.API.Subjects; subjects != nil {
-			// An entry that never reached its record counts as refused. After an error
-			// its resources stay noted, so the transaction's own line tries them again.
+			// If the transaction failed before this entry reached its record, the
+			// entry counts as refused. An error can be ignored here: the entry's
+			// resources stay noted, and their patients are looked up again for the
+			// transaction's line.
 			_ = subjects(e.Call, failed && len(e.Call.Touched.Records()) == 0)
 		}
 		touched.Add(&e.Call.Touched)

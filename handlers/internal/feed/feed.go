@@ -87,8 +87,9 @@ func explainGap(c *rest.Call, err error, after repository.Mark) error {
 		"restored or copied. First take a new cursor from $changes, and then close the gap with GET %s", history)
 }
 
-// formatCursor spells out a mark. Its checksum takes in the types, so that a cursor
-// that is damaged, or is another API's, never reaches the store.
+// formatCursor encodes a mark as a cursor. The checksum covers the resource
+// types too, so a cursor that is damaged, or is from another API's feed, is
+// refused before it reaches the store.
 func formatCursor(mark repository.Mark, types []string) string {
 	text := fmt.Sprintf("%s %d", mark.Place, mark.Since.Unix())
 	sum := crc32.ChecksumIEEE([]byte(text + strings.Join(types, " ")))
@@ -96,8 +97,8 @@ func formatCursor(mark repository.Mark, types []string) string {
 }
 
 func parseCursor(cursor string, types []string) (mark repository.Mark, ok bool) {
-	// No error is checked on the way. Instead the mark is spelt out again at the end,
-	// and any damage makes the two differ.
+	// The errors of each step are ignored. Instead the mark is encoded again at
+	// the end, and any damage makes the result differ from the cursor.
 	text, _ := base64.RawURLEncoding.DecodeString(cursor)
 	place, tail, _ := strings.Cut(string(text), " ")
 	since, _, _ := strings.Cut(tail, " ")

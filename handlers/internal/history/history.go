@@ -18,8 +18,9 @@ import (
 	"raflag/schemas"
 )
 
-// scansPerPage bounds the work of a page under _at, which has to read versions in
-// order to leave them out. So a page can be short, and still have a next.
+// scansPerPage bounds the work for one page under _at, where many of the
+// versions that are read may be left out. So a page can be short, and still
+// have a next link.
 const scansPerPage = 5
 
 var parameters = []rest.Parameter{

@@ -13,8 +13,9 @@ const (
 	// An HTTP/2 connection is shared by all requests, and outlives those that time
 	// out. So it is pinged when it has been quiet, and closed if there is no answer.
 	pingAfter, pingTime = 5 * time.Second, 5 * time.Second
-	// HTTP/1 has no ping, and each pooled connection would cost a request its whole
-	// time limit. With a short idle time, the rest are gone when the first has failed.
+	// HTTP/1 has no ping, so each silent connection in the pool would make one
+	// request wait until it timed out. With a short idle time, the others have
+	// been closed by the time that the first has failed.
 	idleTime = 5 * time.Second
 
 	connectTime = 10 * time.Second

@@ -66,7 +66,8 @@ func demandAny(c *rest.Call, interaction rest.Interaction, resourceTypes ...stri
 	return err
 }
 
-// linkable returns the types of item whose ids the token may see.
+// linkable returns the types of item that the token may read, and so whose ids
+// it may see in a patient Flag's links.
 func linkable(c *rest.Call) (types []string) {
 	for _, resourceType := range itemTypes {
 		if demand(c, rest.Read, resourceType) == nil {

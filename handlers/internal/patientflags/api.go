@@ -32,7 +32,8 @@ func API(k kit.Kit) *rest.API {
 	}
 }
 
-// vital keeps a lenient search from ignoring a patient, or a kind of flag.
+// vital picks out the parameters that name a patient or a kind of flag. Even a
+// lenient search must not ignore those.
 func vital(c *rest.Call, name string) bool {
 	return searches.NamesPatient(c, name) || patientflags.MayNameKind(name, c.Query[name])
 }

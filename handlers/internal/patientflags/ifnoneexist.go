@@ -23,7 +23,8 @@ func readCondition(c *rest.Call, w *patientflags.Write, entry int) error {
 	if c.Route.Interaction != rest.Create || !searches.HasCondition(c) {
 		return nil
 	}
-	// The reply's status tells what is stored, so the token must be one that may read it.
+	// The reply's status reveals whether a matching resource is stored, so the
+	// token must be allowed to read that type.
 	if err := demand(c, rest.Search, w.Entries[entry].StoredType()); err != nil {
 		return err
 	}

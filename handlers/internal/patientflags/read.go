@@ -23,8 +23,9 @@ type reader struct {
 	records *searches.Records
 }
 
-// selection returns the query without FHIR's parameters that shape a reply. The
-// shared layer has refused or dropped those that the route lacks.
+// selection returns the query without the parameters that start with "_", which
+// only shape the reply. Package rest has already refused or dropped the
+// parameters that the route does not take.
 func selection(c *rest.Call) url.Values {
 	query := maps.Clone(c.Query)
 	maps.DeleteFunc(query, func(name string, _ []string) bool { return strings.HasPrefix(name, "_") })
@@ -76,8 +77,9 @@ func (r reader) read(c *rest.Call) (rest.Reply, error) {
 		found, err = locate(c, r.store, patientflags.StoredAs(ref))
 	}
 	if err == nil && len(found) == 0 {
-		// "Not found" would tell of a type that the token may not read, since an id
-		// of that type is refused.
+		// An id of a type that the token may not read gets 403. So an unknown id
+		// must get 403 too, or the difference would reveal that the resource
+		// exists.
 		err = cmp.Or(demand(c, rest.Read, storedTypes(ref.Type)...), rules.Missing(ref))
 	}
 	if err := cmp.Or(demandAny(c, rest.Read, ref.Type), err); err != nil {

@@ -38,7 +38,8 @@ func (planner) Request(entry *schemas.Element) *schemas.Element {
 	return request.Set("method", http.MethodPost).Set("url", address)
 }
 
-// Takes is true of all that [planner.Request] leads to.
+// Takes accepts every route that writes, which includes all that
+// [planner.Request] can lead to.
 func (planner) Takes(r *rest.Route) bool { return r.Writes() }
 
 func (p planner) Steps(entries []*bundles.Entry) (steps []bundles.Step, err error) {
@@ -69,8 +70,9 @@ func (wr writer) commitBundle(c *rest.Call, bundle *schemas.Element) ([]*bundles
 	if err != nil {
 		return nil, written{}, err
 	}
-	// The steps' own results are surer than the write's, which knows its entries
-	// only as they were before their references were resolved.
+	// Prefer each step's own result. The write knows its entries only as they
+	// were before their references were resolved, so it may not find what they
+	// became.
 	for i, e := range entries {
 		if it := e.Result.Item; it != nil {
 			if res, err := done.record.Find(it.Ref); err == nil {

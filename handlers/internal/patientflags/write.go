@@ -123,8 +123,9 @@ func (wr writer) createAlone(c *rest.Call, sent *schemas.Element) (written, erro
 	return done, err
 }
 
-// foundExisting reports whether If-None-Exist kept a lone create from writing. The
-// retry of a create also matches, but is given the commit of its first try.
+// foundExisting reports whether a create of one resource wrote nothing because
+// its If-None-Exist matched. The retry of a successful create matches too, but
+// does not count, because it is given the commit of its first try.
 func (done written) foundExisting() bool {
 	_, matched := done.Entries[0].Match()
 	return matched && len(done.Entries) == 1 && !done.changed
@@ -174,8 +175,9 @@ func mayLearn(c *rest.Call, res *patientflags.Resource) bool {
 	return demand(c, rest.Read, res.StoredType()) == nil
 }
 
-// created answers a merge that added nothing in the same way as a create. The
-// version and the time would tell the two apart, so only a reader is given those.
+// created returns the 201 of a create, which a merge that added nothing also
+// gets. The version and the time would tell the two apart, so they are given
+// only to a caller that may read the resource.
 func created(c *rest.Call, res *patientflags.Resource) rest.Reply {
 	reply := rest.Reply{Status: http.StatusCreated, Location: c.URL(res.String()), Resource: c.API.Written()}
 	if mayLearn(c, res) {

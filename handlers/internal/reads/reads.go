@@ -56,10 +56,11 @@ func missing(c *rest.Call, ref schemas.Ref) error {
 	return rules.Missing(ref)
 }
 
-// A Visibility says whether a route admits that a resource exists.
+// A Visibility says whether a route may show a resource. One that it may not
+// show is treated as missing.
 type Visibility func(*rest.Call, *rules.Item) bool
 
-// Always admits every resource.
+// Always is the Visibility that shows every resource.
 func Always(*rest.Call, *rules.Item) bool { return true }
 
 // Only returns a lookup that treats a resource as missing unless it is visible.
@@ -102,7 +103,7 @@ func Route(store repository.Reader, path, resourceType string, find Lookup, show
 	}
 }
 
-// VersionRoute is their vread.
+// VersionRoute is the vread of the resources under a path.
 func VersionRoute(store repository.Reader, path, resourceType string, find Lookup, show View) rest.Route {
 	r := Route(store, path, resourceType, find, show)
 	r.Path, r.Summary, r.Interaction = r.Path+"/_history/{version}", "Read a version of one "+path, rest.VersionRead

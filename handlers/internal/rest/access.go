@@ -24,8 +24,8 @@ type Credentials struct {
 // An Identify checks the claims of a token, and returns whom it speaks for.
 type Identify func(Credentials) (rules.Actor, error)
 
-// authenticate verifies the call's token, and that it allows the request. With
-// trustAll, any connection may bring an unsigned token, and not only mutual TLS.
+// authenticate verifies the call's token, and that it allows the request. An
+// unsigned token needs mutual TLS, unless trustAll is set.
 func authenticate(c *Call, tokens *token.Verifier, trustAll bool) (err error) {
 	header := c.Request.Header.Get("Authorization")
 	if c.API.Public() || header == "" && c.Route.Anonymous {

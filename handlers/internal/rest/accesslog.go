@@ -11,7 +11,7 @@ func (s *Server) LogAccess(c *Call, status int, reason rules.Reason) {
 		return
 	}
 	refused := reason != ""
-	// The server reads no body for the sake of a caller whom it cannot identify.
+	// The body is not read if the caller could not be identified.
 	if refused && c.Actor.User != "" && !c.Body.started {
 		readRefused(c)
 	}

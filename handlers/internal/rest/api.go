@@ -24,8 +24,8 @@ type API struct {
 	// Identify reads a token that this server did not make. An API without it is
 	// public: it checks no token, and is left out of the access log.
 	Identify Identify
-	// AdjustActor, if set, has the last word on whom a token speaks for. It sees every
-	// token, whoever made it and whatever the route.
+	// AdjustActor, if set, can change the actor that has been read from a token.
+	// It is called last, for every token and every route.
 	AdjustActor func(Credentials, rules.Actor) (rules.Actor, error)
 
 	// ServesStaff lets in the tokens of people who have signed in to the page.
@@ -40,7 +40,8 @@ type API struct {
 	// client asks for strictness. Without it they are refused, unless the client
 	// asks for leniency.
 	LenientSearch bool
-	// Vital, if set, picks out the unknown parameters that are refused even then.
+	// Vital, if set, picks out the unknown parameters that are refused even in a
+	// lenient search.
 	Vital func(c *Call, name string) bool
 	// AlwaysGzip compresses even short replies, if the client accepts that.
 	AlwaysGzip bool
@@ -69,5 +70,6 @@ func (a *API) complete() {
 // Public reports whether the API is served without a token.
 func (a *API) Public() bool { return a.Identify == nil }
 
-// ReadScopes returns those that the API's read of a resource type always needs.
+// ReadScopes returns the scopes that the API always needs for a read of a
+// resource type.
 func (a *API) ReadScopes(resourceType string) Scopes { return a.readScopes[resourceType] }

@@ -74,7 +74,8 @@ func IsOpaqueID(s string) bool {
 	return s != "" && len(s) <= 128 && !strings.ContainsFunc(s, func(r rune) bool { return r < ' ' || r > '~' })
 }
 
-// headersOf returns all the rules for a route: its API's, with its own in their place.
+// headersOf returns all the header rules for a route. Where the API and the
+// route both have a rule for a header, the route's is used.
 func headersOf(a *API, r *Route) []HeaderRule {
 	if r.forDataTeams() {
 		return CommonHeaders

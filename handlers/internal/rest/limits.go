@@ -6,8 +6,8 @@ import (
 	"raflag/handlers/internal/limit"
 )
 
-// What the server takes on at once. Past these it answers 503 without queueing,
-// which is what bounds its memory.
+// The limits on work in progress. Past them the server answers 503 without
+// queueing, and that is what bounds its memory.
 const (
 	maxRequests = 512
 	// maxBodyBytes is shared by the bodies in hand. Parsed, they take several times

@@ -23,8 +23,8 @@ func (s *Server) Nest(outer *Call, r *http.Request, resource *schemas.Element) *
 	return c
 }
 
-// AdmitNested makes those of a request's checks that the outer call has not made
-// for a nested one.
+// AdmitNested checks a nested call. It leaves out the checks that the outer
+// call has already passed on its behalf.
 func (*Server) AdmitNested(c *Call) error {
 	_, queryErr := ParseQuery(c.Request.URL.RawQuery)
 	if err := cmp.Or(authorize(c), queryErr); err != nil {

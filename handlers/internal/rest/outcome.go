@@ -114,7 +114,8 @@ func (s *Server) Refuse(c *Call, err error) (Reply, rules.Reason) {
 	case http.StatusServiceUnavailable:
 		c.Header.Set("Retry-After", "1")
 	}
-	// An overload is only counted in the metrics, since a line for each would add to it.
+	// An overload is only counted in the metrics, since logging each one would
+	// add to the load.
 	serverToBlame := refusal.Reason == rules.Fault || refusal.Reason == rules.Unavailable
 	if serverToBlame && !errors.Is(err, limit.ErrOverloaded) && !errors.Is(c.Context.Err(), context.Canceled) {
 		s.config.Log.Error("request failed", "api", c.API.Name, "method", c.Route.Method, "route", c.Route.Path,
@@ -129,7 +130,8 @@ func (a *API) Outcome() *schemas.Element {
 	return a.BareOutcome().Set("meta.profile", a.Outcomes.Profile)
 }
 
-// BareOutcome starts one with no profile, for news that the dialect has no code for.
+// BareOutcome starts an OperationOutcome with no profile. It is for a message
+// that the dialect has no code for.
 func (a *API) BareOutcome() *schemas.Element {
 	return a.Release.New("OperationOutcome").Set("id", uuid.NewString())
 }
@@ -144,7 +146,7 @@ func (a *API) AddIssue(outcome *schemas.Element, severity, issueCode, detail str
 	return issue
 }
 
-// Information returns an OperationOutcome with good news.
+// Information returns an OperationOutcome that reports a success.
 func (a *API) Information(text string) *schemas.Element {
 	return a.BareOutcome().Set("issue.severity", "information").Set("issue.code", "informational").Set("issue.diagnostics", text)
 }

@@ -110,10 +110,10 @@ func checkParameters(c *Call) error {
 	return nil
 }
 
-// overlook drops an unknown parameter from a query. If it differs from a known one
-// only in case, it is renamed instead. If it is a known one with a modifier or a
-// chain that the route lacks, it is refused, as FHIR's search rules demand: the
-// reply would look filtered, and not be.
+// overlook drops an unknown parameter from a query. If it differs from a known
+// one only in case, it is renamed instead. If it is a known one with a modifier
+// or a chain that the route lacks, it is refused, as FHIR's search rules
+// demand: the client would think that the results had been filtered by it.
 func overlook(r *Route, query url.Values, name string) error {
 	known := r.names()
 	sameName := slices.IndexFunc(known, func(k string) bool { return strings.EqualFold(k, name) })

@@ -51,7 +51,7 @@ type Route struct {
 	Statuses []int
 }
 
-// Needs returns the route with some scopes as its guard.
+// Needs returns a copy of the route that demands some scopes.
 func (r Route) Needs(scopes ...Scope) Route {
 	r.Guard = Scopes(scopes)
 	return r
@@ -69,8 +69,9 @@ func (r *Route) fixedScopes() Scopes {
 	return scopes
 }
 
-// forDataTeams reports whether the route needs a system scope. Such a route is the
-// same on every API, so it does without the API's own claims, headers and leniency.
+// forDataTeams reports whether the route needs a system/ scope, as those that
+// read across patients do. Such a route behaves the same on every API: the
+// API's own rules for claims, headers and leniency do not apply to it.
 func (r *Route) forDataTeams() bool { return slices.ContainsFunc(r.fixedScopes(), Scope.system) }
 
 // An Interaction is FHIR's name for what a route does. An operation's starts

@@ -115,8 +115,9 @@ func (rt router) withoutStraySlashes(path string) string {
 	return path
 }
 
-// Exists is false of the stand-in that the router gives a request whose path or
-// method the API lacks. Serving the stand-in returns the refusal.
+// Exists reports whether this is one of the API's real routes. A request whose
+// path or method the API lacks is given a stand-in route, which only returns
+// the refusal.
 func (r *Route) Exists() bool { return r.Method != "" }
 
 // route returns the route of a method, or a stand-in.

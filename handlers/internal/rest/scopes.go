@@ -25,8 +25,9 @@ func LacksScope(scope Scope) error {
 	return rules.Refuse(rules.BadScope, "the token lacks the scope %s", scope)
 }
 
-// A Guard is a route's rule for scopes. The same value checks a token and words the
-// route's description, so that the two cannot drift apart.
+// A Guard is a route's rule for scopes. The same value checks a token and
+// supplies the text for the route's description, so that the two cannot drift
+// apart.
 type Guard interface {
 	// Admit refuses a token before the route is served.
 	Admit(*token.Token, *Route) error
@@ -96,7 +97,7 @@ func (p PerType) Scope(i Interaction, resourceType string) Scope {
 	return Scope(strings.Replace(pattern, "{type}", resourceType, 1))
 }
 
-// Describe words the rule that [PerType.Demand] applies.
+// Describe puts into words the rule that [PerType.Demand] applies.
 func (p PerType) Describe() string {
 	text := "`" + p.Read + "` for each type that it reads"
 	if p.Write != "" {
@@ -116,9 +117,10 @@ func (i Interaction) changes() bool { return slices.Contains([]Interaction{Creat
 // May reports whether the token has a scope, or one that covers it.
 func (c *Call) May(scope Scope) bool { return c.Token.Allows(string(scope)) }
 
-// MayLearn reports whether the reply to a write may tell of the stored resources
-// of a type. An unsigned token always may, since its sender could have written any
-// scope into it.
+// MayLearn reports whether the reply to a write may reveal what is stored in
+// resources of a type. That needs the right to read and search them. An
+// unsigned token always has it, since its sender could have written any scope
+// into it.
 func (c *Call) MayLearn(resourceType string) bool {
 	if c.Token == nil {
 		return false

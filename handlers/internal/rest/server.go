@@ -55,7 +55,7 @@ func (s *Server) Mount(apis ...*API) {
 // APIs returns those that are mounted.
 func (s *Server) APIs() []*API { return s.router.apis }
 
-// ServeHTTP is the way that every request takes.
+// ServeHTTP serves one request, from routing to the reply.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	began := time.Now()
 	c := s.NewCall(r)

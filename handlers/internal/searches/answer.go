@@ -36,7 +36,8 @@ func Answer(c *rest.Call, store repository.Reader, r Results) (rest.Reply, error
 
 	patients, _ := rules.Patients(c.Query) // the route has checked them already
 	if len(patients) < 2 {
-		// One patient's results are never paged, lest a reader take a page for the whole.
+		// One patient's results are never paged, so that a reader cannot mistake
+		// one page for all of their needs.
 		c.Query.Del(CountParameter.Name)
 		c.Query.Del(CursorParameter.Name)
 	} else {

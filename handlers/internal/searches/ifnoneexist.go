@@ -13,9 +13,9 @@ import (
 
 const ifNoneExistHeader = "If-None-Exist"
 
-// Conditional returns the route of a create as one that takes a search in
-// If-None-Exist. The route must read it with [Condition]. What it may match completes
-// the sentence "A search; if it matches ...".
+// Conditional marks a create's route as taking a search in If-None-Exist. The
+// route must read that with [Condition]. The text mayMatch is for the route's
+// description, and completes the sentence "A search; if it matches ...".
 func Conditional(create rest.Route, mayMatch string) rest.Route {
 	create.OwnQuery = true
 	create.Conditions = []rest.Condition{{Header: ifNoneExistHeader, About: "A search; if it matches " + mayMatch + ", nothing is created"}}

@@ -80,8 +80,9 @@ func parseCursor(cursor string) (id repository.VersionID, ok bool) {
 	return id, err == nil && schemas.IsID(id.ID) && schemas.IsID(id.Type)
 }
 
-// cursorAfter names a version, and leaves the store to say where that lies. To spell
-// out its place would put a record's key, and so an NHS number, into URLs.
+// cursorAfter returns a cursor that holds only a version's id. The store looks
+// up its position. A cursor that held the position would put the record's key,
+// and so an NHS number, into URLs.
 func cursorAfter(v *repository.Version) string {
 	text, _ := json.Marshal(v.VersionID()) // cannot fail for this type
 	return base64.RawURLEncoding.EncodeToString(text)

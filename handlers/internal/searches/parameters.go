@@ -35,9 +35,10 @@ var RecordParameters = []rest.Parameter{
 	{Name: "_count", Kind: "number", About: "Entries on a page, for several patients. One patient's results are never paged"},
 }
 
-// NamesPatient is a [rest.API.Vital]. It picks out a patient on a route that cannot
-// filter by one. If that were ignored, everyone's resources would pass for that
-// patient's. An API whose own rules say to ignore it is left to do so.
+// NamesPatient is a [rest.API.Vital]. It reports whether a parameter names a
+// patient on a route that cannot filter by patient. If such a parameter were
+// ignored, the client would take everyone's resources for that patient's. It is
+// false where the API's own specification says to ignore unknown parameters.
 func NamesPatient(c *rest.Call, name string) bool {
 	isPatient := slices.Contains(rules.PatientParameters, strings.ToLower(c.Route.Stem(name)))
 	return isPatient && !c.Route.TakesParameter(PatientParameter.Name) && !c.API.LenientByDefault(c.Route)

@@ -46,9 +46,10 @@ func (r *Records) Follow(c *rest.Call, resourceType string, patients ...nhs.Numb
 	return found, err
 }
 
-// Loader returns what reads records for a call. That gives their events and their
-// resources of one type, or all if that is empty. They come by record, in the order
-// written. It notes the keys for the access log.
+// Loader returns a function that reads records for a call, and notes their keys
+// for the access log. The function gives their events and their resources of
+// one type, or of all types if that is empty. These come by record, in the
+// order written.
 func (r *Records) Loader(c *rest.Call, resourceType string) moves.Load {
 	// A call takes its share only once. If it waited for more while holding some, two
 	// calls could each wait for the other.

@@ -49,8 +49,9 @@ func newAttempt(returnTo string, afresh bool, now time.Time) attempt {
 	return attempt{State: rand.Text(), Nonce: rand.Text(), Verifier: oauth2.GenerateVerifier(), Began: now, Afresh: afresh, Patients: patientsIn(returnTo)}
 }
 
-// patientsIn returns all that is kept of an address to return to. The address itself is
-// always made by [pageURL], so no link can lead anywhere else.
+// patientsIn returns the patient parameters of an address to return to. Nothing
+// else is kept of it. The address is always made afresh by [pageURL], so no
+// link can lead anywhere else.
 func patientsIn(address string) []string {
 	path, rest, _ := strings.Cut(address, "?")
 	query, _ := url.ParseQuery(rest) // another parameter that is malformed does no harm

@@ -185,7 +185,8 @@ func (b browser) grant(query string) (g grant) {
 	return g
 }
 
-// standing returns the status of a check that is no activity.
+// standing returns the status of a check on the sign-in, which does not count
+// as activity.
 func (b browser) standing() int { return b.post("/ui/token?idle=true").status }
 
 func (f *fixture) logOut(logoutToken string) int {

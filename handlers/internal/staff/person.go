@@ -46,8 +46,8 @@ type person struct {
 	Level        level  `json:"level,omitempty"`
 }
 
-// person reads the provider's claims. Someone with no level is no error, but it is one
-// if the history could not name them.
+// person reads a person from the provider's claims. Having no level is not an
+// error. Lacking what the history needs to name them is.
 func (p *Policy) person(c claims) (person, error) {
 	if p.SelectedRole != nil {
 		c = maps.Clone(c)

@@ -35,7 +35,8 @@ type session struct {
 	Edition string    `json:"edition"` // of the settings
 	Began   time.Time `json:"began"`
 
-	// stored has the key, and in Expires when the sign-in will end if it stays idle.
+	// stored is the session's document. It has the key, and its Expires is when
+	// the sign-in will end if it stays idle.
 	stored repository.Document
 }
 

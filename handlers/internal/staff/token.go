@@ -56,8 +56,8 @@ func (h *handler) keepAlive(ctx context.Context, s *session, secret string) (*se
 	if errors.Is(err, repository.ErrConflict) {
 		return h.sessions.find(ctx, secret)
 	}
-	// A database that takes no writes can still be read, so the person goes on for the
-	// time that they had.
+	// If the database can be read but not written, the sign-in is not extended.
+	// The person keeps the time that they had left.
 	if err != nil && ctx.Err() == nil {
 		h.Log.Warn("a sign-in could not be extended", "error", err)
 	}

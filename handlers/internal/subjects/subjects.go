@@ -13,7 +13,8 @@ import (
 	"raflag/rules"
 )
 
-// mostForStrangers bounds the patients in the line of a request with no valid token.
+// mostForStrangers is the most patients that are logged for a request with no
+// valid token.
 const mostForStrangers = 20
 
 // A Finder finds the patients of one API's requests.

@@ -118,7 +118,7 @@ func Create(path, resourceType, summary string, plan Planner, show reads.View) R
 	}
 }
 
-// Update is their update.
+// Update is the update of the resources under a path.
 func Update(path, resourceType, summary string, plan Planner, show reads.View) Route {
 	return Route{
 		Route: rest.Route{

@@ -64,7 +64,7 @@ var watch = `window.mishaps = [];
 	addEventListener("unhandledrejection", (event) => mishaps.push(String(event.reason)));
 	addEventListener("securitypolicyviolation", (event) => mishaps.push("against " + event.violatedDirective));`
 
-// Open shows an address in a new window, on a computer that is far from the UK.
+// Open shows an address in a new window, whose time zone is far from the UK's.
 func Open(t *testing.T, address string) Browser {
 	t.Helper()
 	axe, err := os.ReadFile(os.Getenv("RAFLAG_TEST_AXE"))

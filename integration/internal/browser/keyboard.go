@@ -67,8 +67,8 @@ func (b Browser) Focused(selector string) {
 	require.Equal(b.t, "there", b.Evaluate(`document.activeElement.matches(`+quote(selector)+`) ? "there" : document.activeElement.outerHTML`))
 }
 
-// way is a function that says which key leads towards a control, or else what
-// is wrong.
+// way is a JavaScript function. It says which key moves the focus towards a
+// control, or else what is wrong.
 const way = `(name) => {
 	const nameOf = (e) => (e.labels?.[0] ?? e).textContent.replaceAll("\u00a0", " ");
 	const target = [...document.querySelectorAll("a, button, input, textarea")].find((e) => e.checkVisibility() && nameOf(e).startsWith(name));

@@ -69,8 +69,8 @@ func (b Browser) emulate(media, scheme string) {
 	b.check(chromedp.Call(b.ctx, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Media: media, Features: features}))
 }
 
-// Print returns the words on the paper and the number of A4 pages, for a reader
-// whose screen is dark.
+// Print returns the words on the paper and the number of A4 pages. It prints
+// with the dark theme on, which must not affect the paper.
 func (b Browser) Print(name string) (text string, pages int) {
 	b.t.Helper()
 	b.emulate("print", "dark")
