@@ -85,7 +85,8 @@ func (c *importCommand) Run(ctx context.Context) (err error) {
 	for _, path := range c.Files {
 		bar := newProgress("reading", -1)
 		err := im.Read(ctx, path, bar.add)
-		if bar.clear(); err != nil {
+		bar.clear()
+		if err != nil {
 			return interrupted(ctx, err, "nothing was imported")
 		}
 	}
@@ -100,7 +101,8 @@ func (c *importCommand) Run(ctx context.Context) (err error) {
 	}
 	bar := newProgress("importing", int64(im.Len()))
 	err = im.Run(ctx, commit, bar.add)
-	if bar.clear(); err != nil {
+	bar.clear()
+	if err != nil {
 		err = interrupted(ctx, err, "the import is incomplete, and can be run again")
 	}
 	return errors.Join(err, closeStore(), c.tell(im.Report))
@@ -153,8 +155,11 @@ func (c *importCommand) tell(report *importer.Report) error {
 	var err error
 	if c.Report != "" {
 		err = writeFile(c.Report, report.WriteCSV)
-	} else if err = report.WriteFirst(&text, shown); report.Findings() > shown {
-		fmt.Fprintf(&text, "and %d more, which --report FILE lists\n", report.Findings()-shown)
+	} else {
+		err = report.WriteFirst(&text, shown)
+		if report.Findings() > shown {
+			fmt.Fprintf(&text, "and %d more, which --report FILE lists\n", report.Findings()-shown)
+		}
 	}
 
 	added := "added"

@@ -222,7 +222,8 @@ func TestRemovingTheRecord(t *testing.T) {
 			for _, resource := range before {
 				after := c.Read(fhir.Path(resource))
 				require.Equal(t, at, after.Text("meta.lastUpdated"), "one commit")
-				if _, comment := nhs.ReasonOf(after); after.Type() != "List" {
+				_, comment := nhs.ReasonOf(after)
+				if after.Type() != "List" {
 					require.Equal(t, "Moved abroad.", comment)
 				} else {
 					require.Equal(t, "retired", after.Text("status"))

@@ -180,7 +180,8 @@ func TestClinicList(t *testing.T) {
 		pages := func(bundle element, between func()) (all []string) {
 			for {
 				require.LessOrEqual(t, len(fhir.IDsIn(bundle)), 2)
-				if all = append(all, fhir.IDsIn(bundle)...); fhir.Link(bundle, "next") == "" {
+				all = append(all, fhir.IDsIn(bundle)...)
+				if fhir.Link(bundle, "next") == "" {
 					return all
 				}
 				between()

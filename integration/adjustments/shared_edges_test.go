@@ -89,7 +89,7 @@ func TestARefusedTransactionLogsWhomItWouldHaveRemovedFrom(t *testing.T) {
 	}
 }
 
-func TestFaultsInABatch(t *testing.T) {
+func TestParseErrorsInABatch(t *testing.T) {
 	c := site.Start(t).Client(t, "/STU3")
 	spoilt := func(entry fhir.BundleEntry, n int) []byte {
 		return bytes.ReplaceAll(c.Print(fhir.BundleOf("batch", slices.Repeat([]fhir.BundleEntry{entry}, n)...)), []byte(`"language"`), []byte(`"tongue"`))

@@ -70,7 +70,7 @@ func TestLoadingADiary(t *testing.T) {
 				require.Len(t, k.GPAs("search:patient_appointments").Search(who.ListPath(0, 7)), want)
 			}
 		},
-		"one fault refuses the whole Bundle": func(t *testing.T, k *clinic.Clinic, existing element) {
+		"one mistake refuses the whole Bundle": func(t *testing.T, k *clinic.Clinic, existing element) {
 			other := &clinic.Clinic{Practice: k.Practice + "-b"}
 			elsewhere := other.Slot(k.Day)
 			k.Load(append(other.Resources(), elsewhere, existing)...).Is(200)

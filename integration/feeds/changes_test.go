@@ -32,7 +32,8 @@ func feedFrom(c fhir.Client, link string) (all []element, next string) {
 		link = fhir.Link(page, "next")
 		require.NotEmpty(c.TB, link)
 		entries := page.All("entry.resource")
-		if all = append(all, entries...); len(entries) == 0 {
+		all = append(all, entries...)
+		if len(entries) == 0 {
 			return all, link
 		}
 	}

@@ -163,7 +163,8 @@ func (s *sender) untilGone(shown func() []element, n need, end func(item element
 		if i < 0 {
 			break
 		}
-		if last = end(items[i]); !last.ok {
+		last = end(items[i])
+		if !last.ok {
 			break
 		}
 	}

@@ -59,7 +59,8 @@ func Stop() error {
 	shared.Lock()
 	defer shared.Unlock()
 	container := shared.container
-	if shared.container = nil; container == nil {
+	shared.container = nil
+	if container == nil {
 		return nil
 	}
 	return container.Terminate(context.Background())

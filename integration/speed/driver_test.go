@@ -71,7 +71,8 @@ func (s *site) driverWrite(commits ...repository.Commit) task {
 		for _, v := range commit {
 			version, current, err := documentsOf(v)
 			assert.NoError(s.tb, err)
-			if history = append(history, version); v.Number == 1 && insertFirst {
+			history = append(history, version)
+			if v.Number == 1 && insertFirst {
 				inserts = append(inserts, current)
 				continue
 			}

@@ -66,7 +66,8 @@ func (x *fhirIndex) identify(e *entry) {
 	number, indexed := x.patients[digestOf(e.Reference)]
 	referred, _ := nhs.NumberIn(e.Reference)
 	if indexed {
-		if referred = ""; number != [10]byte{} {
+		referred = ""
+		if number != [10]byte{} {
 			referred = nhs.Number(number[:])
 		}
 	}

@@ -94,7 +94,8 @@ func (r reading) read(file *os.File) error {
 	if err != nil && !errors.Is(err, io.EOF) {
 		return err
 	}
-	switch head = bytes.TrimSpace(head); {
+	head = bytes.TrimSpace(head)
+	switch {
 	case len(head) == 0:
 		r.remark(source{file: r.path}, "the file is empty")
 		return nil

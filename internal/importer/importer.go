@@ -124,7 +124,8 @@ const (
 // dealt with. After an error, each patient is in wholly or not at all.
 func (im *Import) Run(ctx context.Context, commit Commit, progress func(entries int)) error {
 	patients, err := im.entries.Sort(func(e *entry) (int64, error) {
-		if im.fhir.identify(e); e.Patient == "" {
+		im.fhir.identify(e)
+		if e.Patient == "" {
 			return nobody, ctx.Err()
 		}
 		return strconv.ParseInt(string(e.Patient), 10, 64)

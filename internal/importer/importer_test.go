@@ -87,7 +87,8 @@ func try(t *testing.T, options importer.Options, paths ...string) (r result, err
 			return err
 		}
 		for _, change := range draft.Changes(nil) {
-			if r.resources = append(r.resources, change.Resource); change.Resource.Type() != "List" {
+			r.resources = append(r.resources, change.Resource)
+			if change.Resource.Type() != "List" {
 				r.items = append(r.items, describe(change))
 			}
 		}

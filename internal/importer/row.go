@@ -151,7 +151,8 @@ func (r *rowReader) read(kind rowType) *rowItem {
 	if err != nil && monthFirst.MatchString(r.text(recordedField)) {
 		r.tally("warning: dates with the month first, which were refused; any that could be either way were read day first")
 	}
-	switch code := r.text(codeField); kind {
+	code := r.text(codeField)
+	switch kind {
 	case impairment, underlying:
 		r.readCondition(it, code)
 	case consent:

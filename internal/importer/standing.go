@@ -127,7 +127,8 @@ func (r *rowReader) standingIn(column spareColumn, cell string) (standing, date)
 	if isNull(cell) {
 		cell = ""
 	}
-	switch word := wordIn(cell); column.marker {
+	word := wordIn(cell)
+	switch column.marker {
 	case statusMarker:
 		if saysNothing.MatchString(word) {
 			r.tally(fmt.Sprintf("warning: rows with nothing under %s, which was taken to mean active", schemas.Quote(column.header)))

@@ -63,7 +63,7 @@ func TestWhatHasEnded(t *testing.T) {
 		r.reports(t, `2 Status: the file says that the patient has refused or withdrawn consent: the cell says "Inactive"`)
 		require.Empty(t, r.items)
 	})
-	t.Run("an ended row's faults hold nobody back", func(t *testing.T) {
+	t.Run("an ended row's mistakes hold nobody back", func(t *testing.T) {
 		r := marked(t, "Status", "adjustment,1.08268E+15", "Inactive")
 		r.reports(t, "2 Status: the item has ended")
 		require.Equal(t, importer.Counts{Added: 1, Patients: 1}, r.Counts)

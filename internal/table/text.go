@@ -142,11 +142,13 @@ func (s *splitter) atEndOfCell() bool {
 
 // next returns the next byte, with any ending of a line as one \n.
 func (s *splitter) next() (byte, error) {
-	if s.size++; s.size > maxRow {
+	s.size++
+	if s.size > maxRow {
 		return 0, errors.New("the row is over the limit of 1 MiB")
 	}
 	c, err := s.in.ReadByte()
-	if s.ended = errors.Is(err, io.EOF); s.ended {
+	s.ended = errors.Is(err, io.EOF)
+	if s.ended {
 		return 0, nil
 	}
 	if c == '\r' {

@@ -99,7 +99,8 @@ func (l *accessLog) open() error {
 		return fmt.Errorf("--audit-log: %w", err)
 	}
 	previous := l.file
-	if l.file = file; previous == nil {
+	l.file = file
+	if previous == nil {
 		return nil
 	}
 	return previous.Close()

@@ -68,7 +68,8 @@ func (c Client) Try(method, path string, body []byte) (*Reply, error) {
 		request.Header.Set("Content-Type", c.Format.MediaType())
 	}
 	for name, values := range c.header {
-		if request.Header[name] = values; values[0] == "" {
+		request.Header[name] = values
+		if values[0] == "" {
 			delete(request.Header, name)
 		}
 	}

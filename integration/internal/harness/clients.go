@@ -150,7 +150,8 @@ func interpret(in request, reply *fhir.Reply) response {
 			out.seen.conditions = append(out.seen.conditions, resource.ID())
 		}
 		for _, entry := range resource.All("entry") {
-			if ref, _ := schemas.ParseRef(entry.Text("item.reference")); entry.Text("deleted") != "true" {
+			if entry.Text("deleted") != "true" {
+				ref, _ := schemas.ParseRef(entry.Text("item.reference"))
 				out.listed = append(out.listed, ref.ID)
 			}
 		}

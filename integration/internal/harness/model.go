@@ -64,7 +64,8 @@ func (r record) step(in request, out response) (bool, record) {
 		if !active {
 			return out.status == 409, r
 		}
-		if r.conditions = slices.Delete(slices.Clone(r.conditions), at, at+1); in.verb == replace {
+		r.conditions = slices.Delete(slices.Clone(r.conditions), at, at+1)
+		if in.verb == replace {
 			r = r.with(out.created)
 		}
 		return out.status == 200, r
