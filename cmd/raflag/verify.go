@@ -61,7 +61,9 @@ func verifyStore(ctx context.Context, store repository.Reader, options verify.Op
 		return err
 	}
 	bar := newProgress("verifying", total)
-	// An outage while a move is checked is no finding, so it stops the run instead.
+	// If the store is unavailable while a move is being checked, that says
+	// nothing about the move. So it stops the run, and is not reported as a
+	// problem.
 	checking, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	options.Audit = func(record string, current []repository.Version) []string {

@@ -52,7 +52,9 @@ func hasBothHalves(ctx context.Context, store repository.Reader, half adjustment
 	if slices.ContainsFunc(theirs, isOtherHalf) {
 		return true, nil
 	}
-	// An erasure takes both halves in one write, and may have run since this one was read.
+	// An erasure removes the link from both records in one write, and may have
+	// run since this half was read. So read this half again. If it is now a stub,
+	// nothing is wrong.
 	ours, err := storedEvents(ctx, store, half.Record)
 	return slices.ContainsFunc(ours, func(e adjustments.Event) bool { return e.Ref == half.Ref && e.Redacted }), err
 }

@@ -8,9 +8,10 @@ import (
 	"raflag/schemas/nhs"
 )
 
-// This file keeps a dissent from one item in force after that item is erased. The
-// stub no longer says which need it was, so any new need of its type may be that
-// one. Resends cannot add those, and a person must.
+// This file keeps a dissent from one item in force after that item is erased.
+// The stub no longer says which need it was, so any new need of the same type
+// could be that one. An import or an R4 Bundle may therefore add no new need of
+// that type. A person must record each one deliberately.
 
 // erasedDissentTerm names the index term that gives the type of such an item. It is
 // on the event of the erasure, and on that of any later move into another record.

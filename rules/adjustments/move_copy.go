@@ -194,7 +194,8 @@ func (c *carrier) relinked(value string) string {
 }
 
 func (c *carrier) renumbered(value string) string {
-	// Few values hold the number's last digits, and the pattern is slow to try.
+	// The pattern is slow, so first rule out the many values that lack the
+	// number's last four digits.
 	if c.from.patient == c.to.patient || !strings.Contains(value, string(c.from.patient[6:])) {
 		return value
 	}

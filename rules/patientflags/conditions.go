@@ -134,7 +134,8 @@ func (m *merger) matchingPatientFlag(e *Entry) ([]schemas.Ref, error) {
 	return []schemas.Ref{record.Flag.Ref}, nil
 }
 
-// matchingItems counts the items that R4 shows as one only once.
+// matchingItems returns the active items that meet an entry's If-None-Exist.
+// Items that R4 shows as one are returned only once.
 func (m *merger) matchingItems(e *Entry) (found []schemas.Ref, err error) {
 	counted, resourceType := map[string]bool{}, e.addition.stored.Type()
 	for _, h := range m.staying() {

@@ -39,8 +39,9 @@ type sentNeed struct {
 }
 
 // mayKeep reports whether the entry may turn out to add a stored need back
-// unchanged. It says no wherever it can, so that an item which has changed makes
-// room for its successor in a record that is near its limits.
+// unchanged. It says no as early as it can, so that an item which has changed
+// is removed first. That makes room for its replacement in a record that is
+// near its limits.
 func (sent sentNeed) mayKeep(stored sameness.Need) bool {
 	if sent.hasReferences {
 		return sent.Is(stored)
@@ -75,11 +76,13 @@ func (m *merger) isLeaving(it *rules.Item) bool {
 	return leaving
 }
 
-// keepUnchanged takes the mark off the items that a need adds back unchanged.
+// keepUnchanged cancels the removal of the items that a need adds back
+// unchanged.
 //
-// A partial need may yet turn out the same as any item that says it, so those are
-// kept for now. Otherwise two items that refer to each other would each get a new
-// id, and so make the other look changed.
+// A partial need has references that are not resolved yet, so it may still turn
+// out the same as any item that says all that it does. Those items are kept for
+// now. Otherwise two items that refer to each other would each get a new id,
+// and so make the other look changed.
 func (m *merger) keepUnchanged(need sameness.Need, partial bool) {
 	for _, h := range m.held {
 		if !m.isLeaving(h.Item) {

@@ -16,7 +16,8 @@ type patientReader struct {
 	bundled map[string]*schemas.Element
 	// named are all the valid numbers in the body. They must be the same.
 	named []nhs.Number
-	// subjects are those of the Bundle's Patients that a subject refers to.
+	// subjects are those of the Bundle's Patients that some resource names as its
+	// subject.
 	subjects []*schemas.Element
 }
 

@@ -6,12 +6,14 @@ import (
 	"strings"
 )
 
-// These tell a code from text that a sender chose, for outputs that must hold none.
+// The functions in this file tell a code from free text, for outputs that must
+// hold no text that a sender chose.
 
 var odsCode = regexp.MustCompile(`^[A-Z0-9]{3,6}$`)
 
-// IsODSCode reports whether text has the shape of an organisation's code. All but
-// the shortest need a digit, or a name in capitals would pass.
+// IsODSCode reports whether text has the shape of an organisation's code. One
+// of more than three characters must have a digit, or else a name in capitals
+// would pass.
 func IsODSCode(text string) bool {
 	return odsCode.MatchString(text) && (len(text) == 3 || strings.ContainsAny(text, "0123456789"))
 }

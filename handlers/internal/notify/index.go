@@ -14,8 +14,8 @@ func (x index) set(s *subscriber) {
 	if len(keys) == 0 {
 		keys = []string{""}
 	}
-	// Until the subscription is read again it has the very same slice, which
-	// saves comparing each number.
+	// Until the subscription is read again, its patients are the very same slice.
+	// Comparing the slices' addresses first saves comparing each number.
 	same := len(keys) == len(s.listedUnder) && (&keys[0] == &s.listedUnder[0] || slices.Equal(keys, s.listedUnder))
 	if !same {
 		x.remove(s)

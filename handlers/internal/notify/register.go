@@ -64,9 +64,9 @@ func (r *Register) Get(ctx context.Context, id string) (*Subscription, error) {
 // All returns every subscription, in order of id.
 func (r *Register) All(ctx context.Context) ([]*Subscription, error) { return r.reread(ctx, nil) }
 
-// current is All, for callers that change nothing in the result. It reads only the
-// subscriptions that have changed since its last call. Otherwise each new one would
-// cost a reading of all the others.
+// current is like All, but its callers must not change the result. It reads
+// only the subscriptions that have changed since its last call. Otherwise each
+// new subscription would cost a reading of all the others.
 func (r *Register) current(ctx context.Context) ([]*Subscription, error) {
 	var earlier []*Subscription
 	if last := r.lastRead.Load(); last != nil {
