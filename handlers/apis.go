@@ -33,7 +33,7 @@ func offers(c Config, k kit.Kit) []offer {
 		{api: appointments.BookingAPI(k)},
 		{api: appointments.AdminAPI(k)},
 		{api: twiin.API(k, c.TwiinScope), topic: twiin.Topic()},
-		{api: service.API(k.Repository.Ping, k.Describer.OpenAPI, c.CodeLists)},
+		{api: service.API(k.Repository.Ping, k.Describer.OpenAPI, forPage(c.PageAdjustments))},
 	}
 }
 

@@ -17,8 +17,8 @@ import (
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/searches"
 	"raflag/handlers/internal/signin"
+	"raflag/handlers/internal/staff"
 	"raflag/handlers/token"
-	"raflag/internal/codelists"
 	"raflag/repository"
 )
 
@@ -41,8 +41,8 @@ type Config struct {
 	GPConnectBodyVersion bool
 	// TwiinScope, if set, is demanded of the senders of Tasks.
 	TwiinScope string
-	// CodeLists are the adjustments that the staff page offers.
-	CodeLists codelists.Lists
+	// PageAdjustments are those that the staff page offers, in order.
+	PageAdjustments []Adjustment
 
 	// Staff, if set, lets people sign in to the page.
 	Staff *Staff
@@ -88,6 +88,9 @@ func (s *Server) newKit() kit.Kit {
 	described := describe.Config{Version: s.Version, BaseURL: s.BaseURL, Started: s.Now(), CORS: len(s.CORSOrigins) > 0, APIs: s.rest.APIs}
 	if s.clients() != nil {
 		described.TokenPath = signin.TokenPath
+	}
+	if s.Staff != nil {
+		described.OtherPaths = staff.Paths()
 	}
 	return kit.Kit{
 		Repository: repo, Feed: repo.Feed(), Records: searches.NewRecords(repo),

@@ -74,7 +74,7 @@ func (s *Server) start(ctx context.Context, c Config, open opener) error {
 	if h.NotifyAllow, err = handlers.ParseEndpoints(c.NotifyAllow.values()); err != nil {
 		return fmt.Errorf("--notify-allow: %w", err)
 	}
-	if h.CodeLists, err = openCodeLists(c); err != nil {
+	if h.PageAdjustments, err = openCodeLists(c); err != nil {
 		return err
 	}
 	if h.Tokens, err = s.openTokens(ctx, c); err != nil {

@@ -20,6 +20,8 @@ type Config struct {
 	CORS    bool // some browsers' origins are allowed
 	// TokenPath is where clients sign in, or empty if none can.
 	TokenPath string
+	// OtherPaths describes, as OpenAPI does, the routes that are served outside any API.
+	OtherPaths map[string]map[string]any
 	// APIs returns what is served. It is not called until a description is asked for.
 	APIs func() []*rest.API
 }

@@ -3,6 +3,7 @@ package describe
 import (
 	"cmp"
 	"encoding/json"
+	"maps"
 	"net/http"
 	"regexp"
 	"slices"
@@ -21,6 +22,7 @@ var pathVariable = regexp.MustCompile(`\{(\w+)\}`)
 
 func (d *Describer) makeOpenAPI() ([]byte, error) {
 	paths := map[string]object{}
+	maps.Copy(paths, d.config.OtherPaths)
 	for _, a := range d.config.APIs() {
 		for i := range a.Routes {
 			r := &a.Routes[i]

@@ -5,12 +5,14 @@ import (
 	"net/http"
 
 	"raflag/handlers/internal/rest"
-	"raflag/internal/codelists"
 	"raflag/schemas/nhs"
 )
 
 // bespoke is the category of an adjustment that is described in free text.
 const bespoke = "011"
+
+// An Adjustment is one that the page is to offer.
+type Adjustment struct{ Code, Term, Category string }
 
 // codes are what staff choose from. The type Codes in ui/codes.js mirrors it.
 type codes struct {
@@ -29,8 +31,8 @@ type adjustment struct {
 	Category code `json:"category"`
 }
 
-func codesRoute(lists codelists.Lists) rest.Route {
-	offered := codesIn(lists)
+func codesRoute(adjustments []Adjustment) rest.Route {
+	offered := codesIn(adjustments)
 	return rest.Route{
 		Method: http.MethodGet, Path: "/ui/codes.json", Summary: "List the codes that the staff page offers",
 		Serve: func(*rest.Call) (rest.Reply, error) {
@@ -40,14 +42,15 @@ func codesRoute(lists codelists.Lists) rest.Route {
 	}
 }
 
-func codesIn(lists codelists.Lists) codes {
+func codesIn(adjustments []Adjustment) codes {
 	offered := codes{Adjustments: []adjustment{}, Bespoke: category(bespoke)}
-	for _, entry := range lists.Entries() {
+	for _, a := range adjustments {
+		under := category(a.Category)
 		// A Flag needs a category, and the page has its own way to add a bespoke one.
-		if entry.Term == "" || entry.Category() == "" || entry.Category() == bespoke {
+		if a.Term == "" || under.Code == "" || under.Code == bespoke {
 			continue
 		}
-		offered.Adjustments = append(offered.Adjustments, adjustment{code{entry.Code, entry.Term}, category(entry.Category())})
+		offered.Adjustments = append(offered.Adjustments, adjustment{code{a.Code, a.Term}, under})
 	}
 	for _, impairment := range nhs.Impairments.All {
 		offered.Impairments = append(offered.Impairments, code{impairment.STU3, impairment.Display})

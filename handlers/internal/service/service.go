@@ -10,14 +10,13 @@ import (
 	"raflag/handlers/internal/rest"
 	"raflag/handlers/internal/spine"
 	"raflag/handlers/ui"
-	"raflag/internal/codelists"
 	"raflag/rules"
 	"raflag/schemas"
 )
 
 // API has those routes, and answers the paths that no API has. It is ready while
 // ping succeeds.
-func API(ping func(context.Context) error, openAPI func() ([]byte, error), lists codelists.Lists) *rest.API {
+func API(ping func(context.Context) error, openAPI func() ([]byte, error), adjustments []Adjustment) *rest.API {
 	a := &rest.API{Name: "public", Title: "Service", Outcomes: spine.Outcomes}
 	a.Routes = []rest.Route{
 		{Method: http.MethodGet, Path: "/healthz", Summary: "Say whether the process is serving", Serve: healthz},
@@ -31,7 +30,7 @@ func API(ping func(context.Context) error, openAPI func() ([]byte, error), lists
 		{Method: http.MethodGet, Path: "/ui", Summary: "Show the staff page", Serve: pageFile},
 		leadToPage("/", "ui"),
 		leadToPage("/ui/", "../ui"),
-		codesRoute(lists),
+		codesRoute(adjustments),
 		{Method: http.MethodGet, Path: "/ui/{file}", Summary: "Serve a part of the staff page", Serve: pageFile},
 	}
 	for i := range a.Routes {

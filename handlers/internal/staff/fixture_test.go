@@ -23,8 +23,6 @@ import (
 	"raflag/repository/sqlite"
 )
 
-type object = stafftest.Object
-
 const base = "https://raflag.example.org/prefix"
 
 // A fixture is a handler, its provider, and a clock that a test can move. The handler is

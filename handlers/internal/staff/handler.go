@@ -57,6 +57,12 @@ type handler struct {
 type route struct {
 	method string
 	serve  func(*visit)
+
+	// The rest is for its description.
+	summary  string
+	query    []string // the names of its parameters
+	field    string   // the name of its form's one field, if it takes a form
+	statuses []int
 }
 
 // Handler serves the routes of staff sign-in, and hands every other request to next.
@@ -71,15 +77,38 @@ func Handler(c Config, next http.Handler) http.Handler {
 	if base, err := url.Parse(c.BaseURL); err == nil && base.Host != "" {
 		_ = h.origins.AddTrustedOrigin(base.Scheme + "://" + base.Host) // it is well formed
 	}
-	h.routes = map[string]route{
-		signInPath:   {http.MethodGet, h.limited(h.signIn)},
-		callbackPath: {http.MethodGet, h.limited(h.callback)},
-		tokenPath:    {http.MethodPost, h.token},
-		signOutPath:  {http.MethodPost, h.signOut},
-		logoutPath:   {http.MethodPost, h.limited(h.backChannelLogout)},
-		keysPath:     {http.MethodGet, h.keys},
-	}
+	h.routes = h.table()
 	return h
+}
+
+// table returns the routes, by path.
+func (h *handler) table() map[string]route {
+	return map[string]route{
+		signInPath: {
+			method: http.MethodGet, serve: h.limited(h.signIn),
+			summary: "Lead to the provider, to sign in", query: []string{"return"}, statuses: []int{303, 503},
+		},
+		callbackPath: {
+			method: http.MethodGet, serve: h.limited(h.callback),
+			summary: "Take the provider's answer, and lead to the page", query: []string{"code", "state"}, statuses: []int{303, 400, 403, 503},
+		},
+		tokenPath: {
+			method: http.MethodPost, serve: h.token,
+			summary: "Trade the sign-in's cookie for a bearer token", query: []string{"idle"}, statuses: []int{200, 401, 403, 503},
+		},
+		signOutPath: {
+			method: http.MethodPost, serve: h.signOut,
+			summary: "End the sign-in of a cookie", statuses: []int{204, 403, 503},
+		},
+		logoutPath: {
+			method: http.MethodPost, serve: h.limited(h.backChannelLogout),
+			summary: "End the sign-ins that the provider names", field: "logout_token", statuses: []int{200, 400, 403, 503},
+		},
+		keysPath: {
+			method: http.MethodGet, serve: h.keys,
+			summary: "Publish the client's public key, if it has one", statuses: []int{200, 404},
+		},
+	}
 }
 
 func (h *handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
