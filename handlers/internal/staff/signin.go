@@ -14,6 +14,7 @@ func (h *handler) signIn(v *visit) {
 	// So only the first sign-in at a browser may rest on the provider's own session.
 	afresh := v.cookies.get(usedCookie) != ""
 	a := newAttempt(v.r.URL.Query().Get("return"), afresh, h.Now())
+	v.patients = a.Patients
 
 	current, err := h.sessions.find(ctx, v.cookies.get(sessionCookie))
 	if err != nil {
@@ -21,7 +22,7 @@ func (h *handler) signIn(v *visit) {
 		return
 	}
 	if current != nil && current.Person.Level != "" {
-		v.redirect(pageURL(v.base, a.Patients))
+		v.redirect(pageURL(v.base, v.patients))
 		return
 	}
 	d, err := h.provider.discover(ctx)
@@ -38,13 +39,14 @@ func (h *handler) signIn(v *visit) {
 func (h *handler) callback(v *visit) {
 	ctx, query := v.r.Context(), v.r.URL.Query()
 	a, ours := v.cookies.take(query.Get("state"), h.Now())
+	v.patients = a.Patients
 	if !ours {
 		h.record(v, person{}, http.StatusBadRequest, rules.BadParameter)
-		v.explain(http.StatusBadRequest, "This sign-in took too long, has been used already, or began in another browser. Your browser must allow cookies.", a.Patients)
+		v.explain(http.StatusBadRequest, "This sign-in took too long, has been used already, or began in another browser. Your browser must allow cookies.")
 		return
 	}
 	if query.Get("code") == "" {
-		h.turnAway(v, a, person{}, fmt.Errorf("the provider answered %.100q: %.300q", query.Get("error"), query.Get("error_description")))
+		h.turnAway(v, person{}, fmt.Errorf("the provider answered %.100q: %.300q", query.Get("error"), query.Get("error_description")))
 		return
 	}
 	d, err := h.provider.discover(ctx)
@@ -54,12 +56,12 @@ func (h *handler) callback(v *visit) {
 	}
 	given, err := h.provider.redeem(ctx, d, v.base+callbackPath, query.Get("code"), a)
 	if err != nil {
-		h.turnAway(v, a, person{}, err)
+		h.turnAway(v, person{}, err)
 		return
 	}
 	who, err := h.Settings.person(given)
 	if err != nil {
-		h.turnAway(v, a, who, err)
+		h.turnAway(v, who, err)
 		return
 	}
 	if err := h.replaceSession(v, session{Person: who, Subject: given.one("sub"), ProviderID: given.one("sid"), IssuedAt: given.time("iat")}); err != nil {
@@ -72,7 +74,7 @@ func (h *handler) callback(v *visit) {
 		refusal = rules.BadScope
 	}
 	h.record(v, who, http.StatusSeeOther, refusal)
-	v.redirect(pageURL(v.base, a.Patients))
+	v.redirect(pageURL(v.base, v.patients))
 }
 
 // replaceSession begins a sign-in under a new cookie, and ends any that the browser had.
@@ -96,8 +98,8 @@ func (h *handler) replaceSession(v *visit, s session) error {
 
 // turnAway refuses a sign-in. The cause goes only to the log, since it can quote
 // whatever a link or the provider sent.
-func (h *handler) turnAway(v *visit, a attempt, who person, cause error) {
+func (h *handler) turnAway(v *visit, who person, cause error) {
 	h.Log.Warn("a member of staff could not be signed in", "user", who.User, "cause", fmt.Sprintf("%.1000s", cause))
 	h.record(v, who, http.StatusForbidden, rules.BadToken)
-	v.explain(http.StatusForbidden, "Your organisation’s sign-in service did not confirm who you are. If this happens again, tell your IT service desk: the server’s log has the cause.", a.Patients)
+	v.explain(http.StatusForbidden, "Your organisation’s sign-in service did not confirm who you are. If this happens again, tell your IT service desk: the server’s log has the cause.")
 }

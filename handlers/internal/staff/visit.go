@@ -14,6 +14,8 @@ type visit struct {
 	r       *http.Request
 	base    string // the server's public address
 	cookies jar
+	// patients are those of the link that led to a sign-in, once they are known.
+	patients []string
 }
 
 func (v *visit) answer(status int, body any) {
@@ -35,7 +37,7 @@ func (v *visit) redirect(address string) {
 func (v *visit) unavailable() {
 	v.w.Header().Set("Retry-After", "1")
 	if v.r.Method == http.MethodGet {
-		v.explain(http.StatusServiceUnavailable, "Signing in is not available just now. Try again in a minute. If it goes on, tell your IT service desk.", nil)
+		v.explain(http.StatusServiceUnavailable, "Signing in is not available just now. Try again in a minute. If it goes on, tell your IT service desk.")
 		return
 	}
 	v.refuse(http.StatusServiceUnavailable, "temporarily_unavailable", "the database or the provider is not available: try again shortly")
@@ -62,9 +64,9 @@ var failurePage = template.Must(template.New("").Parse(`<!doctype html>
 
 // explain answers a person, with a page that says why they are not signed in. Its link
 // leads back to the patient whom they set out to see.
-func (v *visit) explain(status int, why string, patients []string) {
+func (v *visit) explain(status int, why string) {
 	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	v.w.Header().Set("Content-Security-Policy", ui.Policy)
 	v.w.WriteHeader(status)
-	_ = failurePage.Execute(v.w, map[string]string{"Why": why, "Page": pageURL(v.base, patients)}) // as in answer
+	_ = failurePage.Execute(v.w, map[string]string{"Why": why, "Page": pageURL(v.base, v.patients)}) // as in answer
 }
