@@ -106,6 +106,8 @@ func TestCapabilityStatementIsTrueToTheRouter(t *testing.T) {
 		for _, name := range reply.Resource.All("rest.operation.name") {
 			path := a.Base + "/$" + name.Value()
 			switch name.Value() {
+			case "add":
+				path = a.Base + "/Flag/$add"
 			case "validate":
 				path = a.Base + "/" + reply.Resource.Text("rest.resource.type") + "/$validate"
 			case "merge":

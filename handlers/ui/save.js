@@ -40,13 +40,12 @@ export class Saver {
     const id = earlier?.id ?? randomId();
     try {
       const { status } = await send({ ...request, headers: { ...request.headers, 'X-Request-ID': id } });
-      return { result: isConditional(request) && status === 200 ? 'known' : 'saved' };
+      return { result: request.path.endsWith('/$add') && status === 200 ? 'known' : 'saved' };
     } catch (error) {
       if (!(error instanceof Refusal) || error.status >= 500) {
         this.#unanswered = { request: text, id };
         return { result: 'unanswered', error };
       }
-      if (isConditional(request) && error.status === 412) return { result: 'known' };
       const changed = await hasChanged().catch(() => false);
       return changed ? { result: 'changed' } : { result: 'refused', error };
     }
@@ -57,9 +56,6 @@ export class Saver {
     return this.#unanswered !== undefined;
   }
 }
-
-/** @param {Request} request */
-const isConditional = (request) => request.headers?.['If-None-Exist'] !== undefined;
 
 /** Unlike crypto.randomUUID, this works on a page that is not served over HTTPS. */
 const randomId = () => [...crypto.getRandomValues(new Uint8Array(16))].map((byte) => byte.toString(16).padStart(2, '0')).join('');

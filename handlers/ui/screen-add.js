@@ -25,7 +25,7 @@ export async function addAdjustmentScreen(route) {
     title: 'Add an adjustment',
     fields: [...(listed?.fields ?? []), words],
     button: 'Add adjustment for',
-    request: () => addAdjustment(route.patient, listed?.chosen() ?? bespoke, words.value()),
+    request: (record) => addAdjustment(record, listed?.chosen() ?? bespoke, words.value()),
     done: 'Adjustment added for',
     subject: () => listed?.chosen()?.display ?? words.value(),
   });
@@ -49,9 +49,9 @@ export async function addImpairmentScreen(route) {
     title: 'Add an impairment',
     fields: [kind, words],
     button: 'Add impairment for',
-    request() {
+    request(record) {
       const impairment = chosen();
-      return impairment && addImpairment(route.patient, impairment, words.value());
+      return impairment && addImpairment(record, impairment, words.value());
     },
     done: 'Impairment added for',
     subject: () => (kind.value() === OTHER_IMPAIRMENT ? words.value() : chosen()?.display),

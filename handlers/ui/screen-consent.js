@@ -35,9 +35,9 @@ export function consentScreen(route) {
     button: 'Record consent for',
     // A consent lifts a dissent, so it must never follow one that nobody has seen.
     alwaysCheck: true,
-    request() {
+    request(record) {
       const consenter = chosen();
-      return consenter && recordConsent(route.patient, consenter, decision.node.hidden ? '' : decision.value());
+      return consenter && recordConsent(record, consenter, decision.node.hidden ? '' : decision.value());
     },
     done: 'Consent recorded for',
     subject: () => chosen()?.label,

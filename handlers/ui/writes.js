@@ -6,8 +6,9 @@ import { codeSystem, extensionURL, SNOMED } from './fhir.js';
 
 /** @import { Request } from './api.js' */
 /** @import { Adjustment, Code } from './codes.js' */
-/** @import { Concept, Extension, Parameter } from './fhir.js' */
+/** @import { Concept, Extension, Parameter, Resource } from './fhir.js' */
 /** @import { Need } from './item.js' */
+/** @import { PatientRecord } from './record.js' */
 
 /** Shows that a Consent was recorded on this page, under the organisation's own policy. */
 const POLICY = 'urn:raflag:policy:staff-page';
@@ -24,68 +25,61 @@ const claiming = (name) => ({ profile: [`https://fhir.nhs.uk/STU3/StructureDefin
 const referenceTo = (patient) => ({ reference: `https://demographics.spineservices.nhs.uk/STU3/Patient/${patient}` });
 
 /**
- * Asks the server not to store a bare code that the record already has. A new
- * note on a known need is always worth keeping.
- * @param {string} note
- * @param {Record<string, string>} criteria
+ * The server stores the resource only if the record is still as it was seen, and
+ * does not already say the same.
+ * @param {string} etag
+ * @param {Resource} body
+ * @returns {Request}
  */
-const unlessKnown = (note, criteria) => (note ? undefined : { 'If-None-Exist': String(new URLSearchParams(criteria)) });
+const add = (etag, body) => ({ path: `${body.resourceType}/$add`, headers: { 'If-Match': etag }, body });
 
 /**
- * @param {string} patient
+ * @param {PatientRecord} record
  * @param {Adjustment} adjustment
  * @param {string} note
  * @returns {Request}
  */
-export function addAdjustment(patient, adjustment, note) {
+export function addAdjustment({ patient, etag }, adjustment, note) {
   const category = concept(codeSystem('AdjustmentCategory'), adjustment.category);
   /** @type {Extension[]} */
   const extension = [{ url: extensionURL('AdjustmentCategory'), valueCodeableConcept: category }];
   if (note) extension.push({ url: extensionURL('AdjustmentNotes'), valueAnnotation: { text: note } });
-  return {
-    path: 'Flag',
-    headers: unlessKnown(note, { code: `${SNOMED}|${adjustment.code}` }),
-    body: {
-      resourceType: 'Flag',
-      meta: claiming('RARecord-Flag'),
-      extension,
-      status: 'active',
-      category: RECORD_CATEGORY,
-      code: concept(SNOMED, adjustment),
-      subject: referenceTo(patient),
-    },
-  };
+  return add(etag, {
+    resourceType: 'Flag',
+    meta: claiming('RARecord-Flag'),
+    extension,
+    status: 'active',
+    category: RECORD_CATEGORY,
+    code: concept(SNOMED, adjustment),
+    subject: referenceTo(patient),
+  });
 }
 
 /**
- * @param {string} patient
+ * @param {PatientRecord} record
  * @param {Code} impairment
  * @param {string} note
  * @returns {Request}
  */
-export function addImpairment(patient, impairment, note) {
-  return {
-    path: 'Condition',
-    headers: unlessKnown(note, { code: `${codeSystem('ConditionCode')}|${impairment.code}` }),
-    body: {
-      resourceType: 'Condition',
-      meta: claiming('CareConnect-RARecord-Condition'),
-      clinicalStatus: 'active',
-      category: [concept('https://fhir.hl7.org.uk/STU3/CodeSystem/CareConnect-ConditionCategory-1', { code: 'issue', display: 'Issue' })],
-      code: concept(codeSystem('ConditionCode'), impairment),
-      subject: referenceTo(patient),
-      note: note ? [{ text: note }] : undefined,
-    },
-  };
+export function addImpairment({ patient, etag }, impairment, note) {
+  return add(etag, {
+    resourceType: 'Condition',
+    meta: claiming('CareConnect-RARecord-Condition'),
+    clinicalStatus: 'active',
+    category: [concept('https://fhir.hl7.org.uk/STU3/CodeSystem/CareConnect-ConditionCategory-1', { code: 'issue', display: 'Issue' })],
+    code: concept(codeSystem('ConditionCode'), impairment),
+    subject: referenceTo(patient),
+    note: note ? [{ text: note }] : undefined,
+  });
 }
 
 /**
- * @param {string} patient
+ * @param {PatientRecord} record
  * @param {{value: string, label: string}} consenter
  * @param {string} summary of a best interest decision
  * @returns {Request}
  */
-export function recordConsent(patient, consenter, summary) {
+export function recordConsent({ patient, etag }, consenter, summary) {
   const role = { coding: [{ system: codeSystem('ProxyRole'), code: consenter.value }], text: consenter.label };
   /** @type {Extension[]} */
   const extension = [{ url: extensionURL('ProxyRole'), valueCodeableConcept: role }];
@@ -93,19 +87,16 @@ export function recordConsent(patient, consenter, summary) {
     extension.push({ url: extensionURL('BestInterestSummary'), extension: [{ url: 'createSummary', valueAnnotation: { text: summary } }] });
   }
   const purpose = { code: 'RACONSENT', display: 'Reasonable Adjustments - Consent to record Reasonable Adjustments' };
-  return {
-    path: 'Consent',
-    body: {
-      resourceType: 'Consent',
-      meta: claiming('RARecord-Consent'),
-      extension,
-      status: 'active',
-      category: [RECORD_CATEGORY],
-      patient: referenceTo(patient),
-      policy: [{ uri: POLICY }],
-      purpose: [{ system: codeSystem('ConsentPurpose'), ...purpose }],
-    },
-  };
+  return add(etag, {
+    resourceType: 'Consent',
+    meta: claiming('RARecord-Consent'),
+    extension,
+    status: 'active',
+    category: [RECORD_CATEGORY],
+    patient: referenceTo(patient),
+    policy: [{ uri: POLICY }],
+    purpose: [{ system: codeSystem('ConsentPurpose'), ...purpose }],
+  });
 }
 
 /**

@@ -1,6 +1,7 @@
 package page_test
 
 import (
+	"fmt"
 	"net/http"
 	"sync/atomic"
 	"testing"
@@ -69,6 +70,22 @@ func TestSomeoneElsesChangeIsShownFirst(t *testing.T) {
 		b.Shows("#review", "Reviewed on")
 	})
 
+	t.Run("while an addition is on its way", func(t *testing.T) {
+		b := b.In(t)
+		before := len(active(c, "Flag", patient))
+		b.Use("Add an adjustment")
+		b.Fill("What must staff do?", "The first appointment")
+		p.on("POST /STU3/Flag", func(w http.ResponseWriter, r *http.Request, raflag http.Handler) {
+			p.mend()
+			_, _ = c.Try(http.MethodPost, "/Flag", c.Print(synthetic.Flag(patient, synthetic.TextMessage, "Never before noon")))
+			raflag.ServeHTTP(w, r)
+		})
+		b.Use("Add adjustment for")
+		b.Shows("#message", someoneElse, "Never before noon")
+		require.Len(t, active(c, "Flag", patient), before+1)
+		b.Use("Cancel")
+	})
+
 	t.Run("a dissent stands", func(t *testing.T) {
 		b := b.In(t)
 		b.Use("Add an adjustment")
@@ -117,7 +134,7 @@ func TestAChangeIsWrittenOnce(t *testing.T) {
 	t.Run("a lost answer, and a lost request", func(t *testing.T) {
 		b := b.In(t)
 		for i, meddle := range []meddler{losingTheAnswer, failing} {
-			begin(b, "Again")
+			begin(b, fmt.Sprint("Again ", i))
 			p.on("POST /STU3/Flag", meddle)
 			b.Use("Add adjustment for")
 			b.Shows("#message", "may not have been saved")

@@ -76,9 +76,9 @@ func TestMakingARecord(t *testing.T) {
 	addEasyRead("")
 	b.Shows("#message", "already recorded for "+number)
 	addEasyRead("On yellow paper.")
-	addEasyRead("")
+	addEasyRead("On  yellow paper.")
 	b.Shows("#message", "already recorded for "+number)
-	require.Len(t, active(c, "Flag", patient), 2, "a new note is kept, and a bare repeat is not")
+	require.Len(t, active(c, "Flag", patient), 2, "a new note is kept, and a repeat is not")
 
 	b.Use("Add an adjustment")
 	b.Use("Add adjustment for")

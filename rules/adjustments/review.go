@@ -41,13 +41,8 @@ func checkReviewable(d *rules.Draft, match rules.IfMatch) error {
 	if err != nil {
 		return err
 	}
-	if match.Sent {
-		if err := match.Usable(); err != nil {
-			return err
-		}
-		if version := versionOf(items, events); !match.Within(version, version) {
-			return rules.Refuse(rules.Stale, "the record has changed since the ETag in If-Match was read: read it again")
-		}
+	if err := checkUnchanged(items, match); err != nil {
+		return err
 	}
 	switch {
 	case !slices.ContainsFunc(items, isActive):

@@ -133,7 +133,8 @@ func (t table) itemRoutes(resourceType string) []rest.Route {
 	routes = append(routes,
 		t.transactions.Add(createStage, conditional(create, adjustments.Impairments)),
 		t.transactions.Add(updateStage, update))
-	return guarded(resourceType, []string{resourceType}, routes...)
+	add := named(t.transactions.Add(createStage, addRoute(create)), "write", resourceType)
+	return append(guarded(resourceType, []string{resourceType}, routes...), add)
 }
 
 func deleteRoute(resourceType string) writes.Route {

@@ -1,5 +1,5 @@
 // Package sameness says when two Flags or Conditions are the same need. R4's
-// merging, import and moves all ask here, so that they cannot disagree.
+// merging, $add, import and moves all ask here, so that they cannot disagree.
 //
 // There are two questions. [Need.Says] answers "does the record already say
 // this?". When in doubt it says no, since a duplicate is a nuisance and a dropped
