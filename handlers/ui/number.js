@@ -38,11 +38,15 @@ export function numberProblem(text) {
  */
 export const spaced = (number) => number.replace(/^(\d{3})(\d{3})/, '$1\u00a0$2\u00a0');
 
+/** Only this heading is passed over. Any other words may stand where a patient's number should. */
+const HEADING = /^nhs[\s_-]*(number|no\.?)$/i;
+
 /** @typedef {{line: number, text: string, problem: string}} BadNumber */
 
 /**
  * Reads what was pasted from a spreadsheet or a document. Each number is
- * returned once, in the order of the list, and all else is returned as bad.
+ * returned once, in the order of the list, and all else but its heading is
+ * returned as bad.
  * @param {string} pasted
  */
 export function readList(pasted) {
@@ -52,6 +56,7 @@ export function readList(pasted) {
   const bad = [];
   for (const [i, line] of pasted.split(/\r\n|[\r\n]/).entries()) {
     for (const text of entriesIn(line)) {
+      if (HEADING.test(text)) continue;
       const problem = numberProblem(text);
       if (problem) bad.push({ line: i + 1, text, problem });
       else numbers.add(digitsOf(text));

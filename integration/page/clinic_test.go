@@ -37,11 +37,12 @@ func TestClinicList(t *testing.T) {
 	b.Shows("#message", "Enter at least one NHS number")
 	showClinic(b, strings.Join([]string{
 		"NHS number", "9990000026\t", `"999 000 0018"`, "", "9990000019", "9.99E+09", "'999-000-0034", markup,
-		string(noted + ", " + declined), string(absent + " 9990000026"), "9,990,000,018.00", "９９９００００026",
+		string(noted + ", " + declined), string(absent + " 9990000026"), "9,990,000,018.00", "９９９００００026", "Not known",
 	}, "\r\n"))
 	b.Focused("#clinic")
 	b.Shows("#counts", "6 patients, of whom 4 have a record. 4 more could not be checked.")
-	b.Shows("#bad", "Line 1, “NHS number”", "Line 5, “9990000019”: its check digit", "Line 6, “9.99E+09”: the spreadsheet", "Line 8, “<img")
+	b.Shows("#bad", "Line 13, “Not known”", "Line 5, “9990000019”: its check digit", "Line 6, “9.99E+09”: the spreadsheet", "Line 8, “<img")
+	b.Lacks("Line 1,") // the heading is no missed patient
 	require.Equal(t, "999 000 0026\n999 000 0018\n999 000 0034\n"+spaced(noted), b.Text("tbody th"), "in the order pasted")
 	b.Shows("tbody tr:nth-child(1)", "Easyread", "support worker", "Learning")
 	b.Shows("tbody tr:nth-child(2)", "British Sign Language", "Does not take phone calls.", "Hearing")
