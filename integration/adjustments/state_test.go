@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"raflag/integration/internal/fhir"
+	"raflag/integration/internal/program"
 	"raflag/integration/internal/sample"
 	"raflag/integration/internal/site"
 	"raflag/schemas"
@@ -124,17 +125,21 @@ func TestFlagged(t *testing.T) {
 	c.Create(sample.Flag(declined))
 	c.Post("/$decline", arguments("patient", string(declined))).Is(200)
 	merge(t, s, moved, active).Is(200)
+	erased := sample.NewPatient()
+	c.Create(sample.Flag(erased))
+	program.Current(t).Run(t, s.Flags("erase", "--patient", string(erased), "--reason", "Misfiled", "--yes")...)
 
-	want := map[nhs.Number]string{active: "true", declined: "false", absent: "false", moved: "true"}
-	query := url.Values{"patient": {strings.Join(site.Numbers(active, declined, absent, moved), ",")}}.Encode()
+	want := map[nhs.Number]string{active: "true", declined: "false", absent: "false", moved: "true", erased: "false"}
+	asked := site.Numbers(active, declined, absent, moved, erased)
+	query := url.Values{"patient": {strings.Join(asked, ",")}}.Encode()
 	banner := s.Client(t, "/STU3", "user/Flag.exists")
 	lines := s.Logged(t, func() { require.Equal(t, want, flaggedIn(banner.Read("/$flagged?"+query))) })
-	require.Equal(t, site.Numbers(active, declined, absent, moved), lines[0].Patients)
+	require.Equal(t, asked, lines[0].Patients)
 	require.Empty(t, lines[0].Resources)
 	require.Equal(t, want, flaggedIn(fhir.PostForm(s.Client(t, "/STU3", "user/Flag.read"), "/$flagged", query).Is(200).Resource))
 
 	banner.Get("/$flagged").Refuses(400, "INVALID_PARAMETER")
-	banner.Get("/$flagged?"+query+",123").Refuses(400, "INVALID_NHS_NUMBER", "item 5")
+	banner.Get("/$flagged?"+query+",123").Refuses(400, "INVALID_NHS_NUMBER", "item 6")
 	for _, path := range []string{"/$state", "/$review", "/Flag"} {
 		banner.Get(fhir.ByPatient(path, active)).Is(403)
 	}
@@ -149,4 +154,6 @@ func TestFlagged(t *testing.T) {
 	answer := flaggedIn(fhir.PostForm(banner, "/$flagged", "patient="+strings.Join(site.Numbers(append(thousand, moved)...), ",")).Is(200).Resource)
 	require.Len(t, answer, 1000)
 	require.Equal(t, "true", answer[moved])
+	tooMany := site.Numbers(append(thousand, moved, active)...)
+	fhir.PostForm(banner, "/$flagged", "patient="+strings.Join(tooMany, ",")).Refuses(400, "INVALID_PARAMETER", "limit of 1000")
 }

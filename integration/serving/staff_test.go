@@ -4,8 +4,10 @@ import (
 	"crypto/rand"
 	"crypto/rsa"
 	"net/http"
+	"strings"
 	"testing"
 
+	"github.com/getkin/kin-openapi/openapi3"
 	"github.com/stretchr/testify/require"
 
 	"raflag/cmd/raflag/server"
@@ -17,6 +19,7 @@ import (
 	"raflag/integration/internal/ward"
 	"raflag/integration/mongotest"
 	"raflag/internal/stafftest"
+	"raflag/schemas"
 	"raflag/schemas/synthetic"
 )
 
@@ -50,6 +53,7 @@ func TestTheServerEnforcesEachLevel(t *testing.T) {
 		require.Equal(t, want.reads, len(fhir.IDsIn(batch.Resource)) == 1)
 		c.Send(http.MethodPost, fhir.ByPatient("/$review", patient), nil).Is(status(want.writes, 200))
 		made := c.Post("/Flag", synthetic.Flag(patient, synthetic.Interpreter, "")).Is(status(want.writes, 201))
+		c.Post("/Flag/$add", synthetic.Flag(patient, synthetic.Interpreter, "")).Is(status(want.writes, 200))
 		if want.writes {
 			require.Regexp(t, `[/|"]ada"`, string(made.Body), "the history names the person")
 		}
@@ -57,6 +61,8 @@ func TestTheServerEnforcesEachLevel(t *testing.T) {
 		// No level reaches across patients, into another API, or past the sign-in's end.
 		c.Get("/_history").Is(403)
 		c.Get("/$export").Is(403)
+		c.Get("/$changes").Is(403)
+		c.Post("/Patient/$merge", schemas.New("Parameters")).Is(403)
 		c.Post("/Subscription", receiver.Subscription("/", "Flag?patient="+string(patient))).Is(403)
 		fhir.InR4(root).Get(fhir.R4Record(patient)).Is(403)
 		fhir.Under(root, site.TwiinBase).Post("/Task", synthetic.Notification(sample.TaskSystem, level)).Is(403)
@@ -67,6 +73,25 @@ func TestTheServerEnforcesEachLevel(t *testing.T) {
 		require.Empty(t, foreign.Header.Get("Access-Control-Allow-Origin"))
 	}
 	require.Equal(t, http.StatusNotFound, ward.NewDesk(t, site.Start(t).URL).Standing())
+}
+
+func TestOpenAPIListsTheRoutesOfSignIn(t *testing.T) {
+	s := site.Start(t, func(c *server.Config) { c.Staff = stafftest.Start(t).File() })
+	document, err := openapi3.NewLoader().LoadFromData(s.Client(t, "").Get("/openapi.json").Is(200).Body)
+	require.NoError(t, err)
+	require.NoError(t, document.Validate(t.Context()))
+	for _, route := range []string{"GET /ui/signin", "GET /ui/callback", "POST /ui/token", "POST /ui/signout", "POST /ui/backchannel-logout", "GET /ui/jwks.json"} {
+		method, path, _ := strings.Cut(route, " ")
+		require.NotNil(t, document.Paths.Value(path), route)
+		request, err := http.NewRequestWithContext(t.Context(), method, s.URL+path, nil)
+		require.NoError(t, err)
+		response, err := http.DefaultTransport.RoundTrip(request) // which follows no redirect
+		require.NoError(t, err)
+		require.NoError(t, response.Body.Close())
+		status := response.StatusCode
+		require.NotNil(t, document.Paths.Value(path).GetOperation(method).Responses.Status(status), "%s answers %d", route, status)
+	}
+	require.NotContains(t, string(site.Start(t).Client(t, "").Get("/openapi.json").Is(200).Body), "/ui/signin")
 }
 
 func TestASignInWorksOnAnyServer(t *testing.T) {
