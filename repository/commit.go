@@ -27,9 +27,14 @@ func nextCommit(u Update, current []Version, changes []Change, now time.Time) (C
 	if len(changes) == 0 {
 		return nil, nil
 	}
-	previous := make(map[schemas.Ref]*Version, len(current))
+	previous := make(map[schemas.Ref]*Version, len(changes))
+	for _, change := range changes {
+		previous[change.Resource.Ref()] = nil
+	}
 	for i := range current {
-		previous[current[i].Ref] = &current[i]
+		if _, changed := previous[current[i].Ref]; changed {
+			previous[current[i].Ref] = &current[i]
+		}
 	}
 	last := Last(current)
 	commit := make(Commit, len(changes))

@@ -2,6 +2,7 @@ package speed
 
 import (
 	"bufio"
+	"flag"
 	"fmt"
 	"net"
 	"net/http"
@@ -16,6 +17,8 @@ import (
 	"raflag/schemas/synthetic"
 )
 
+var crowd = flag.Int("subscriptions", 2000, "how many Subscriptions of 1,000 patients the searches run beside")
+
 // These loads are within the manual's limits, and must not slow other work or
 // take much memory.
 func init() {
@@ -25,7 +28,7 @@ func init() {
 			setting: setting, name: "Cliff: search beside 10,000 idle connections, over alone", target: "0.9×", note: cpuRatio,
 			sides: []side{apart("beside", (*site).serveIdlers, searches), searches},
 		}, row{
-			setting: setting, name: "Cliff: search beside 2,000 Subscriptions of 1,000 patients, over alone", target: "0.9×", note: cpuRatio,
+			setting: setting, name: "Cliff: search beside Subscriptions of 1,000 patients, over alone", target: "0.9×", note: cpuRatio,
 			sides: []side{apart("beside", (*site).serveSubscribers, searches), searches},
 		}, row{
 			setting: setting, name: "Cliff: 16 followers of 900 KB resources, one a page, over reads by id", target: "120 MB", writes: true, maxRounds: 3,
@@ -69,16 +72,16 @@ func (s *site) idler() net.Conn {
 	return conn
 }
 
-// serveSubscribers starts a server that delivers for as many Subscriptions as a
-// store can have, each naming as many patients as one can.
+// serveSubscribers starts a server that delivers for many Subscriptions, each
+// naming as many patients as one can.
 func (s *site) serveSubscribers() {
 	receiver := hooks.Start(s.tb)
 	s.serve(s.binary, "--notify-allow", receiver.URL)
 	began := time.Now()
-	s.subscribe(receiver, mapped(make([]int, 2000), func(int) string {
+	s.subscribe(receiver, mapped(make([]int, *crowd), func(int) string {
 		return "Flag?patient=" + strings.Join(mapped(s.distinct(1000), func(p patient) string { return string(p.number()) }), ",")
 	}))
-	fmt.Printf("(2,000 Subscriptions took %.0f s to make, and %.0f s of raflag's CPU)\n", time.Since(began).Seconds(), cpuTime(s.serverPID)/1e6)
+	fmt.Printf("(%d Subscriptions took %.0f s to make, and %.0f s of raflag's CPU)\n", *crowd, time.Since(began).Seconds(), cpuTime(s.serverPID)/1e6)
 	s.undo = func() {
 		state := s.store.(repository.StateStore).State()
 		for d, err := range repository.Documents(s.tb.Context(), state, "") {
@@ -110,8 +113,8 @@ func (s *site) asSystem() *target {
 func (s *site) addLargeFlags() (paths []string) {
 	c := s.client("user/*.write")
 	for _, p := range s.newcomers(largeFlags) {
-		flag := c.Create(synthetic.Flag(p.number(), synthetic.EasyRead, strings.Repeat("x", largeNote)))
-		paths = append(paths, "/STU3"+fhir.Path(flag))
+		created := c.Create(synthetic.Flag(p.number(), synthetic.EasyRead, strings.Repeat("x", largeNote)))
+		paths = append(paths, "/STU3"+fhir.Path(created))
 	}
 	return paths
 }
