@@ -67,6 +67,9 @@ func TestR4sExportGoesBackIn(t *testing.T) {
 	r4.Post("/PatientFlag", sample.R4Bundle(patient)).Is(http.StatusCreated)
 	b.Run(t, s.Flags("import", importFile(t, fmt.Sprintf("nhs_number,type,code,display,note,recorded\n"+
 		"%[1]s,impairment,15188001,Hearing loss,,1985\n%[1]s,,796161000000101,Easyread,By post.\n", patient)))...)
+	// R4 shows a patient Flag for this record too, but it has no Consent and must gain none.
+	unasked := sample.NewPatient()
+	b.Run(t, s.Flags("import", importFile(t, fmt.Sprintf("nhs_number,code\n%s,796161000000101\n", unasked)))...)
 
 	var manifest struct{ Output []struct{ URL string } }
 	job := r4.Get("/$export").Is(http.StatusAccepted).Header.Get("Content-Location")
@@ -76,9 +79,9 @@ func TestR4sExportGoesBackIn(t *testing.T) {
 		command = append(command, importFile(t, string(r4.With("Accept", "application/fhir+ndjson").Get(file.URL).Is(http.StatusOK).Body)))
 	}
 
-	require.Contains(t, b.Run(t, s.Flags(command...)...), "added 0 items for 0 patients; 6 there already")
+	require.Contains(t, b.Run(t, s.Flags(command...)...), "added 0 items for 0 patients; 7 there already")
 	other := site.Start(t)
-	require.Contains(t, b.Run(t, other.Flags(command...)...), "added 6 items for 1 patient")
+	require.Contains(t, b.Run(t, other.Flags(command...)...), "added 7 items for 2 patients")
 	require.ElementsMatch(t, needsInR4(root, patient), needsInR4(other.Client(t, ""), patient))
 	require.Regexp(t, `,15188001,.*,1985\n`, b.Run(t, other.Flags("export", "--format", "csv")...))
 }

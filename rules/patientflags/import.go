@@ -1,7 +1,10 @@
 package patientflags
 
 import (
+	"strings"
 	"time"
+
+	"github.com/google/uuid"
 
 	"raflag/rules/adjustments"
 	"raflag/schemas"
@@ -18,7 +21,8 @@ func Arrivals(sent *schemas.Element, patient nhs.Number) ([]adjustments.Arrival,
 		return nil, t.problems[0]
 	}
 	notes := a.notes
-	if len(notes) == 0 || a.stored.Type() == "Consent" {
+	isConsent := a.stored.Type() == "Consent"
+	if isConsent && !isDerived(sent) || !isConsent && len(notes) == 0 {
 		notes = append([]*schemas.Element{nil}, notes...)
 	}
 	arrivals := make([]adjustments.Arrival, len(notes))
@@ -31,4 +35,11 @@ func Arrivals(sent *schemas.Element, patient nhs.Number) ([]adjustments.Arrival,
 		arrivals[i] = arrival.InEitherList()
 	}
 	return arrivals, nil
+}
+
+// isDerived reports whether a patient Flag is the one that raflag shows for a record
+// that has never had a Consent. Importing it must not say that the patient consented.
+func isDerived(flag *schemas.Element) bool {
+	oldest, derived := strings.CutPrefix(flag.Text("id"), derivedPrefix)
+	return derived && uuid.Validate(oldest) == nil
 }
