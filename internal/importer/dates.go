@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -49,6 +50,9 @@ var (
 	clockLayouts = []string{"15:04", "15:04:05", "3:04PM", "3:04:05PM", "15:04Z07:00", "15:04:05Z07:00", "15:04:05Z0700", "15:04:05Z07"}
 )
 
+// noDates are what databases and GP systems write for a date that is not known.
+var noDates = []date{"1899-12-30", "1899-12-31", "1900-01-01"}
+
 // parseRecorded reads when something was recorded, day first, and as precisely as
 // it is written.
 func parseRecorded(cell string, epoch, now time.Time) (date, error) {
@@ -60,6 +64,8 @@ func parseRecorded(cell string, epoch, now time.Time) (date, error) {
 	const slip = 5
 	d, ok := readDate(cell, epoch, now.Year()+slip)
 	switch first := d.span().First; {
+	case ok && slices.Contains(noDates, d):
+		return "", nil
 	case !ok || first.Year() < 1900:
 		return "", fmt.Errorf("%s is not a date with the day first, such as 31/01/2024, 2024-01-31, Jan-2024 or 2024", schemas.Quote(cell))
 	case first.After(now.AddDate(0, 0, 1)):

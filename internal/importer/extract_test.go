@@ -69,13 +69,16 @@ func TestADissentIsNeverMissed(t *testing.T) {
 	for _, row := range []string{
 		"," + declined, ",1.85378E+15", "NULL,,,,,,dissent", ",,,,,,,yes", "9990000019," + declined, "," + declined + ",,a,b,c,d,e,f,g",
 		"ann," + interpreter + ",,,,,,," + declined, "ann," + smoking + ",,,,,,,Declined (" + declined + ")", ",,,,,,,,1853781000000100",
-		"ann,1326341000000105,,,,,,yes",
+		"ann,1326341000000105,,,,,,yes", ",,,Consent declined", "ann,EMISNQDE12,,Declined consent to share reasonable adjustment digital flag",
 	} {
 		r := extract(t, importer.Options{SkipOtherCodes: true}, "bob,"+easyRead, "ann,"+easyRead, ","+smoking, row)
 		require.Equal(t, []string{"9990000026 Flag 796161000000101 004"}, r.items, row)
 		require.Equal(t, []string{"consent withdrawn", string(ann)}, r.report[1][3:5], row)
 	}
 	require.Equal(t, importer.Counts{Unplaced: 1}, extract(t, importer.Options{}, ","+declined).Counts)
+
+	r = extract(t, importer.Options{SkipOtherCodes: true}, "ann,"+easyRead, "ann,EMISNQDE13,,Declined consent for flu vaccination")
+	require.Equal(t, []string{"9990000018 Flag 796161000000101 004"}, r.items)
 }
 
 func TestAConsentDatedAfterADissentWins(t *testing.T) {
@@ -91,6 +94,8 @@ func TestAConsentDatedAfterADissentWins(t *testing.T) {
 		{declined + ",Mar-2023", "2023", false},
 		{declined + ",2024", "2023", false},
 		{declined + ",", "2024", false},
+		{declined + ",01/01/1900", "2024", false},
+		{declined + ",01/01/1970", "2024", false},
 		{declined + ",soon", "2024", false},
 		{declined + ",2020", "", false},
 		// These dates are not the dissent's.

@@ -59,6 +59,9 @@ func (r *rowReader) dissent(kind rowType, code string, mark mark) *rowItem {
 	if byItself && mark.standing != dissented && !r.isMisaligned() {
 		it.Recorded, _ = parseRecorded(r.cell(r.row, recordedField), r.sheet.Epoch, r.options.Now) // a wrong one leaves it undated
 	}
+	if mayMeanNever(it.Recorded) {
+		it.Recorded = ""
+	}
 	if byItself {
 		return it
 	}
@@ -83,7 +86,17 @@ func (r *rowReader) dissentInOtherCells(aboutConsent bool) (evidence problem, fo
 			return says(r.name(f), cell), true
 		}
 	}
+	if term := r.cell(r.row, displayField); isDissentTerm(term, r.cell(r.row, codeField)) {
+		return says(r.name(displayField), term), true
+	}
 	return problem{}, false
+}
+
+// isDissentTerm reports whether a term says that consent to this record was
+// declined, whatever its code, which may be a supplier's own. Extracts also have
+// codes for declining other things, so beside a code the term must name the record.
+func isDissentTerm(term, code string) bool {
+	return isDissent(term) && (code == "" || strings.Contains(plain(term), "reasonableadjust"))
 }
 
 func says(header, cell string) problem {

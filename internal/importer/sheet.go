@@ -1,7 +1,6 @@
 package importer
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -78,7 +77,7 @@ func (r reading) readSheet(sheet table.Sheet) error {
 		case err != nil:
 		case s != nil:
 			err = s.add(row)
-		case r.headerScore(row) == isHeader:
+		case r.headerScore(row) == isHeader || r.headsWithdrawals(sheet, row):
 			s = r.startSheet(sheet, row, len(above))
 		case len(above) == titleRows:
 			err = r.noHeader(above)
@@ -143,24 +142,6 @@ func (s *sheetReader) endHeader() (err error) {
 	s.layout, err = s.options.layoutOf(s.header)
 	s.sources[s.source].codeColumn = s.name(codeField)
 	return err
-}
-
-// extendHeader merges a header's second row into the first, and reports whether
-// the row was one. It is if the NHS number's header is merged down into it.
-// Where both rows have a text, the lower one is used since it is more exact, as
-// "End date" is under "Dates".
-func (s *sheetReader) extendHeader(row table.Row) bool {
-	if s.columns != nil || !row.FromAbove(s.options.candidates(s.header, numberField)[0]) {
-		return false
-	}
-	for column, upper := range s.header.Cells {
-		if column == len(row.Cells) {
-			row.Cells = append(row.Cells, "")
-		}
-		row.Cells[column] = cmp.Or(row.Cells[column], upper)
-	}
-	s.header = row
-	return true
 }
 
 func (s *sheetReader) add(row table.Row) error {
