@@ -75,8 +75,11 @@ func (c *eraseCommand) Run(ctx context.Context) (err error) {
 		return nil
 	}
 	plan, err := eraser.Run(ctx, req)
-	if err != nil {
+	if err != nil && (ctx.Err() != nil || errors.Is(err, repository.ErrUnavailable)) {
 		return interrupted(ctx, err, "the erasure may be unfinished, so run the same command again")
+	}
+	if err != nil {
+		return err
 	}
 	printPlan(plan, false)
 	return nil

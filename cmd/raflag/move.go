@@ -77,8 +77,7 @@ func (c *moveCommand) rows() ([]importer.MoveRow, error) {
 	if c.File != "" {
 		rows, err := importer.ReadMoves(c.File, importer.Options{Columns: c.Column, Sheet: c.Sheet, Encoding: c.Encoding})
 		if c.Undo {
-			// The moves of a chain must be undone last first.
-			slices.Reverse(rows)
+			rows = lastFirst(rows)
 		}
 		return rows, err
 	}
@@ -91,6 +90,19 @@ func (c *moveCommand) rows() ([]importer.MoveRow, error) {
 		return nil, fmt.Errorf("--to: %w", err)
 	}
 	return []importer.MoveRow{{Move: adjustments.Move{From: from, To: to}}}, nil
+}
+
+// lastFirst returns the rows in the order in which to undo them: a chain comes apart
+// from its end. It drops a row that repeats an earlier one, since that made no move.
+func lastFirst(rows []importer.MoveRow) []importer.MoveRow {
+	seen := map[adjustments.Move]bool{}
+	rows = slices.DeleteFunc(rows, func(row importer.MoveRow) bool {
+		repeats := seen[row.Move]
+		seen[row.Move] = true
+		return repeats
+	})
+	slices.Reverse(rows)
+	return rows
 }
 
 // runAll goes on past a row that the rules refuse, so that one patient who needs a
@@ -107,7 +119,7 @@ func (c *moveCommand) runAll(ctx context.Context, mover *moves.Mover, rows []imp
 		case isRefusal && c.File != "":
 			refused++
 			fmt.Fprintf(os.Stderr, "%s: %v\n", row.Place, err)
-		case isRefusal:
+		case isRefusal || errors.Is(err, repository.ErrNeedsUpgrade):
 			return fmt.Errorf("nothing was changed: %w", err)
 		case err != nil:
 			return interrupted(ctx, err, "each move is whole or not made, and the command can be run again")

@@ -104,7 +104,17 @@ func subjectAccessAfterAnUndoneMove(t *testing.T, s *site.Service) {
 func subjectAccessToNothing(t *testing.T, s *site.Service) {
 	c, declined, erased := s.Client(t, "/STU3"), sample.NewPatient(), sample.NewPatient()
 	c.Post("/$decline?patient="+string(declined), nil).Is(http.StatusOK)
-	c.Create(synthetic.Flag(erased, synthetic.EasyRead, "Wrongly filed."))
+	old := sample.NewPatient()
+	bare := synthetic.Flag(old, synthetic.EasyRead, "Wrongly filed.")
+	category := bare.Extension(nhs.AdjustmentCategory).Get("valueCodeableConcept.coding")
+	words := category.Text("display")
+	category.Remove("display")
+	c.Create(bare)
+	require.Contains(t, subjectAccess(t, s, old), words)
+	program.Current(t).Run(t, s.Flags("move", "--from", string(old), "--to", string(erased))...)
+	copied := c.Search(fhir.ByPatient("/Flag", erased))[0].Ref().String()
+	program.Current(t).Run(t, s.Flags("erase", "--patient", string(erased), "--id", copied, "--reason", "Asked.", "--yes")...)
+	require.Equal(t, 1, strings.Count(subjectAccess(t, s, erased), "Erased part of your record"))
 	program.Current(t).Run(t, s.Flags("erase", "--patient", string(erased), "--reason", "Asked.", "--yes")...)
 
 	require.Contains(t, subjectAccess(t, s, sample.NewPatient()), "The logs show nobody looking")

@@ -115,3 +115,16 @@ func TestErasingAnItemRevivesNoDissent(t *testing.T) {
 	f.erase(a, first)
 	require.Equal(t, adjustments.Added, f.fateOf(synthetic.Condition(a, synthetic.Hearing, "")))
 }
+
+func TestAConsentInErrorReopensNothingThoughItReplacedAnother(t *testing.T) {
+	f := newFixture(t)
+	f.do(adjustments.Decline(a, ""), nil)
+	f.addFlag(b, marker)
+	f.erase(b, nil)
+	for patient, state := range map[nhs.Number]adjustments.State{a: adjustments.StateDeclined, b: adjustments.StateErased} {
+		require.NoError(t, f.sendBundle(consentGiven(patient, "2027-02-01")))
+		f.add(synthetic.Consent(patient))
+		f.removeAll(patient, adjustments.Reason{Code: "Error"})
+		require.Equal(t, state, f.state(patient))
+	}
+}

@@ -7,6 +7,7 @@ import (
 
 	"raflag/rules"
 	"raflag/rules/adjustments"
+	"raflag/rules/patientflags"
 	"raflag/schemas/synthetic"
 )
 
@@ -97,4 +98,18 @@ func TestAnUndoLeavesWhatAnotherMoveReliesOn(t *testing.T) {
 	f.undo(c, b)
 	require.Equal(t, [][]string{{"shared"}, {}, {"shared"}}, [][]string{f.notes(a), f.notes(b), f.notes(c)})
 	require.Equal(t, adjustments.StateAbsent, f.standing(b).State)
+}
+
+func TestAnUndoGivesBackAConsentThatWasOnlyReplaced(t *testing.T) {
+	f := newFixture(t)
+	require.NoError(t, f.try(r4(synthetic.R4PatientFlag(a).Set("period.start", "2019-03-04"))))
+	f.move(a, b)
+	own := f.add(synthetic.Consent(b))
+	require.Equal(t, 1, f.undo(a, b).Restored)
+	require.Contains(t, string(f.live(a, "Consent")[0].JSON), "2019-03-04")
+	require.Equal(t, own.Ref, f.live(b, "Consent")[0].Ref)
+
+	view, err := patientflags.View(f.items(b))
+	require.NoError(t, err)
+	require.Empty(t, view.Flag.Show().Text("period.start"), "that was the other patient's")
 }

@@ -65,7 +65,7 @@ func describeItem(stored *rules.Item) (item, error) {
 	reason, comment := nhs.ReasonOf(resource)
 	it.removal = said(detail{"Reason", cmp.Or(reasonWords[reason.Text("coding.code")], wording(reason))}, detail{"Comment", comment})
 
-	it.Details = []detail{{"Type", wording(resource.Extension(nhs.AdjustmentCategory).Get("valueCodeableConcept"))}}
+	it.Details = []detail{{"Type", categoryWording(resource)}}
 	for _, note := range resource.All("note.text") {
 		it.Details = append(it.Details, detail{"Note", note.Value()})
 	}
@@ -128,6 +128,16 @@ func wording(concept *schemas.Element) string {
 		return "Code " + code
 	}
 	return strings.Join(words, ": ")
+}
+
+// categoryWording gives a category its published words, if it was sent with none.
+func categoryWording(flag *schemas.Element) string {
+	concept := flag.Extension(nhs.AdjustmentCategory).Get("valueCodeableConcept")
+	known, found := nhs.AdjustmentCategories.Find(concept.Text("coding.code"))
+	if found && concept.Text("coding.display")+concept.Text("text") == "" {
+		return known.Display
+	}
+	return wording(concept)
 }
 
 // These are shown in another way, or say nothing of the patient.

@@ -160,10 +160,14 @@ func changeIn(version *rules.Item) (change, error) {
 func (r *record) addEvents() {
 	var shown []adjustments.Event
 	for _, e := range r.events {
-		// A move has an event in both records, and it copies the reviews.
+		// A move has an event in both records, and it copies the reviews. An erasure
+		// has one in each record that it reached.
 		repeats := func(earlier adjustments.Event) bool {
 			if e.Kind == adjustments.Reviewed {
 				return earlier.Kind == e.Kind && earlier.Recorded.Equal(e.Recorded) && earlier.User == e.User && earlier.Note == e.Note
+			}
+			if e.Kind == adjustments.Erased || e.Kind == adjustments.ErasedItem {
+				return earlier.Kind == e.Kind && earlier.Recorded.Equal(e.Recorded)
 			}
 			return e.Move != "" && earlier.Move == e.Move && earlier.Recorded.Equal(e.Recorded)
 		}

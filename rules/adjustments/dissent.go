@@ -87,7 +87,11 @@ func Closed(items []*rules.Item) (*Closure, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !erased.IsZero() && !slices.ContainsFunc(removals, removal.followsErasure) {
+	// An erasure turns every Consent into a stub, so any other was given afterwards.
+	givenSince := func(r removal) bool {
+		return r.Type == "Consent" && !nhs.IsStub(r.resource) && !r.decidesNothing(items)
+	}
+	if !erased.IsZero() && !slices.ContainsFunc(removals, givenSince) {
 		return &Closure{Code: erasureCode, Time: erased, Erased: erased}, nil
 	}
 	// Find the latest removal of the whole record. From the time of the first
@@ -98,9 +102,7 @@ func Closed(items []*rules.Item) (*Closure, error) {
 		underConsent := firstConsent >= 0 && r.ended.compare(removals[firstConsent].began) >= 0
 		switch {
 		case r.Type != "Consent" && underConsent, !r.tookWholeRecord(items):
-		case r.Type == "Consent" && r.wasError():
-			// A Consent that was removed as an error was never really given, so go on
-			// to the removal before it.
+		case r.Type == "Consent" && r.decidesNothing(items):
 		case r.dissent() != "":
 			return &Closure{Code: r.dissent(), Time: r.ended.time, Erased: erased}, nil
 		default:
@@ -108,6 +110,13 @@ func Closed(items []*rules.Item) (*Closure, error) {
 		}
 	}
 	return nil, nil
+}
+
+// decidesNothing reports whether a Consent's removal leaves it to other removals to
+// say if the record is closed. One that was removed as an error was never really
+// given. One that was replaced lives on in its replacement.
+func (r removal) decidesNothing(items []*rules.Item) bool {
+	return r.wasError() || replacementOf(r.resource, items) != nil
 }
 
 // checkOpen is the gate that every new Flag, Condition and List passes, whichever

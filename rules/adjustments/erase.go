@@ -29,7 +29,7 @@ func Erase(d *rules.Draft, patient nhs.Number, kind EventKind, reason string, er
 		}
 	}
 
-	event := WriteEvent(d, patient, kind)
+	event := writeEvent(d, patient, kind)
 	if kind == ErasedItem {
 		dissented, err := dissentsToErase(items, erased)
 		if err != nil {

@@ -115,16 +115,16 @@ func agentID(address string) string {
 	return id
 }
 
-// WriteEvent adds an event by the draft's actor to a patient's record. The caller
+// writeEvent adds an event by the draft's actor to a patient's record. The caller
 // may add to the item's resource until the draft is committed.
-func WriteEvent(d *rules.Draft, patient nhs.Number, kind EventKind) *rules.Item {
+func writeEvent(d *rules.Draft, patient nhs.Number, kind EventKind) *rules.Item {
 	event := record{d, patient}.provenance(patient.Reference(), created).Remove("meta", "activity")
 	event.Add("activity").Set("system", eventSystem).Set("code", string(kind))
 	return d.Write(string(kind), event, rules.Index{Patient: string(patient)})
 }
 
 func (r record) writeMoveEvent(kind EventKind, other nhs.Number, move string, pairs []Pair) (*rules.Item, error) {
-	it := WriteEvent(r.Draft, r.patient, kind)
+	it := writeEvent(r.Draft, r.patient, kind)
 	event, err := it.Resource()
 	if err != nil {
 		return it, err

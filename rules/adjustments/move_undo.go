@@ -161,6 +161,13 @@ func (u *undo) copyOf(pair Pair) *rules.Item {
 	return u.to.Get(ref)
 }
 
+// livesOn reports whether a copy is a Consent whose place an active one has taken.
+// Nobody has removed it.
+func (u *undo) livesOn(copied *rules.Item) bool {
+	consent, err := copied.Resource()
+	return err == nil && replacementOf(consent, u.to.All("Consent", active)) != nil
+}
+
 // wasActive returns the original of a pair if the move ended it, or else nil. Other
 // pairs are of reviews and dissents, or have been erased.
 func (u *undo) wasActive(pair Pair) (*rules.Item, *schemas.Element) {
@@ -190,7 +197,7 @@ func (u *undo) restore(c *carrier) (restored int, err error) {
 		case original == nil:
 		case isItem(original.Type) && dissents.Forbid(resource, KindOf(original)):
 			declined = append(declined, c.take(original))
-		case copied != nil && isActive(copied):
+		case copied != nil && (isActive(copied) || u.livesOn(copied)):
 			c.take(original)
 			restored++
 			if err := c.takeReplaced(original); err != nil {
@@ -234,7 +241,7 @@ func (u *undo) withdraw() (withdrawn int, err error) {
 		carriesDissent := it.Version == 1 && it.Action == string(moving)
 		if isActive(it) {
 			withdrawn++
-		} else if !carriesDissent {
+		} else if !carriesDissent && !u.livesOn(it) {
 			continue
 		}
 		if err := u.to.endByMove(it, undoing); err != nil {

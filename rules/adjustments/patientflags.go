@@ -20,6 +20,21 @@ func Replaced(old, by *schemas.Element) bool {
 	return StandsIn(old) && comment == replacedBy(by.Ref())
 }
 
+// replacementOf returns the Consent among some resources to which another gave its
+// place, or nil.
+func replacementOf(old *schemas.Element, items []*rules.Item) *rules.Item {
+	if !StandsIn(old) {
+		return nil
+	}
+	_, comment := nhs.ReasonOf(old)
+	for _, it := range items {
+		if it.Type == "Consent" && comment == replacedBy(it.Ref) {
+			return it
+		}
+	}
+	return nil
+}
+
 func replacedBy(consent schemas.Ref) string { return "Replaced by " + consent.String() }
 
 // standIn returns the active Consent if it only stands in for an R4 patient

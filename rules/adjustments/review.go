@@ -23,7 +23,7 @@ func Review(patient nhs.Number, note string, match rules.IfMatch) (rules.Plan, e
 		if err := checkReviewable(d, match); err != nil {
 			return nil, err
 		}
-		it := WriteEvent(d, patient, Reviewed)
+		it := writeEvent(d, patient, Reviewed)
 		event, err := it.Resource()
 		if err == nil && note != "" {
 			event.AddExtension(noteExtension).Set("valueString", note)

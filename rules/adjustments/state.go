@@ -86,10 +86,3 @@ func lastErased(items []*rules.Item) (time.Time, error) {
 	}
 	return time.Time{}, err
 }
-
-// followsErasure reports whether this is the removal of a Consent that was given
-// after its record was erased. An erasure turns every Consent into a stub, so any
-// other came later, and its own removal decides whether the record is closed.
-func (r removal) followsErasure() bool {
-	return r.Type == "Consent" && !nhs.IsStub(r.resource) && !r.wasError()
-}

@@ -1,6 +1,7 @@
 package commands_test
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -11,6 +12,22 @@ import (
 	"raflag/rules/adjustments"
 	"raflag/schemas/nhs"
 )
+
+func TestAFileThatRepeatsARowIsUndone(t *testing.T) {
+	t.Parallel()
+	s, first, second := site.Start(t), string(sample.NewPatient()), string(sample.NewPatient())
+	repeated := first + "," + second + "\n"
+	move := s.Flags("move", "--file", importFile(t, "from,to\n"+repeated+second+","+string(sample.NewPatient())+"\n"+repeated))
+	program.Current(t).Run(t, move...)
+	require.Equal(t, 2, strings.Count(program.Current(t).Run(t, append(move, "--undo")...), "undid the move"))
+}
+
+func TestARefusedErasureIsNotCalledUnfinished(t *testing.T) {
+	t.Parallel()
+	_, stderr, err := program.Current(t).Try(site.Start(t).Flags("erase", "--patient", "9990000018", "--reason", "Case 17", "--yes")...)
+	require.Error(t, err)
+	require.Equal(t, "raflag: error: 9990000018 has no record\n", stderr)
+}
 
 func TestVerifyFindsHalfOfAMove(t *testing.T) {
 	t.Parallel()
