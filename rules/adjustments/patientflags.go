@@ -80,6 +80,7 @@ func (reason Reason) extension(system string) *schemas.Element {
 	var concept *schemas.Element
 	if reason.Code != "" {
 		concept = schemas.New("CodeableConcept").Set("coding.system", system).Set("coding.code", reason.Code)
+		concept.Set("coding.display", reasonDisplay(system, reason.Code))
 	}
 	return reasonFrom(concept, text(reason.Comment))
 }

@@ -117,5 +117,11 @@ func keepDissent(stub, stored *schemas.Element) {
 	case nhs.AdjustmentRemovalSystem, nhs.ImpairmentRemovalSystem, nhs.UnderlyingRemovalSystem:
 		system = own
 	}
-	stub.Put("extension", Reason{Code: Dissent(stored)}.extension(system))
+	code := Dissent(stored)
+	if code == "" {
+		return
+	}
+	// There is no display, so that a stub's bytes never depend on published wording.
+	bare := schemas.New("CodeableConcept").Set("coding.system", system).Set("coding.code", code)
+	stub.Put("extension", reasonFrom(bare, nil))
 }
