@@ -76,7 +76,7 @@ func (w *Write) OnlyIfAbsent(entry int, query url.Values) error {
 	if patient, err := rules.Patient(query); err != nil || patient != "" && patient != w.Patients[0] {
 		return cmp.Or(err, rules.Refuse(rules.BadParameter, "the patient must be the resource's"))
 	}
-	e.unless = []criterion{}
+	e.addition.unless = []criterion{}
 	for _, name := range slices.Sorted(maps.Keys(query)) {
 		if slices.Contains(rules.PatientParameters, name) {
 			continue
@@ -94,7 +94,7 @@ func (w *Write) OnlyIfAbsent(entry int, query url.Values) error {
 					wanted[i] = rules.Token{Value: recordKind.R4, AnySystem: true}
 				}
 			}
-			e.unless = append(e.unless, criterion{name, wanted})
+			e.addition.unless = append(e.addition.unless, criterion{name, wanted})
 		}
 	}
 	return nil
@@ -108,7 +108,7 @@ func (e *Entry) Match() (ref schemas.Ref, found bool) { return e.matched, e.matc
 // without what is leaving.
 func (m *merger) findExisting(e *Entry) (*rules.Item, error) {
 	e.matched = schemas.Ref{}
-	if e.unless == nil {
+	if e.addition.unless == nil {
 		return nil, nil
 	}
 	find := m.matchingItems
@@ -128,7 +128,7 @@ func (m *merger) findExisting(e *Entry) (*rules.Item, error) {
 
 func (m *merger) matchingPatientFlag(e *Entry) ([]schemas.Ref, error) {
 	record, err := View(slices.DeleteFunc(m.Items(), m.isLeaving))
-	if err != nil || record.Flag == nil || !valuesOf(record.Flag).meet(e.unless) {
+	if err != nil || record.Flag == nil || !valuesOf(record.Flag).meet(e.addition.unless) {
 		return nil, err
 	}
 	return []schemas.Ref{record.Flag.Ref}, nil
@@ -146,7 +146,7 @@ func (m *merger) matchingItems(e *Entry) (found []schemas.Ref, err error) {
 		if err != nil {
 			return nil, err
 		}
-		if values == nil || !values.meet(e.unless) {
+		if values == nil || !values.meet(e.addition.unless) {
 			continue
 		}
 		if key := h.need.Key(); h.need.FreeText() || !counted[key] {

@@ -49,7 +49,7 @@ func (m *merger) add(e *Entry, a *addition) (*rules.Item, error) {
 	if err := adjustments.CheckNotMoved(m.Draft); err != nil {
 		return nil, err
 	}
-	if err := e.replaces.check(m.before); err != nil {
+	if err := a.replaces.check(m.before); err != nil {
 		return nil, err
 	}
 	if found, err := m.findExisting(e); found != nil || err != nil {

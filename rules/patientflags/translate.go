@@ -23,6 +23,9 @@ type addition struct {
 	// partial says that stored lacks a detail which refers to an entry that has not
 	// run yet. See [addition.with].
 	partial bool
+
+	replaces precondition
+	unless   []criterion // from If-None-Exist; nil if there is none
 }
 
 func (a *addition) isPatientFlag() bool { return a.stored.Type() == "Consent" }

@@ -33,11 +33,8 @@ type Write struct {
 type Entry struct {
 	addition *addition
 	removal  *removal
-	path     string // in its Bundle, if it has one
-
-	replaces precondition
-	unless   []criterion // from If-None-Exist; nil if there is none
-	matched  schemas.Ref // what that found, if anything
+	path     string      // in its Bundle, if it has one
+	matched  schemas.Ref // what its If-None-Exist found, if anything
 }
 
 // ReadWrite translates a Flag, a Condition or a transaction Bundle. It returns
@@ -138,7 +135,9 @@ func (p *patientReader) readEntry(entry *schemas.Element) *Entry {
 			p.refuse(rules.Breach, entry, "needs a resource")
 		case resource.Type() != "Patient":
 			read := p.readResource(resource)
-			read.replaces = replaces
+			if read.addition != nil {
+				read.addition.replaces = replaces
+			}
 			return read
 		}
 	default:
