@@ -124,7 +124,7 @@ func (im *Import) runPatient(ctx context.Context, entries []*entry, commit Commi
 		}
 		return im.record(held, findings...)
 	case isRefusal || isInvalid || errors.Is(err, repository.ErrTooLarge):
-		return im.record(held, items[0].finding(refused, problem{Cause: "the patient's rows cannot be stored together: " + err.Error()}))
+		return im.record(held, items[0].finding(refused, problem{Cause: "the patient's rows cannot be stored: " + err.Error()}))
 	case err != nil:
 		return err
 	}

@@ -151,7 +151,7 @@ func TestAPatientWithTooManyRows(t *testing.T) {
 		text += fmt.Sprintf("9990000026,%s,4,%d\n", easyRead, i)
 	}
 	r := run(t, importer.Options{}, file(t, text))
-	r.reports(t, "2 : the patient has 10001 rows", "10003 : the patient's rows cannot be stored together: the record would pass the limit")
+	r.reports(t, "2 : the patient has 10001 rows", "10003 : the patient's rows cannot be stored: the record would pass the limit")
 	require.Empty(t, r.items)
 }
 
