@@ -24,7 +24,7 @@ var otherHalf = map[adjustments.EventKind]adjustments.EventKind{
 func Check(ctx context.Context, store repository.Reader, current []repository.Version) (problems []string, err error) {
 	events, err := eventsAmong(current)
 	if err != nil {
-		return []string{err.Error()}, nil
+		return nil, err
 	}
 	for _, e := range events {
 		if e.Other == "" {
