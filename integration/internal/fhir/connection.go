@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+// Dial connects to a server until the test ends.
 func Dial(t *testing.T, url string) net.Conn {
 	t.Helper()
 	conn, err := net.Dial("tcp", strings.TrimPrefix(url, "http://"))
@@ -29,6 +30,7 @@ func BeginPost(t *testing.T, url, path, token string, length int, headers ...str
 	return conn
 }
 
+// StatusOn reads a response from a connection, and returns its status.
 func StatusOn(t *testing.T, conn net.Conn) int {
 	t.Helper()
 	response, err := http.ReadResponse(bufio.NewReader(conn), nil)

@@ -14,6 +14,7 @@ import (
 	"raflag/schemas/nhs"
 )
 
+// Formats are those that every API serves.
 var Formats = []schemas.Format{schemas.JSON, schemas.XML}
 
 // Under returns the client of an API, given one with the server's address.
@@ -55,10 +56,13 @@ func Edited(resource *schemas.Element, edit func(*schemas.Element)) *schemas.Ele
 	return resource
 }
 
+// AsJSON returns a resource as text, for comparing.
 func AsJSON(resource *schemas.Element) string { return string(resource.AppendJSON(nil)) }
 
+// Version returns a resource's version id.
 func Version(resource *schemas.Element) string { return resource.Text("meta.versionId") }
 
+// ByPatient returns a search for one patient.
 func ByPatient(path string, patient nhs.Number) string { return path + "?patient=" + string(patient) }
 
 // SearchByForm sends a GET's path and query as a POST to _search.
@@ -81,6 +85,7 @@ func AllPages(c Client, path string, between func()) (all []*schemas.Element) {
 	return all
 }
 
+// VersionNames names each resource as in "Flag/1 v2".
 func VersionNames(resources []*schemas.Element) []string {
 	names := []string{}
 	for _, resource := range resources {
@@ -92,6 +97,7 @@ func VersionNames(resources []*schemas.Element) []string {
 // Tick makes sure that the next write has a later time than the last.
 func Tick() { time.Sleep(2 * time.Millisecond) }
 
+// CurrentList demands that a patient has one current List of impairments, and returns it.
 func CurrentList(c Client, patient nhs.Number) *schemas.Element {
 	c.TB.Helper()
 	lists := c.Search(ByPatient("/List", patient) + "&status=current")
@@ -99,6 +105,7 @@ func CurrentList(c Client, patient nhs.Number) *schemas.Element {
 	return lists[0]
 }
 
+// PostForm posts an encoded form.
 func PostForm(c Client, path, form string) *Reply {
 	c.TB.Helper()
 	return c.With("Content-Type", "application/x-www-form-urlencoded").Send(http.MethodPost, path, []byte(form))

@@ -13,6 +13,7 @@ import (
 )
 
 const (
+	// R4Base is the base path of the Patient Flags API.
 	R4Base     = "/patient-flags-api/FHIR/R4"
 	FlagDetail = "http://hl7.org/fhir/StructureDefinition/flag-detail"
 )
@@ -52,16 +53,20 @@ func InR4(root Client) Client {
 	return Under(root, R4Base)
 }
 
+// R4Record returns the path of a patient's whole record.
 func R4Record(patient nhs.Number) string { return "/PatientFlag?code=NRAF&patient=" + string(patient) }
 
+// R4Removal returns the path at which a DELETE removes a whole record.
 func R4Removal(patient nhs.Number, reason string) string {
 	return R4Record(patient) + "&reason=" + url.QueryEscape(reason)
 }
 
+// R4Notes returns the notes of an R4 Flag or Condition.
 func R4Notes(resource *schemas.Element) []string {
 	return append(Texts(resource.Extensions(nhs.R4FlagNotes), "valueAnnotation.text"), Texts(resource.All("note"), "text")...)
 }
 
+// WithDeletes adds a DELETE entry to a Bundle for each path.
 func WithDeletes(bundle *schemas.Element, paths ...string) *schemas.Element {
 	for _, path := range paths {
 		bundle.Add("entry").Set("request.method", "DELETE").Set("request.url", strings.TrimPrefix(path, "/"))

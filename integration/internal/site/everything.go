@@ -11,6 +11,7 @@ import (
 	"raflag/schemas/synthetic"
 )
 
+// Formula is a comment that a spreadsheet would run, and that CSV must quote.
 const Formula = "=HYPERLINK(\"x\"),\n2"
 
 // WriteSomeOfEverything makes 20 versions, on every API. Each step has a

@@ -14,6 +14,7 @@ type Pair struct {
 	Token   string
 }
 
+// StartPair runs two servers, and verifies their store when the test ends.
 func StartPair(t *testing.T) Pair {
 	t.Helper()
 	b, data, uri := program.Current(t), t.TempDir(), mongotest.URI(t)

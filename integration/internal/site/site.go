@@ -71,6 +71,7 @@ func Start(t *testing.T, options ...raflagtest.Option) *Service {
 	return s
 }
 
+// StartOnMongo is [Start] on a new MongoDB database.
 func StartOnMongo(t *testing.T, options ...raflagtest.Option) *Service {
 	t.Helper()
 	return Start(t, append(options, raflagtest.WithMongo(mongotest.URI(t)))...)
@@ -101,6 +102,7 @@ func VersionCount(t *testing.T, s *Service, patient nhs.Number) int {
 	return len(s.Client(t, "/STU3", "system/*.read").Search(fhir.ByPatient("/_history", patient) + "&_count=1000"))
 }
 
+// OpenSQLite opens a service's embedded store directly, until the test ends.
 func OpenSQLite(t *testing.T, s *Service) *sql.DB {
 	t.Helper()
 	db, err := sql.Open("sqlite", filepath.Join(s.Storage.Data, sqlite.FileName))
@@ -109,6 +111,7 @@ func OpenSQLite(t *testing.T, s *Service) *sql.DB {
 	return db
 }
 
+// Registering lets systems sign in.
 func Registering(t *testing.T, all ...systems.System) raflagtest.Option {
 	t.Helper()
 	file := systems.Register(t, all...)
@@ -121,6 +124,7 @@ func (s *Service) SignedIn(t *testing.T, system systems.System, base string, sco
 	return s.Client(t, base).WithToken(system.SignIn(s.URL, scopes...))
 }
 
+// Allowing lets the server notify a receiver.
 func Allowing(receiver *hooks.Receiver) raflagtest.Option {
 	return func(c *server.Config) { c.NotifyAllow = &server.List{receiver.URL} }
 }

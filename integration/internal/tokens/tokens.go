@@ -12,6 +12,7 @@ import (
 	"raflag/schemas/nhs"
 )
 
+// Claims are the contents of a token.
 type Claims = jwt.MapClaims
 
 // Changed returns claims with some replaced, or dropped where the value is nil.
@@ -28,6 +29,7 @@ func IssuedIn(seconds, lifetime int64) Claims {
 	return Claims{"iat": at, "exp": at + lifetime}
 }
 
+// SpineClaims returns valid claims, as the Spine's clients send them.
 func SpineClaims(audience string) Claims {
 	return Changed(IssuedIn(0, 300), Claims{
 		"iss": "https://issuer.example", "sub": nhs.RoleProfileSystem + "|999000000011", "aud": audience,
@@ -38,6 +40,7 @@ func SpineClaims(audience string) Claims {
 	})
 }
 
+// Signed returns a token that names the id of its key.
 func Signed(t *testing.T, method jwt.SigningMethod, key any, kid string, c Claims) string {
 	t.Helper()
 	unsent := jwt.NewWithClaims(method, c)
@@ -47,6 +50,7 @@ func Signed(t *testing.T, method jwt.SigningMethod, key any, kid string, c Claim
 	return text
 }
 
+// Unsigned returns a token whose algorithm is "none".
 func Unsigned(t *testing.T, c Claims) string {
 	t.Helper()
 	return Signed(t, jwt.SigningMethodNone, jwt.UnsafeAllowNoneSignatureType, "", c)
