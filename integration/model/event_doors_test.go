@@ -18,7 +18,10 @@ func (move) send(s *sender) answer {
 	return s.command("move", "--from", string(s.patient), "--to", string(s.other.patient))
 }
 
+// send forgets the earlier writes. A dissent that the move passed on is remembered
+// only under the new number, so a retry under the old one would now count as new.
 func (undo) send(s *sender) answer {
+	s.written = nil
 	return s.command("move", "--undo", "--from", string(s.patient), "--to", string(s.other.patient))
 }
 

@@ -55,6 +55,10 @@ type arrival struct {
 	consent   *consent
 	// consentCopied means that the record had none of its own.
 	consentCopied bool
+	// copyReplaced means that a STU3 Consent has since taken the copy's place.
+	copyReplaced bool
+	// ended has the patient Flag of the Consent that the move ended, if any.
+	ended []patientFlag
 	// flags are the patient Flags that came with that Consent, or with a dissent.
 	flags []patientFlag
 
@@ -94,6 +98,7 @@ func (move) apply(from *record) verdict {
 	}
 	if from.consent != nil {
 		came.consent, came.consentCopied = from.consent, to.consent == nil
+		came.ended = []patientFlag{from.consent.flag}
 	}
 	if came.consentCopied {
 		to.consent, came.flags = new(*from.consent), []patientFlag{from.consent.flag}
@@ -132,11 +137,17 @@ func (undo) apply(from *record) verdict {
 	} else {
 		from.needs, from.consent = came.needs, came.consent
 	}
+	if from.consent == nil && !came.dissentSince {
+		from.flags = without(from.flags, came.ended) // a move withdraws no Consent
+	}
 	to.needs = without(to.needs, came.copies)
 	to.dissented, to.removed = without(to.dissented, from.dissented), without(to.removed, from.dissented)
 	to.dissent, to.erased = came.ownDissent, came.ownErasure
 	if came.consentCopied && came.consent != nil {
 		to.consent = nil
+		if came.copyReplaced {
+			to.giveConsent(consent{})
+		}
 	}
 	if removedSince := came.consentCopied && came.consent == nil; !removedSince {
 		to.flags = without(to.flags, came.flags)

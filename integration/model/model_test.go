@@ -93,6 +93,20 @@ func TestTheReleasedMistakesAreMended(t *testing.T) {
 	}
 }
 
+// The model found these mistakes in the rules that came after that release.
+func TestHistoriesThatOnceDisagreed(t *testing.T) {
+	t.Parallel()
+	giveConsent := stu3Create{door: standalone, consent: true}
+	for _, d := range failures(target{t: t, binary: program.Current(t)}.play([]history{
+		// Replacing R4's Consent is no removal, so the error restores the dissent.
+		alone(decline{}, r4Bundle{flag: givenFlag, needs: twoNeeds}, giveConsent, removeRecord{r4, inError}),
+		// Nor is it one to the undoing of a move.
+		{{0, r4Bundle{needs: twoNeeds}}, {0, move{}}, {1, giveConsent}, {0, undo{}}},
+	})) {
+		t.Error(d)
+	}
+}
+
 // A model that could not fail would prove nothing.
 func TestTheModelCatchesTheReleasedRules(t *testing.T) {
 	t.Parallel()

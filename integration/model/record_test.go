@@ -103,6 +103,9 @@ func (r *record) giveSTU3Consent() {
 		r.giveConsent(consent{})
 	}
 	r.consent.byR4 = false
+	if r.arrival != nil {
+		r.arrival.copyReplaced = true
+	}
 }
 
 // removeAll removes the record as a whole.
