@@ -148,8 +148,8 @@ func (r record) checkOpen() error {
 // dissent, and have not been recorded again since.
 type ItemDissents struct {
 	needs []sameness.Need
-	// erasedTypes are the types of those that have been erased. If there are any,
-	// active has the needs that stand.
+	// erasedTypes are the resource types of the dissented items that have since
+	// been erased. If there are any, active lists the needs that are active now.
 	erasedTypes []string
 	active      []sameness.Need
 }

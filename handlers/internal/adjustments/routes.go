@@ -21,8 +21,9 @@ import (
 )
 
 // The stages of a transaction. FHIR runs deletes, then creates, then updates.
-// Here the update of an item can only remove it, so that goes with the deletes:
-// otherwise withdrawing Consent would remove, unseen, what had just been created.
+// Here an update of an item can only remove it, so it runs with the deletes.
+// Otherwise a withdrawal of Consent would silently remove what the same Bundle
+// had just created.
 const (
 	itemRemovals = iota
 	recordRemoval

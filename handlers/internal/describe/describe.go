@@ -63,8 +63,8 @@ func (d *Describer) Metadata(profiles []*schemas.Profile, scopes ...rest.Scope) 
 	return route
 }
 
-// metadataGuard admits any client that has signed in. Such a client can only have
-// SMART's scopes, and SMART has none for the CapabilityStatement.
+// metadataGuard needs no scope from a system that has signed in. Such a system
+// can only have SMART's scopes, and SMART has none for the CapabilityStatement.
 type metadataGuard struct{ rest.Scopes }
 
 func (g metadataGuard) Admit(t *token.Token, r *rest.Route) error {

@@ -26,8 +26,9 @@ const (
 	keysPath     = "/ui/jwks.json"
 )
 
-// maxSignIns bounds the requests that may wait for the provider. They come from people
-// who have yet to prove anything, so they do not share a limit with those who have.
+// maxSignIns bounds the requests that may wait for the provider. Anyone can
+// send those, so they have a limit of their own, and cannot crowd out people
+// who have signed in.
 const maxSignIns = 256
 
 // Config is what staff sign-in is made from.

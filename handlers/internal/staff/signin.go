@@ -10,8 +10,9 @@ import (
 // signIn sends the browser to the provider.
 func (h *handler) signIn(v *visit) {
 	ctx := v.r.Context()
-	// A ward's computer is shared, and the provider may still remember the last person.
-	// So only the first sign-in at a browser may rest on the provider's own session.
+	// A ward's computer is shared, and the provider may still remember the last
+	// person. So only the first sign-in at a browser may reuse the provider's own
+	// session.
 	afresh := v.cookies.get(usedCookie) != ""
 	a := newAttempt(v.r.URL.Query().Get("return"), afresh, h.Now())
 	v.patients = a.Patients
