@@ -92,8 +92,9 @@ func (c *moveCommand) rows() ([]importer.MoveRow, error) {
 	return []importer.MoveRow{{Move: adjustments.Move{From: from, To: to}}}, nil
 }
 
-// lastFirst returns the rows in the order in which to undo them: a chain comes apart
-// from its end. It drops a row that repeats an earlier one, since that made no move.
+// lastFirst returns the rows in reverse, because the moves of a chain must be
+// undone last first. It drops a row that repeats an earlier one, since that
+// made no move.
 func lastFirst(rows []importer.MoveRow) []importer.MoveRow {
 	seen := map[adjustments.Move]bool{}
 	rows = slices.DeleteFunc(rows, func(row importer.MoveRow) bool {

@@ -45,7 +45,8 @@ func TestHeadersAndClaims(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			for range 2 { // the second is from memory
-				if _, err := v.Verify(c.bearer, true, now); c.refusal == "" {
+				_, err := v.Verify(c.bearer, true, now)
+				if c.refusal == "" {
 					require.NoError(t, err)
 				} else {
 					require.ErrorContains(t, err, c.refusal)

@@ -100,7 +100,7 @@ func TestHistoriesThatOnceDisagreed(t *testing.T) {
 	for _, d := range failures(target{t: t, binary: program.Current(t)}.play([]history{
 		// Replacing R4's Consent is no removal, so the error restores the dissent.
 		alone(decline{}, r4Bundle{flag: givenFlag, needs: twoNeeds}, giveConsent, removeRecord{r4, inError}),
-		// Nor is it one to the undoing of a move.
+		// An undo does not treat that replacement as a removal either.
 		{{0, r4Bundle{needs: twoNeeds}}, {0, move{}}, {1, giveConsent}, {0, undo{}}},
 	})) {
 		t.Error(d)

@@ -42,7 +42,8 @@ func TestClinicList(t *testing.T) {
 	b.Focused("#clinic")
 	b.Shows("#counts", "6 patients, of whom 4 have a record. 4 more could not be checked.")
 	b.Shows("#bad", "Line 13, “Not known”", "Line 5, “9990000019”: its check digit", "Line 6, “9.99E+09”: the spreadsheet", "Line 8, “<img")
-	b.Lacks("Line 1,") // the heading is no missed patient
+	// The heading is not reported as a bad number.
+	b.Lacks("Line 1,")
 	require.Equal(t, "999 000 0026\n999 000 0018\n999 000 0034\n"+spaced(noted), b.Text("tbody th"), "in the order pasted")
 	b.Shows("tbody tr:nth-child(1)", "Easyread", "support worker", "Learning")
 	b.Shows("tbody tr:nth-child(2)", "British Sign Language", "Does not take phone calls.", "Hearing")

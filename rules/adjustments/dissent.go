@@ -87,7 +87,8 @@ func Closed(items []*rules.Item) (*Closure, error) {
 	if err != nil {
 		return nil, err
 	}
-	// An erasure turns every Consent into a stub, so any other was given afterwards.
+	// An erasure turns every Consent into a stub, so a Consent that is not a stub
+	// was given afterwards.
 	givenSince := func(r removal) bool {
 		return r.Type == "Consent" && !nhs.IsStub(r.resource) && !r.decidesNothing(items)
 	}

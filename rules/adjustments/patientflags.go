@@ -20,8 +20,8 @@ func Replaced(old, by *schemas.Element) bool {
 	return StandsIn(old) && comment == replacedBy(by.Ref())
 }
 
-// replacementOf returns the Consent among some resources to which another gave its
-// place, or nil.
+// replacementOf returns the Consent among some resources that has replaced an
+// old one, or nil.
 func replacementOf(old *schemas.Element, items []*rules.Item) *rules.Item {
 	if !StandsIn(old) {
 		return nil

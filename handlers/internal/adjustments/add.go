@@ -19,7 +19,8 @@ func addRoute(create writes.Route) writes.Route {
 	add.Path, add.Interaction = create.Path+"/$add", "$add"
 	add.Summary = "Create a resource, unless the record already says it or has changed"
 	add.Conditions, add.Statuses = rest.VersionOptional, []int{http.StatusCreated}
-	// The reply tells what is stored, so the token must be one that may read it.
+	// The reply reveals what is stored, so the token must be allowed to read the
+	// record.
 	add.Guard = append(rest.Scopes{spine.WriteScope(create.Resource)}, wholeRecordScopes()...)
 	add.Existing = func(c *rest.Call, sent *schemas.Element) (writes.Match, error) {
 		return func(d *rules.Draft) ([]*rules.Item, error) {
