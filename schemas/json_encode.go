@@ -83,27 +83,7 @@ var jsonEscapes = func() (escapes [256]string) {
 
 // AppendJSONString prints s after dst as [Element.AppendJSON] prints a string.
 func AppendJSONString[Text string | []byte](dst []byte, s Text) []byte {
-	plain := plainStart(s)
-	dst = append(append(dst, '"'), s[:plain]...)
-	return append(appendEscaped(dst, s[plain:], &jsonEscapes), '"')
-}
-
-// plainStart returns how many bytes at the start of s need no escape in JSON. It
-// looks at eight at a time, and so may stop short.
-func plainStart[Text string | []byte](s Text) (n int) {
-	const ones, highBits = 0x0101010101010101, 0x8080808080808080
-	for ; n+8 <= len(s); n += 8 {
-		b := s[n : n+8]
-		word := uint64(b[0]) | uint64(b[1])<<8 | uint64(b[2])<<16 | uint64(b[3])<<24 |
-			uint64(b[4])<<32 | uint64(b[5])<<40 | uint64(b[6])<<48 | uint64(b[7])<<56
-		// Taking k from each byte sets the high bit of any that is below k. A byte
-		// that equals c becomes 0 when it is XORed with c, and so is below 1.
-		control, quote, backslash := word-ones*' ', (word^ones*'"')-ones, (word^ones*'\\')-ones
-		if (control|quote|backslash)&^word&highBits != 0 {
-			break
-		}
-	}
-	return n
+	return append(appendEscaped(append(dst, '"'), s, &jsonEscapes), '"')
 }
 
 func appendEscaped[Text string | []byte](dst []byte, s Text, escapes *[256]string) []byte {
