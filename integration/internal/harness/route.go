@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"context"
 	"errors"
 	"net"
 	"net/http"
@@ -24,17 +25,17 @@ type route struct {
 	connections []net.Conn
 }
 
-func (r *route) open() { r.transport = &http.Transport{MaxIdleConnsPerHost: 64, Dial: r.dial} }
+func (r *route) open() { r.transport = &http.Transport{MaxIdleConnsPerHost: 64, DialContext: r.dial} }
 
 func (r *route) client() *http.Client { return &http.Client{Transport: r.transport, Timeout: hangTime} }
 
-func (r *route) dial(network, address string) (net.Conn, error) {
+func (r *route) dial(ctx context.Context, network, address string) (net.Conn, error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.closed {
 		return nil, errWithdrawn
 	}
-	connection, err := net.Dial(network, address)
+	connection, err := new(net.Dialer).DialContext(ctx, network, address)
 	if err == nil {
 		r.connections = append(r.connections, connection)
 	}

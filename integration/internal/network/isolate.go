@@ -17,8 +17,8 @@ const isolatedVariable = "RAFLAG_TEST_ISOLATED"
 // ends, however it does, the kernel removes all that it made in them.
 var unshare = []string{"unshare", "--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"}
 
-// unavailable is why this process cannot make a [Network], or nil.
-var unavailable = errors.New("TestMain has not called network.Isolate")
+// errUnavailable is why this process cannot make a [Network], or nil.
+var errUnavailable = errors.New("TestMain has not called network.Isolate")
 
 // Isolate starts the test binary again in namespaces of its own, so that its tests
 // can neither reach nor disturb the machine's network. Call it first in TestMain.
@@ -26,14 +26,14 @@ var unavailable = errors.New("TestMain has not called network.Isolate")
 func Isolate() {
 	if os.Getenv(isolatedVariable) != "" {
 		// ip keeps the names of namespaces here. The mount hides the machine's own.
-		unavailable = run("", "sh", "-ec", "mkdir -p /run/netns; mount -t tmpfs tmpfs /run/netns; ip link set lo up")
+		errUnavailable = run("", "sh", "-ec", "mkdir -p /run/netns; mount -t tmpfs tmpfs /run/netns; ip link set lo up")
 		return
 	}
 	const trial = "ip link add trial type bridge; nft add table bridge trial; nsenter --version"
-	unavailable = run("", slices.Concat(unshare, []string{"sh", "-ec", trial})...)
-	if unavailable != nil {
+	errUnavailable = run("", slices.Concat(unshare, []string{"sh", "-ec", trial})...)
+	if errUnavailable != nil {
 		return
 	}
 	path, _ := exec.LookPath(unshare[0]) // it has just been run
-	unavailable = syscall.Exec(path, slices.Concat(unshare, os.Args), append(os.Environ(), isolatedVariable+"=1"))
+	errUnavailable = syscall.Exec(path, slices.Concat(unshare, os.Args), append(os.Environ(), isolatedVariable+"=1"))
 }

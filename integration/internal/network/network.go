@@ -44,8 +44,8 @@ type Host struct {
 // New returns a network with no hosts. It lasts as long as the test binary.
 func New(tb testing.TB) *Network {
 	tb.Helper()
-	if unavailable != nil {
-		need.Lacking(tb, "this test needs root on Linux, with ip, nft, unshare and nsenter: %v", unavailable)
+	if errUnavailable != nil {
+		need.Lacking(tb, "this test needs root on Linux, with ip, nft, unshare and nsenter: %v", errUnavailable)
 	}
 	number := networks.Add(1)
 	n := &Network{tb: tb, bridge: fmt.Sprint("net", number), prefix: fmt.Sprintf("10.99.%d.", number), drops: map[link]int{}}
