@@ -40,8 +40,8 @@ func TestStaleReads(t *testing.T) {
 	for round := 1; window == 0; round++ {
 		require.Less(t, round, 6, "no read was stale without --strict-reads")
 		window = c.staleWindow(lax, strict, round, true)
+		t.Logf("with another member elected at once, reads were stale for %.1f s", window.Seconds())
 	}
-	t.Logf("with another member elected at once, reads were stale for %.1f s", window.Seconds())
 
 	require.Equal(t, harness.Verdict{Linearizable: porcupine.Illegal}, lax.Judge(), "only the reads may be wrong")
 	lax.CheckListeners()
@@ -54,9 +54,16 @@ func TestStaleReads(t *testing.T) {
 func (c *cluster) staleWindow(lax, strict *harness.Harness, round int, electAtOnce bool) time.Duration {
 	patient := nhs.SyntheticNumber(400_000 + round) // whom no client reaches
 	old := c.primary()
+	heir, third := (old+1)%len(c.members), (old+2)%len(c.members)
+	if electAtOnce {
+		// A member that copies from the old primary takes longer to give up on it
+		// than that takes to step down. The heir would have no majority until then.
+		c.copyFrom(heir, old)
+		c.copyFrom(third, heir)
+	}
 	heal := c.cutOff(old, stranded)
 	if electAtOnce {
-		c.electAnother(old)
+		c.elect(heir)
 	}
 
 	var (
@@ -74,16 +81,25 @@ func (c *cluster) staleWindow(lax, strict *harness.Harness, round int, electAtOn
 	return laxWindow
 }
 
-// electAnother does what an operator, or a member of higher priority, can. Only
-// the member with the newest writes can win, so each is asked in turn.
-func (c *cluster) electAnother(old int) {
-	candidate := old
-	c.await("an election", func() bool {
-		candidate = (candidate + 1) % len(c.members)
-		if candidate == old {
-			return false
+// copyFrom has one member replicate from another.
+func (c *cluster) copyFrom(member, source int) {
+	address := c.members[source].IP + ":27017"
+	c.await("replication from "+address, func() bool {
+		status, err := c.set.Members[member].Run(bson.D{{Key: "replSetGetStatus", Value: 1}})
+		require.NoError(c.t, err)
+		if status.Lookup("syncSourceHost").StringValue() == address {
+			return true
 		}
-		_, err := c.set.Members[candidate].Run(bson.D{{Key: "replSetStepUp", Value: 1}})
+		_, _ = c.set.Members[member].Run(bson.D{{Key: "replSetSyncFrom", Value: address}}) // the next status shows whether it did
+		time.Sleep(time.Second)
+		return false
+	})
+}
+
+// elect forces an election, as an operator can.
+func (c *cluster) elect(member int) {
+	c.await("an election", func() bool {
+		_, err := c.set.Members[member].Run(bson.D{{Key: "replSetStepUp", Value: 1}})
 		return err == nil
 	})
 }
