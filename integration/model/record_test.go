@@ -121,5 +121,5 @@ func (r *record) removeAll(why reason) {
 // reopenedBy reports whether a patient Flag gives consent anew to a closed record,
 // and is not just one from before the dissent that has been sent again.
 func (r *record) reopenedBy(f patientFlag) bool {
-	return f.given && !slices.Contains(r.flags, f) && f.start != longAgo && !(r.wiped && f.start == undated)
+	return f.given && !slices.Contains(r.flags, f) && f.start != longAgo && (!r.wiped || f.start != undated)
 }

@@ -20,7 +20,8 @@ const BookingList = "/Appointment?Appointment.participant.actor:Patient.identifi
 const (
 	// GPBase is the base path of GP Connect.
 	GPBase, bookingBase = "/gpconnect/STU3", "/booking/STU3"
-	GPID, bookingID     = "urn:nhs:names:services:gpconnect:fhir:rest:", "urn:nhs:names:services:careconnect:fhir:rest:"
+	// GPID starts each of its interaction ids.
+	GPID, bookingID = "urn:nhs:names:services:gpconnect:fhir:rest:", "urn:nhs:names:services:careconnect:fhir:rest:"
 )
 
 // A Clinic is a practice with one patient and a morning of Slots.

@@ -14,7 +14,8 @@ import (
 
 const (
 	// R4Base is the base path of the Patient Flags API.
-	R4Base     = "/patient-flags-api/FHIR/R4"
+	R4Base = "/patient-flags-api/FHIR/R4"
+	// FlagDetail is the extension that links a patient Flag to an item.
 	FlagDetail = "http://hl7.org/fhir/StructureDefinition/flag-detail"
 )
 
