@@ -86,6 +86,20 @@ func TestR4sExportGoesBackIn(t *testing.T) {
 	require.Regexp(t, `,15188001,.*,1985\n`, b.Run(t, other.Flags("export", "--format", "csv")...))
 }
 
+func TestItemsThatMovedPastAnEndedConsentGoBackIn(t *testing.T) {
+	t.Parallel()
+	b, s, from, to := program.Current(t), site.Start(t), sample.NewPatient(), sample.NewPatient()
+	c := s.Client(t, "/STU3")
+	c.Create(sample.Condition(from))
+	c.Create(synthetic.Consent(to))
+	c.Post("/$removerarecord", synthetic.RecordRemoval(to, "Recovered.")).Is(http.StatusOK)
+	b.Run(t, s.Flags("move", "--from", string(from), "--to", string(to))...)
+
+	other := site.Start(t)
+	require.Contains(t, b.Run(t, other.Flags("import", importFile(t, b.Run(t, s.Flags("export")...)))...), "added 1 item for 1 patient")
+	require.ElementsMatch(t, needsInR4(s.Client(t, ""), to), needsInR4(other.Client(t, ""), to))
+}
+
 func TestImportAGPExtract(t *testing.T) {
 	t.Parallel()
 	b, s := program.Current(t), site.Start(t)

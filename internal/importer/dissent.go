@@ -78,11 +78,19 @@ func withdrawalIn(resources []item) (*item, error) {
 		return nil, err
 	case closure != nil && !slices.ContainsFunc(given, func(it item) bool { return it.givenAfter(closure.Time) }):
 		return evidence, nil
-	case len(ended) > 0 && len(given) == 0:
+	case len(ended) > 0 && len(given) == 0 && !movedInAfter(inForce, *evidence):
 		// As in the store, items need a new Consent once there has been one.
 		return evidence, nil
 	}
 	return nil, nil
+}
+
+// movedInAfter reports whether the items in force all came after a Consent ended,
+// in a store such as raflag's. There they can only have come with a move from
+// another NHS number, so that Consent was never about them.
+func movedInAfter(inForce []item, consent item) bool {
+	cameBefore := func(it item) bool { return !it.givenAfter(consent.updated()) }
+	return consent.resource.Extension(nhs.ProvenanceLinks) != nil && len(inForce) > 0 && !slices.ContainsFunc(inForce, cameBefore)
 }
 
 // givenAfter reports whether an active Consent came after a dissent. The two
