@@ -25,17 +25,11 @@ func init() {
 		}
 	}
 
-	// Each of these builds lacks one optimisation. An optimisation is worth
-	// keeping only if it makes some row a tenth faster.
-	const tuning = "repository/mongodb/tuning.go"
-	alwaysNear := altered(program.Edit{Path: tuning, Old: "return far, nil", New: "return near, nil"})
-	threeTrips := altered(program.Edit{Path: tuning, Old: "worthATrip: 8}", New: "worthATrip: math.MaxInt}"})
+	// This build lacks the throttle on large records, which is worth keeping only
+	// while it protects other patients' searches.
 	noThrottle := altered(program.Edit{Path: "repository/large.go", Old: "largeBytes = 256 << 10", New: "largeBytes = math.MaxInt"})
 	besideLarge := besideLargeReads(load{clients: 4, tasks: func(s *site, n int) []task { return mapped(s.known(n), s.search) }}.side(""))
 	for _, r := range []row{
-		{setting: distant, name: "search, over the near tuning", sides: against(alwaysNear, searches)},
-		{setting: distant, name: "Condition create, over the near tuning", sides: against(alwaysNear, creates), writes: true},
-		{setting: onMongoDB, name: "Condition create, over no fourth trip", sides: against(threeTrips, creates), writes: true},
 		{setting: onMongoDB, name: "search beside large reads, over no throttle", sides: against(noThrottle, besideLarge), writes: true},
 		{setting: embedded, name: "search beside large reads, over no throttle", sides: against(noThrottle, besideLarge), writes: true},
 	} {

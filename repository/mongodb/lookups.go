@@ -48,7 +48,7 @@ type lookup struct {
 func (s *Store) startQueue(field, index string) lookupQueue {
 	return lookupQueue{group.Start(group.Config[*lookup]{
 		Workers: 2 * s.grouping.Writers,
-		Pace:    s.tuning.lookupPace,
+		Pace:    lookupPace,
 		Full:    func(all []*lookup) bool { return len(all) >= s.grouping.Members },
 		Shared:  func(error) bool { return true },
 		Run:     func(all []*lookup) error { return s.lookUp(field, index, all) },

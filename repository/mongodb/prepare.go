@@ -67,9 +67,6 @@ func keys(direction int, fields ...string) bson.D {
 // nothing is, it only reads, so that a server can start during a backup.
 func (s *Store) prepare(ctx context.Context, readOnly bool) error {
 	hello, err := s.hello(ctx)
-	if err == nil {
-		s.tuning, err = s.chooseTuning(ctx)
-	}
 	switch {
 	case err != nil:
 		return err
@@ -77,7 +74,7 @@ func (s *Store) prepare(ctx context.Context, readOnly bool) error {
 		// A group could span shards, and would then need a two-phase commit.
 		s.sharded, s.grouping = true, repository.Grouping{Writers: 64, Members: 1}
 	case hello.SetName != "":
-		s.grouping = repository.Grouping{Writers: 8, Members: 64, Pace: s.tuning.commitPace}
+		s.grouping = repository.Grouping{Writers: 8, Members: 64, Pace: commitPace}
 	case hello.IsReplicaSet:
 		return unavailable(errors.New("the replica set is not initiated: run rs.initiate() in mongosh"))
 	default:

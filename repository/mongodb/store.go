@@ -50,7 +50,6 @@ type Store struct {
 	client             *mongo.Client
 	history, resources *mongo.Collection
 	meta               *mongo.Collection
-	tuning             tuning
 	grouping           repository.Grouping
 	sharded, direct    bool
 	elections          elections
@@ -101,6 +100,10 @@ func open(ctx context.Context, uri, database string, o Options) (*Store, error) 
 	s.lookups = s.startLookups()
 	return s, nil
 }
+
+// These are the paces of [group.Config]. Each is several times the fixed cost of a
+// command, so that under load groups are few and large.
+const commitPace, lookupPace = 8 * time.Millisecond, time.Millisecond
 
 // Grouping implements [repository.Store].
 func (s *Store) Grouping() repository.Grouping { return s.grouping }

@@ -29,7 +29,7 @@ func (s *Store) startMajorityCheck() *majorityCheck {
 	resources := s.resources.Database().Collection(s.resources.Name(), linearizable)
 	return &majorityCheck{group.Start(group.Config[struct{}]{
 		Workers: s.grouping.Writers,
-		Pace:    s.tuning.commitPace,
+		Pace:    commitPace,
 		Full:    func([]struct{}) bool { return false },
 		Shared:  func(error) bool { return true },
 		Run:     func([]struct{}) error { return findNothing(context.Background(), resources) },

@@ -3,6 +3,7 @@ package mongodb
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
@@ -18,30 +19,21 @@ type batch struct {
 	swaps   []mongo.WriteModel // in resources
 }
 
-// Write implements [repository.Store], normally in three round trips. If the
-// database is close by, a large group with both new and changed resources takes
-// a fourth; see tuning.worthATrip.
+// Write implements [repository.Store], in three round trips.
 func (s *Store) Write(ctx context.Context, group []repository.Commit) error {
-	b, err := newBatch(group, s.tuning.worthATrip)
+	b, err := newBatch(group)
 	if err != nil {
 		return err
 	}
 	return s.transact(ctx, func(ctx context.Context) error { return s.swap(ctx, b) })
 }
 
-func newBatch(group []repository.Commit, worthATrip int) (b batch, err error) {
-	var first, later int
-	for _, commit := range group {
-		for i := range commit {
-			if commit[i].Number == 1 {
-				first++
-			} else {
-				later++
-			}
-		}
-	}
-	insertFirst := later == 0 || first >= worthATrip
-
+func newBatch(group []repository.Commit) (b batch, err error) {
+	// If any resource changes, the new ones are upserted by the same command, which
+	// saves a round trip.
+	onlyNew := !slices.ContainsFunc(group, func(commit repository.Commit) bool {
+		return slices.ContainsFunc(commit, func(v repository.Version) bool { return v.Number > 1 })
+	})
 	for _, commit := range group {
 		for i := range commit {
 			v := &commit[i]
@@ -50,7 +42,7 @@ func newBatch(group []repository.Commit, worthATrip int) (b batch, err error) {
 				return b, fmt.Errorf("encode %s: %w", v.Ref, err)
 			}
 			b.history = append(b.history, withID(doc, bsoncore.AppendObjectIDElement(nil, "_id", bson.NewObjectID())))
-			if v.Number == 1 && insertFirst {
+			if onlyNew {
 				b.inserts = append(b.inserts, withID(doc, appendTexts(nil, "_id", v.String())))
 				continue
 			}
