@@ -9,7 +9,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/anishathalye/porcupine"
 	"github.com/stretchr/testify/require"
 
 	"raflag/handlers"
@@ -140,14 +139,12 @@ func (h *Harness) WriteLate() {
 	late := repository.New(store, func() time.Time { return time.Now().Add(-10 * repository.WatermarkLag) })
 	defer func() { require.NoError(h.t, late.Close()) }()
 
-	in := request{verb: consent, id: "late", patient: nhs.SyntheticNumber(500_000)} // whom no client reaches
+	in := request{verb: consent, id: "late", patient: nhs.SyntheticNumber(499_999)} // the last, whom no client reaches
 	plan, err := adjustments.Create("Consent", synthetic.Consent(in.patient))
 	require.NoError(h.t, err)
 	writer := handlers.Writer{Repository: late, Actor: rules.Actor{User: "late", Organisation: "X99999"}, Request: repository.Request{ID: in.id}}
+	called := time.Now()
 	_, err = writer.Commit(h.t.Context(), plan)
 	require.NoError(h.t, err)
-
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.history = append(h.history, porcupine.Operation{Input: in, Output: response{status: http.StatusCreated}, Return: 1})
+	h.note(in, response{status: http.StatusCreated}, called)
 }

@@ -26,6 +26,9 @@ func (h *Harness) Judge() Verdict {
 	h.t.Helper()
 	h.stop()
 	v := Verdict{Linearizable: linearizable(h.history), Miscounted: miscounted(h.history, h.stored())}
+	if v.Linearizable == porcupine.Illegal {
+		h.logIllegal()
+	}
 	stdout, stderr, err := h.Binary.Try(append([]string{"verify"}, h.storageFlags()...)...)
 	if err != nil {
 		v.Verify = stdout + stderr
@@ -73,6 +76,20 @@ func linearizable(history []porcupine.Operation) porcupine.CheckResult {
 		}
 	}
 	return porcupine.CheckOperationsTimeout(model, known, 5*time.Minute)
+}
+
+// logIllegal keeps the evidence: each request about the first patient whose answers
+// no order of requests can explain.
+func (h *Harness) logIllegal() {
+	for _, ofPatient := range model.Partition(h.history) {
+		if linearizable(ofPatient) != porcupine.Illegal {
+			continue
+		}
+		for _, op := range ofPatient {
+			h.t.Logf("%v to %v: %+v was told %+v", time.Duration(op.Call), time.Duration(op.Return), op.Input, op.Output)
+		}
+		return
+	}
 }
 
 // miscounted sets the stored commits against the clients' answers. A write that
