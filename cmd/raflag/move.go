@@ -114,7 +114,7 @@ func (c *moveCommand) runAll(ctx context.Context, mover *moves.Mover, rows []imp
 		run = c.undo
 	}
 	for _, row := range rows {
-		said, err := run(ctx, mover, row.Move)
+		said, err := whileBusy(ctx, func() (string, error) { return run(ctx, mover, row.Move) })
 		_, isRefusal := errors.AsType[*rules.Refusal](err)
 		switch {
 		case isRefusal && c.File != "":
@@ -208,4 +208,15 @@ func describeChange(change adjustments.LaterChange) (string, error) {
 		}
 	}
 	return line, nil
+}
+
+// whileBusy repeats a move that keeps losing to other writers of its two records,
+// for up to two minutes. That is safe, since a move is never made twice.
+func whileBusy(ctx context.Context, attempt func() (string, error)) (string, error) {
+	for began := time.Now(); ; {
+		said, err := attempt()
+		if !errors.Is(err, repository.ErrBusy) || ctx.Err() != nil || time.Since(began) > 2*time.Minute {
+			return said, err
+		}
+	}
 }
