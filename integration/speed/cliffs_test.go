@@ -97,12 +97,6 @@ const (
 	largeNote  = 900_000 // bytes
 )
 
-// client is for preparing a row's work, and is not timed.
-func (s *site) client(scope string) fhir.Client {
-	token := s.binary.Run(s.tb, "token", "--data", s.storage.Data, "--scope", scope)
-	return fhir.Client{TB: s.tb, Base: s.server.URL + "/STU3"}.WithToken(token)
-}
-
 // asSystem reaches the server with a token that may read every record's history.
 func (s *site) asSystem() *target {
 	token := s.binary.Run(s.tb, "token", "--data", s.storage.Data, "--scope", "user/*.read system/*.read")

@@ -64,6 +64,13 @@ type expectation struct {
 	times  int
 }
 
+func (want expectation) check(request string, status int, answer []byte) error {
+	if status != want.status || bytes.Count(answer, []byte(want.text)) != want.times {
+		return fmt.Errorf("%.200s: wanted %+v, and got %d %.2000s", request, want, status, answer)
+	}
+	return nil
+}
+
 func (t *target) get(path string, want expectation) task {
 	return t.request(http.MethodGet, path, nil, want)
 }
@@ -89,13 +96,10 @@ func (t *target) requestAt(etag, method, path string, body []byte, want expectat
 	}
 	request = append(append(request, "\r\n"...), body...)
 
-	text := []byte(want.text)
+	name := method + " " + path
 	return func(client int) error {
 		status, answer, err := t.connections[client].send(t.address, request)
-		if err == nil && (status != want.status || bytes.Count(answer, text) != want.times) {
-			err = fmt.Errorf("%s %.200s: wanted %+v, and got %d %.2000s", method, path, want, status, answer)
-		}
-		return err
+		return cmp.Or(err, want.check(name, status, answer))
 	}
 }
 

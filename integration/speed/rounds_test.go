@@ -5,12 +5,12 @@ import (
 	"fmt"
 	"os"
 	"runtime"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sys/unix"
 )
 
 // The usual load has 32 clients, and none has more than mostClients.
@@ -52,15 +52,15 @@ func bytesRead(pid int) (bytes float64) {
 	return bytes
 }
 
-// cpuTime returns what a process has used in microseconds, or 0 where there is
-// no /proc to say.
+// cpuTime returns what a process has used in microseconds, or 0 on a system other
+// than Linux. /proc counts only in hundredths of a second, which is too coarse for
+// one request, so this reads the clock that clock_getcpuclockid(3) would name.
 func cpuTime(pid int) float64 {
-	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
-	var user, system float64
-	if fields := strings.Fields(string(stat)); len(fields) > 14 {
-		_, _ = fmt.Sscan(fields[13]+" "+fields[14], &user, &system)
+	var used unix.Timespec
+	if runtime.GOOS != "linux" || pid == 0 || unix.ClockGettime(int32(^pid<<3|2), &used) != nil {
+		return 0
 	}
-	return (user + system) * 10_000 // Linux counts in hundredths of a second
+	return float64(used.Nano()) / 1000
 }
 
 // A task is one call, for the client with the given number to make. It checks

@@ -16,6 +16,7 @@ import (
 
 	"raflag/cmd/raflag/server"
 	"raflag/handlers/token"
+	"raflag/integration/internal/fhir"
 	"raflag/integration/internal/program"
 	"raflag/repository"
 )
@@ -100,6 +101,16 @@ func (s *site) serve(binary program.Binary, flags ...string) {
 	// The server checks a token's signature when it first sees it.
 	load{clients: clients}.run(s, new(result), mapped(s.known(5*users), s.search))
 }
+
+// root returns a client that parses every answer. That is too slow for a load of
+// many requests, but suits preparing one.
+func (s *site) root(scope string) fhir.Client {
+	token := s.binary.Run(s.tb, "token", "--data", s.storage.Data, "--scope", scope)
+	return fhir.Client{TB: s.tb, Base: s.server.URL}.WithToken(token)
+}
+
+// client is root, for the Reasonable Adjustments API.
+func (s *site) client(scope string) fhir.Client { return fhir.Under(s.root(scope), "/STU3") }
 
 // apart runs a side on a server of its own, on the same store. The server is
 // started once, by prepare, and lasts as long as the row.
