@@ -1,12 +1,13 @@
 package repository
 
 import (
-	"slices"
 	"time"
+
+	"raflag/schemas"
 )
 
 // Writers of one record queue for it. If each loaded the whole record, a batch of
-// n writes to one patient would read about n²/2 resources. So a writer hands the
+// n writes to one patient would read and parse about n²/2 resources. So a writer hands the
 // record on to the next, as it left it.
 //
 // This is no cache. The next writer takes it only if the store showed it to be
@@ -50,23 +51,46 @@ func (t *turn) take() (sighting, bool) {
 	return left, left.after.After(t.called)
 }
 
-// leave hands on the writer's one record, with the commit that it added, if any.
-func (t *turn) leave(records [][]Version, commit Commit, after time.Time) {
+// next returns the writer's one record as it will be once a commit, if any, is
+// stored. It returns nil if no writer is waiting for it.
+func (t *turn) next(records [][]Version, commit Commit) []Version {
 	if t == nil || !t.awaited() {
-		return
+		return nil
 	}
-	current := records[0]
 	// A copy, since this writer's caller may still be using its own.
-	next := append(make([]Version, 0, len(current)+len(commit)), current...)
+	next := append(make([]Version, 0, len(records[0])+len(commit)), records[0]...)
+	written := make(map[schemas.Ref]Version, len(commit))
 	for _, v := range commit {
+		v.Shared = schemas.Share(v.Resource)
+		written[v.Ref] = v
 		if v.Number == 1 {
 			next = append(next, v)
-			continue
 		}
-		replaced := slices.IndexFunc(next, func(old Version) bool { return old.Ref == v.Ref })
-		next[replaced] = v
 	}
-	t.lock.left = sighting{next, after}
+	for i := range records[0] {
+		if v, replaced := written[next[i].Ref]; replaced {
+			next[i] = v
+		} else if next[i].Shared == nil {
+			next[i].Shared = schemas.Share(next[i].Resource)
+		}
+	}
+	go parseAhead(written)
+	return next
+}
+
+// parseAhead uses the time for which a writer waits on the store. The next writer
+// is likely to need what this one wrote, such as the patient's List.
+func parseAhead(written map[schemas.Ref]Version) {
+	for ref := range written {
+		_, _ = written[ref].Shared.Resource() // its readers get any error
+	}
+}
+
+// leave hands on what [turn.next] returned.
+func (t *turn) leave(next []Version, after time.Time) {
+	if next != nil {
+		t.lock.left = sighting{next, after}
+	}
 }
 
 func (t *turn) awaited() bool {

@@ -128,21 +128,21 @@ func (r *Repository) attempt(ctx context.Context, turn *turn, updates []Update, 
 	// to the store would abort the transaction of its whole group.
 	for i, u := range updates {
 		if slices.ContainsFunc(current[i], u.Request.began) {
-			turn.leave(current, nil, seenAfter)
+			turn.leave(turn.next(current, nil), seenAfter)
 			return r.repeated(ctx, updates, current)
 		}
 	}
 
 	commits, err := r.nextCommits(updates, current, decide)
 	if err != nil || !anyWritten(commits) {
-		turn.leave(current, nil, seenAfter)
+		turn.leave(turn.next(current, nil), seenAfter)
 		return commits, err
 	}
-	sent := time.Now()
+	next, sent := turn.next(current, commits[0]), time.Now()
 	if err := r.write(ctx, slices.DeleteFunc(slices.Clone(commits), isEmpty)); err != nil {
 		return nil, err
 	}
-	turn.leave(current, commits[0], sent)
+	turn.leave(next, sent)
 	return commits, nil
 }
 

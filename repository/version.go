@@ -12,6 +12,9 @@ type Version struct {
 	schemas.Ref
 	Number   int    // counts from 1 for each resource, with no gaps
 	Resource []byte // FHIR JSON, as schemas prints it
+	// Shared is set only in a record that one writer has handed on to the next, so
+	// that they parse each Resource once between them. It is not stored.
+	Shared *schemas.Shared
 
 	Position
 	Action string

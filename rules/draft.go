@@ -44,38 +44,6 @@ const (
 	Cancel = "cancel"
 )
 
-// An Item is a resource as it stands.
-type Item struct {
-	schemas.Ref
-	Record  string
-	Version int // as stored; 0 for a resource that a draft is creating
-	Time    time.Time
-	Status  string
-	Index   Index
-	JSON    []byte
-
-	// Action and Actor are those of the current version. Streak counts how many
-	// of the latest versions in a row have that same action, user and system.
-	Action string
-	Actor  Actor
-	Streak int
-
-	resource *schemas.Element
-}
-
-// Resource returns the item's resource, which is parsed on first use. Every
-// call gives the same tree: it is the draft's working copy.
-func (it *Item) Resource() (*schemas.Element, error) {
-	if it.resource == nil {
-		resource, err := schemas.ParseStored(it.JSON)
-		if err != nil {
-			return nil, Refuse(Fault, "the stored %s is damaged", it.Ref)
-		}
-		it.resource = resource
-	}
-	return it.resource, nil
-}
-
 // A Change is a resource's next version.
 type Change struct {
 	Resource *schemas.Element
@@ -150,7 +118,7 @@ func (d *Draft) All(resourceType, status string) []*Item {
 func (d *Draft) Write(action string, resource *schemas.Element, index Index) *Item {
 	d.Load(&Item{Ref: resource.Ref()})
 	it := d.Get(resource.Ref())
-	it.resource = resource
+	it.resource, it.working = resource, nil
 	it.Index = index
 	it.Status = resource.Text(StatusElement(resource))
 	if d.actions[it] == "" {

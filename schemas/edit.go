@@ -104,8 +104,8 @@ func (e *Element) insert(child *Element) *Element {
 		// Room for a few children costs less than growing the slice one at a time.
 		e.children = make([]*Element, 0, min(len(e.typ.slots), 4))
 	}
-	for at > 0 && e.children[at-1].field.order > child.field.order {
-		at--
+	if at > 0 && e.children[at-1].field.order > child.field.order {
+		at = e.countBefore(child.field.order + 1)
 	}
 	if at > 0 && !child.field.repeats && e.children[at-1].field.slot == child.field.slot {
 		e.children[at-1] = child

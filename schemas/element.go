@@ -1,6 +1,7 @@
 package schemas
 
 import (
+	"cmp"
 	"iter"
 	"slices"
 	"strings"
@@ -72,7 +73,7 @@ func (e *Element) Get(path string) *Element {
 		return nil
 	}
 	name, rest, deeper := strings.Cut(path, ".")
-	for _, c := range e.children {
+	for _, c := range e.candidates(name) {
 		if !c.answersTo(name) {
 			continue
 		}
@@ -97,12 +98,38 @@ func (e *Element) collect(found []*Element, path string) []*Element {
 		return append(found, e)
 	}
 	name, rest, _ := strings.Cut(path, ".")
-	for _, c := range e.children {
+	for _, c := range e.candidates(name) {
 		if c.answersTo(name) {
 			found = c.collect(found, rest)
 		}
 	}
 	return found
+}
+
+// manyChildren is about where a binary search starts to beat a look at each.
+const manyChildren = 32
+
+// candidates returns some children, among which are all that answer to a name. A
+// sender can give an element tens of thousands. Without this, a loop over its
+// extensions that also reads its code would take the square of that many steps.
+func (e *Element) candidates(name string) []*Element {
+	if len(e.children) < manyChildren {
+		return e.children
+	}
+	return e.childrenIn(e.typ.slotNamed(name))
+}
+
+func (e *Element) childrenIn(s *slot) []*Element {
+	if s == nil {
+		return nil
+	}
+	return e.children[e.countBefore(s.order):e.countBefore(s.order+1)]
+}
+
+// countBefore returns how many children come before a place in the table's order.
+func (e *Element) countBefore(order int) int {
+	n, _ := slices.BinarySearchFunc(e.children, order, func(c *Element, order int) int { return cmp.Compare(c.field.order, order) })
+	return n
 }
 
 // answersTo matches a choice by either name: "valueString" or "value[x]".
@@ -150,6 +177,18 @@ func (e *Element) Contained(reference string) *Element {
 		}
 	}
 	return nil
+}
+
+// AllContained returns what [Element.Contained] would for each reference. It is
+// for a caller that has many to look up.
+func (e *Element) AllContained() map[string]*Element {
+	all := map[string]*Element{}
+	for _, c := range slices.Backward(e.All("contained")) {
+		if id := c.ID(); id != "" {
+			all["#"+id] = c
+		}
+	}
+	return all
 }
 
 // Walk yields the element and all that is under it, parents first.

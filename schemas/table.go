@@ -129,6 +129,19 @@ func (t *dataType) define(words []string, named func(string) *dataType) {
 	}
 }
 
+// slotNamed returns the slot of a field's name or of a choice's label, or nil.
+func (t *dataType) slotNamed(name string) *slot {
+	if f := t.fields[name]; f != nil {
+		return f.slot
+	}
+	for _, s := range t.slots {
+		if s.label == name {
+			return s
+		}
+	}
+	return nil
+}
+
 // anyResource reports whether t is the type of a field that holds a whole
 // resource.
 func (t *dataType) anyResource() bool { return t.resource && t.name == "Resource" }

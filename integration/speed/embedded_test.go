@@ -45,7 +45,7 @@ func loadSQLite(b bench, dir string, m *model, size int, journal string) {
 	db, err := sql.Open("sqlite", "file:"+filepath.Join(dir, sqlite.FileName)+"?_pragma=busy_timeout(10000)")
 	require.NoError(b, err)
 	db.SetMaxOpenConns(1)
-	_, err = db.Exec("PRAGMA journal_mode = " + journal + "; PRAGMA cache_size = -2000000; BEGIN; DELETE FROM history; DELETE FROM resources")
+	_, err = db.Exec("PRAGMA journal_mode = " + journal + "; PRAGMA cache_size = -2000000; BEGIN; DELETE FROM history; DELETE FROM resources; DELETE FROM terms")
 	require.NoError(b, err)
 	insert, err := db.Prepare("INSERT INTO history VALUES (NULL, ?, 1, ?, ?, ?, ?, 1, ?, 1, ?, ?, ?, ?, ?, '', ?, ?, ?, '', ?, ?)")
 	require.NoError(b, err)

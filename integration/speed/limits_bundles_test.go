@@ -19,16 +19,20 @@ func init() {
 		{"a batch of 1,000 Flags for one patient", "12 times as long", 1000, creates("batch", newFlag)},
 		{"a batch of 1,000 Conditions for one patient", "10 s", 1000, creates("batch", newCondition)},
 		{"a retry of a batch of 1,000 Flags", "", 1000, retried(creates("batch", newFlag))},
-		{"a batch of 1,000 $adds for one patient", "", 1000, additions},
+		{"a batch of 1,000 $adds for one patient", "", 1000, ofEachNeed("batch", adding)},
+		{"a batch of 1,000 conditional creates for one patient", "", 1000, ofEachNeed("batch", postingIfAbsent)},
 		{"a batch of 1,000 removals for one patient", "", 1000, onRecord(removals("batch"))},
 		{"a batch of 1,000 searches", "", 1000, searchesOfMany},
 		{"a transaction of 1,000 Flags", "", 1000, creates("transaction", newFlag)},
 		{"a transaction of 1,000 Conditions", "", 1000, creates("transaction", newCondition)},
+		{"a transaction of 1,000 $adds", "", 1000, ofEachNeed("transaction", adding)},
+		{"a transaction of 1,000 conditional creates", "", 1000, ofEachNeed("transaction", postingIfAbsent)},
 		{"a transaction of 1,000 removals", "", 1000, onRecord(removals("transaction"))},
 		{"an R4 batch of 1,000 searches of a record of 1,000 items", "5 s", 1000, searchesOfOneRecord},
 		{"an R4 batch of 1,000 items for one patient", "", 1000, r4Batch},
 		{"an R4 batch of 1,000 removals for one patient", "", 1000, onRecord(r4Removals("batch"))},
 		{"an R4 transaction of 1,000 items", "", 1000, r4Transaction},
+		{"an R4 transaction of 1,000 conditional creates", "", 1000, r4ConditionalCreates},
 		{"an R4 transaction of 1,000 items that the record has", "", 1000, r4Resend()},
 		{"an R4 transaction that replaces a record of 1,000 items", "", 1000, r4Resend("PatientFlag?patient=")},
 		{"an R4 transaction of 1,000 removals", "", 1000, onRecord(r4Removals("transaction"))},
@@ -45,12 +49,23 @@ func creates(kind string, resource func(patient) *schemas.Element) preparation {
 	}
 }
 
-func additions(s *site, n int) task {
-	number := s.newcomers(1)[0].number()
-	entries := mapped(distinctNeeds(n), func(need synthetic.Adjustment) fhir.BundleEntry {
-		return fhir.EntryOf(http.MethodPost, "Flag/$add", synthetic.Flag(number, need, "A note."))
-	})
-	return s.post("/STU3", fhir.BundleOf("batch", entries...), answered(n, http.StatusCreated))
+// ofEachNeed prepares a Bundle with an entry for each of a new patient's Flags.
+func ofEachNeed(kind string, entry func(flag *schemas.Element) fhir.BundleEntry) preparation {
+	return func(s *site, n int) task {
+		number := s.newcomers(1)[0].number()
+		entries := mapped(distinctNeeds(n), func(need synthetic.Adjustment) fhir.BundleEntry {
+			return entry(synthetic.Flag(number, need, "A note."))
+		})
+		return s.post("/STU3", fhir.BundleOf(kind, entries...), answered(n, http.StatusCreated))
+	}
+}
+
+func adding(flag *schemas.Element) fhir.BundleEntry {
+	return fhir.EntryOf(http.MethodPost, "Flag/$add", flag)
+}
+
+func postingIfAbsent(flag *schemas.Element) fhir.BundleEntry {
+	return fhir.Posting(flag, "request.ifNoneExist", "patient="+flag.Text("subject.reference")+"&code="+flag.Text("code.coding.code"))
 }
 
 func removals(kind string) func(*site, patient, int) task {
@@ -97,6 +112,14 @@ func r4Record(p patient, n int) *schemas.Element {
 
 func r4Transaction(s *site, n int) task {
 	return s.post(r4Base, r4Record(s.newcomers(1)[0], n), answered(n, http.StatusCreated))
+}
+
+func r4ConditionalCreates(s *site, n int) task {
+	bundle := r4Record(s.newcomers(1)[0], n)
+	for _, entry := range bundle.All("entry") {
+		entry.Set("request.ifNoneExist", "code="+entry.Text("resource.code.coding.code"))
+	}
+	return s.post(r4Base, bundle, answered(n, http.StatusCreated))
 }
 
 // r4Resend sends a record for the second time, as a new request. The Bundle also

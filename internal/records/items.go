@@ -17,7 +17,7 @@ func Items(versions []repository.Version) []*rules.Item {
 		v := &versions[i]
 		block[i] = rules.Item{
 			Ref: v.Ref, Record: v.Record, Version: v.Number, Time: v.Time, Status: v.Status, Index: rules.Index(v.Index),
-			JSON: v.Resource, Action: v.Action, Actor: rules.Actor(v.Actor), Streak: v.Streak,
+			JSON: v.Resource, Shared: v.Shared, Action: v.Action, Actor: rules.Actor(v.Actor), Streak: v.Streak,
 		}
 		items[i] = &block[i]
 	}

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -18,7 +19,23 @@ import (
 	"raflag/schemas"
 )
 
-func TestContract(t *testing.T) { storetest.RunAll(t, emptyStore, format1Store) }
+func TestContract(t *testing.T) {
+	var (
+		mu     sync.Mutex
+		stores []*sqlite.Store
+	)
+	noted := func(t *testing.T) func() repository.Store {
+		open := emptyStore(t)
+		return func() repository.Store {
+			mu.Lock()
+			defer mu.Unlock()
+			stores = append(stores, open().(*sqlite.Store))
+			return stores[len(stores)-1]
+		}
+	}
+	t.Run("answers", func(t *testing.T) { storetest.RunAll(t, noted, format1Store) })
+	t.Run("plans", func(t *testing.T) { sqlite.CheckPlans(t, stores) })
+}
 
 func opener(t *testing.T, dir string, o sqlite.Options) func() repository.Store {
 	t.Helper()

@@ -38,7 +38,8 @@ func (s *Store) writeVersion(ctx context.Context, v *repository.Version) error {
 		return err
 	}
 	if v.Number > 1 {
-		if _, err := s.writer.exec(ctx, "DELETE FROM terms WHERE id = ? AND type = ?", v.ID, v.Type); err != nil {
+		// Left to itself, SQLite goes through the terms of every resource of the type.
+		if _, err := s.writer.exec(ctx, "DELETE FROM terms INDEXED BY terms_instance WHERE id = ? AND type = ?", v.ID, v.Type); err != nil {
 			return err
 		}
 	}

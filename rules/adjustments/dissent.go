@@ -53,12 +53,15 @@ func readsAsDissent(text string) bool {
 // dissent is like [Dissent], but also counts the withdrawal of a STU3 Consent
 // with no reason as a dissent.
 func (r removal) dissent() string {
+	if r.Type != "Consent" {
+		return r.dissentCode
+	}
 	concept, comment := nhs.ReasonOf(r.resource)
 	unexplained := concept == nil && comment == ""
-	if unexplained && r.Type == "Consent" && !StandsIn(r.resource) && r.extent() != routine {
+	if unexplained && !StandsIn(r.resource) && r.extent() != routine {
 		return patientDissent
 	}
-	return Dissent(r.resource)
+	return r.dissentCode
 }
 
 // A Closure is the dissent that has closed a record. Nothing can be added to the
@@ -148,11 +151,11 @@ func (r record) checkOpen() error {
 // ItemDissents are the items of a record that were removed one at a time for a
 // dissent, and have not been recorded again since.
 type ItemDissents struct {
-	needs []sameness.Need
+	needs []*sameness.Need
 	// erasedTypes are the resource types of the dissented items that have since
 	// been erased. If there are any, active lists the needs that are active now.
 	erasedTypes []string
-	active      []sameness.Need
+	active      []*sameness.Need
 }
 
 // FindItemDissents takes all a record's current resources, removed ones too.
@@ -168,7 +171,7 @@ func FindItemDissents(items []*rules.Item) (found ItemDissents, err error) {
 	return found, err
 }
 
-func dissentedNeeds(items []*rules.Item) (needs []sameness.Need, err error) {
+func dissentedNeeds(items []*rules.Item) (needs []*sameness.Need, err error) {
 	removals, err := removalsIn(items)
 	if err != nil {
 		return nil, err
@@ -185,7 +188,10 @@ func dissentedNeeds(items []*rules.Item) (needs []sameness.Need, err error) {
 		return nil, err
 	}
 	for _, r := range dissented {
-		need := needOf(r.resource, KindOf(r.Item))
+		need, err := storedNeed(r.Item)
+		if err != nil {
+			return nil, err
+		}
 		recordsItAgain := func(later recording) bool { return later.at.compare(r.ended) > 0 && need.Is(later.need) }
 		if !slices.ContainsFunc(recorded, recordsItAgain) {
 			needs = append(needs, need)

@@ -77,20 +77,22 @@ func Events(items []*rules.Item) ([]Event, error) {
 		if it.Type != EventType {
 			continue
 		}
-		resource, err := it.Resource()
+		read, err := rules.Derive(it, readEvent)
 		if err != nil {
 			return nil, err
 		}
-		events = append(events, readEvent(it, resource))
+		e := *read
+		e.Item, e.Kind = it, cmp.Or(e.Kind, EventKind(it.Action))
+		events = append(events, e)
 	}
 	// Ids rise with time, so they order events of the same millisecond.
 	slices.SortFunc(events, func(a, b Event) int { return cmp.Or(a.Recorded.Compare(b.Recorded), cmp.Compare(a.ID, b.ID)) })
 	return events, nil
 }
 
-func readEvent(it *rules.Item, resource *schemas.Element) Event {
-	e := Event{
-		Item: it, Kind: EventKind(cmp.Or(resource.Text("activity.code"), it.Action)), Recorded: resource.Time("recorded"),
+func readEvent(resource *schemas.Element) *Event {
+	e := &Event{
+		Kind: EventKind(resource.Text("activity.code")), Recorded: resource.Time("recorded"),
 		User: agentID(resource.Text("agent.whoReference.reference")), Organisation: agentID(resource.Text("agent.onBehalfOfReference.reference")),
 		Redacted: nhs.IsStub(resource),
 		Note:     resource.Extension(noteExtension).Text("valueString"),

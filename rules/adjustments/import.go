@@ -16,7 +16,7 @@ type Arrival struct {
 	resource *schemas.Element
 	create   rules.Plan
 	kind     Kind
-	need     sameness.Need
+	need     *sameness.Need
 	// inOtherList is the need that this Condition would be if it belonged in the
 	// patient's other List. It is nil unless the source leaves the List in doubt;
 	// see [Arrival.InEitherList].
@@ -56,15 +56,15 @@ func (a Arrival) Dated(recorded string) Arrival {
 // from underlying conditions. It then matches a Condition in either List.
 func (a Arrival) InEitherList() Arrival {
 	if a.resource.Type() == "Condition" {
-		a.inOtherList = new(sameness.Of(a.resource, a.kind != Underlying))
+		a.inOtherList = sameness.Of(a.resource, a.kind != Underlying)
 	}
 	return a
 }
 
 // matches reports whether a test holds between any of some needs and the arrival's.
-func (a Arrival) matches(needs []sameness.Need, test func(stored, arriving sameness.Need) bool) bool {
-	return slices.ContainsFunc(needs, func(n sameness.Need) bool {
-		return test(n, a.need) || a.inOtherList != nil && test(n, *a.inOtherList)
+func (a Arrival) matches(needs []*sameness.Need, test func(stored, arriving *sameness.Need) bool) bool {
+	return slices.ContainsFunc(needs, func(n *sameness.Need) bool {
+		return test(n, a.need) || a.inOtherList != nil && test(n, a.inOtherList)
 	})
 }
 
@@ -126,7 +126,7 @@ func Import(arrivals []Arrival) (rules.Plan, []Fate) {
 	}}, fates
 }
 
-func (r record) fateOf(a Arrival, held, removed []sameness.Need) Fate {
+func (r record) fateOf(a Arrival, held, removed []*sameness.Need) Fate {
 	if a.resource.Type() == "Consent" {
 		// Any active Consent makes a new one needless, unless it only stands in for
 		// an R4 patient Flag and the new one can replace it.
@@ -136,12 +136,12 @@ func (r record) fateOf(a Arrival, held, removed []sameness.Need) Fate {
 		return Added
 	}
 	switch {
-	case a.matches(held, sameness.Need.SaysInAnyEdition):
+	case a.matches(held, (*sameness.Need).SaysInAnyEdition):
 		return Present
-	case a.matches(held, sameness.Need.Is) && !a.matches(removed, sameness.Need.SaysInAnyEdition):
+	case a.matches(held, (*sameness.Need).Is) && !a.matches(removed, (*sameness.Need).SaysInAnyEdition):
 		// The need stands, whatever was once removed, and the arrival says something new of it.
 		return Added
-	case a.matches(removed, sameness.Need.Is):
+	case a.matches(removed, (*sameness.Need).Is):
 		return RemovedBefore
 	}
 	return Added

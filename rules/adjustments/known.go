@@ -17,11 +17,11 @@ func Known(d *rules.Draft, sent *schemas.Element, match rules.IfMatch) (*rules.I
 	}
 	need := needOf(sent, Impairments)
 	for _, it := range d.All(sent.Type(), active) {
-		held, err := it.Resource()
+		held, err := storedNeed(it)
 		if err != nil {
 			return nil, err
 		}
-		if needOf(held, KindOf(it)).Says(need) {
+		if held.Says(need) {
 			return it, nil
 		}
 	}

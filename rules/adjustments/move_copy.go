@@ -149,8 +149,8 @@ func (c *carrier) addToList(original, it *rules.Item) {
 	}
 	entry := c.rewritten(e.Element).Remove("id", "item", "deleted")
 	if e.deleted() { // it has the date of the move
-		stored, _ := original.Resource() // copy has read it
-		entry.Set("date", schemas.FormatInstant(momentOf(original, stored, created).time))
+		life, _ := lifeOf(original) // copy has read it
+		entry.Set("date", schemas.FormatInstant(life.began.time))
 	}
 	if e.copy == nil {
 		l.addEntry(it.String(), entry)

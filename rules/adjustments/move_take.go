@@ -89,7 +89,7 @@ func (c *carrier) takeItems() error {
 			return err
 		}
 		need := needOf(c.rewritten(resource), KindOf(it))
-		if i := slices.IndexFunc(held, func(n sameness.Need) bool { return n.Says(need) }); i >= 0 {
+		if i := slices.IndexFunc(held, func(n *sameness.Need) bool { return n.Says(need) }); i >= 0 {
 			c.merge(it, holders[i])
 			continue
 		}

@@ -112,15 +112,12 @@ func (u *undo) laterChanges() (changes []LaterChange, err error) {
 		if it.Type != "Consent" && !isItem(it.Type) {
 			continue
 		}
-		resource, err := it.Resource()
+		life, err := lifeOf(it)
 		if err != nil {
 			return nil, err
 		}
-		if EndedByMove(resource) {
-			continue
-		}
-		began, ended := momentOf(it, resource, created), momentOf(it, resource, updated)
-		switch {
+		switch began, ended := life.began, life.ended; {
+		case life.endedByMove:
 		case !isActive(it) && u.isLater(ended):
 			changes = append(changes, LaterChange{it, true, ended.time})
 		case !isActive(it):

@@ -70,11 +70,9 @@ func forwardRemoval(d *rules.Draft, it *rules.Item, reason *schemas.Element) err
 	}
 	ds := dissent{reason: reason}
 	if it != nil && isItem(it.Type) {
-		resource, err := it.Resource()
-		if err != nil {
+		if ds.need, err = storedNeed(it); err != nil {
 			return err
 		}
-		ds.need = new(needOf(resource, KindOf(it)))
 	}
 	return ds.forward(departure)
 }
@@ -141,21 +139,21 @@ func (ds dissent) plan(patient nhs.Number) rules.Plan {
 		if ds.need == nil {
 			return record{d, patient}.decline(ds.reason)
 		}
-		return record{d, patient}.removeNeed(*ds.need, ds.reason)
+		return record{d, patient}.removeNeed(ds.need, ds.reason)
 	}}
 }
 
 // removeNeed removes each active item that is a need, and returns the first.
-func (r record) removeNeed(need sameness.Need, reason *schemas.Element) (first *rules.Item, err error) {
+func (r record) removeNeed(need *sameness.Need, reason *schemas.Element) (first *rules.Item, err error) {
 	for _, it := range r.Items() {
 		if !isItem(it.Type) || !isActive(it) {
 			continue
 		}
-		resource, err := it.Resource()
+		held, err := storedNeed(it)
 		if err != nil {
 			return nil, err
 		}
-		if !need.Is(needOf(resource, KindOf(it))) {
+		if !need.Is(held) {
 			continue
 		}
 		if err := r.checkReason(it.Type, reason); err != nil {

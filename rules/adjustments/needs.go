@@ -6,41 +6,47 @@ import (
 	"raflag/schemas"
 )
 
-func needOf(resource *schemas.Element, kind Kind) sameness.Need {
+func needOf(resource *schemas.Element, kind Kind) *sameness.Need {
 	return sameness.Of(resource, kind == Underlying)
 }
 
+// storedNeed returns what a record's Flag or Condition says.
+func storedNeed(it *rules.Item) (*sameness.Need, error) {
+	return sameness.OfItem(it, KindOf(it) == Underlying)
+}
+
 // needsOf returns what the Flags and Conditions among some resources say.
-func needsOf(items []*rules.Item) ([]sameness.Need, error) {
-	var needs []sameness.Need
+func needsOf(items []*rules.Item) ([]*sameness.Need, error) {
+	var needs []*sameness.Need
 	for _, it := range items {
 		if !isItem(it.Type) {
 			continue
 		}
-		resource, err := it.Resource()
+		need, err := storedNeed(it)
 		if err != nil {
 			return nil, err
 		}
-		needs = append(needs, needOf(resource, KindOf(it)))
+		needs = append(needs, need)
 	}
 	return needs, nil
 }
 
 // removedNeeds returns what the record's removed Flags and Conditions said.
-func (r record) removedNeeds() ([]sameness.Need, error) {
+func (r record) removedNeeds() ([]*sameness.Need, error) {
 	removals, err := removalsIn(r.Items())
-	var needs []sameness.Need
-	for _, removed := range removals {
-		if isItem(removed.Type) {
-			needs = append(needs, needOf(removed.resource, KindOf(removed.Item)))
-		}
+	if err != nil {
+		return nil, err
 	}
-	return needs, err
+	items := make([]*rules.Item, len(removals))
+	for i, removed := range removals {
+		items[i] = removed.Item
+	}
+	return needsOf(items)
 }
 
 // A recording is what a Flag or a Condition says, and when it was created.
 type recording struct {
-	need sameness.Need
+	need *sameness.Need
 	at   moment
 }
 
@@ -51,11 +57,15 @@ func recordingsIn(items []*rules.Item) ([]recording, error) {
 		if !isItem(it.Type) {
 			continue
 		}
-		resource, err := it.Resource()
+		life, err := lifeOf(it)
 		if err != nil {
 			return nil, err
 		}
-		recordings = append(recordings, recording{needOf(resource, KindOf(it)), momentOf(it, resource, created)})
+		need, err := storedNeed(it)
+		if err != nil {
+			return nil, err
+		}
+		recordings = append(recordings, recording{need, life.began})
 	}
 	return recordings, nil
 }

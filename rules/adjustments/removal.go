@@ -3,8 +3,6 @@ package adjustments
 import (
 	"cmp"
 	"slices"
-	"strings"
-	"time"
 
 	"raflag/rules"
 	"raflag/schemas"
@@ -40,8 +38,7 @@ func indexAfter(it *rules.Item, removed *schemas.Element, how extent) rules.Inde
 // A removal is a Consent, Flag or Condition that has been removed.
 type removal struct {
 	*rules.Item
-	resource     *schemas.Element
-	began, ended moment
+	life
 }
 
 // removalsIn returns a record's removals, oldest first.
@@ -51,14 +48,13 @@ func removalsIn(items []*rules.Item) ([]removal, error) {
 		if it.Status != inactive {
 			continue
 		}
-		resource, err := it.Resource()
+		life, err := lifeOf(it)
 		if err != nil {
 			return nil, err
 		}
-		if EndedByMove(resource) {
-			continue
+		if !life.endedByMove {
+			removals = append(removals, removal{it, life})
 		}
-		removals = append(removals, removal{Item: it, resource: resource, began: momentOf(it, resource, created), ended: momentOf(it, resource, updated)})
 	}
 	slices.SortFunc(removals, func(a, b removal) int { return a.ended.compare(b.ended) })
 	return removals, nil
@@ -78,7 +74,7 @@ func (r removal) tookWholeRecord(record []*rules.Item) bool {
 	if how := r.extent(); how != "" {
 		return how != oneItem
 	}
-	mayHave := Dissent(r.resource) != ""
+	mayHave := r.dissentCode != ""
 	concept, _ := nhs.ReasonOf(r.resource)
 	for _, system := range concept.All("coding.system") {
 		switch system.Value() {
@@ -93,11 +89,11 @@ func (r removal) tookWholeRecord(record []*rules.Item) bool {
 
 // wasOutlivedBy reports whether a resource was still active just after the removal.
 func (r removal) wasOutlivedBy(it *rules.Item) bool {
-	resource, err := it.Resource()
-	if err != nil || it.Status != active && it.Status != inactive || momentOf(it, resource, created).compare(r.ended) > 0 {
+	if it.Status != active && it.Status != inactive {
 		return false
 	}
-	return isActive(it) || momentOf(it, resource, updated).time.After(r.ended.time)
+	other, err := lifeOf(it)
+	return err == nil && other.began.compare(r.ended) <= 0 && (isActive(it) || other.ended.time.After(r.ended.time))
 }
 
 func (r removal) extent() extent { return extent(cmp.Or(r.Index.Values(extentTerm)...)) }
@@ -105,25 +101,4 @@ func (r removal) extent() extent { return extent(cmp.Or(r.Index.Values(extentTer
 func (r removal) wasError() bool {
 	concept, _ := nhs.ReasonOf(r.resource)
 	return slices.ContainsFunc(concept.All("coding.code"), func(code *schemas.Element) bool { return code.Value() == "Error" })
-}
-
-// A moment orders what happened in a record. Two commits can share a millisecond,
-// so the id of the server's Provenance breaks a tie: those ids rise with time.
-type moment struct {
-	time time.Time
-	id   string
-}
-
-func (m moment) compare(other moment) int {
-	return cmp.Or(m.time.Compare(other.time), strings.Compare(m.id, other.id))
-}
-
-// momentOf returns when a resource was created or removed. It reads the server's
-// Provenance, which is right in a draft too, where the item's own time is not.
-func momentOf(it *rules.Item, resource *schemas.Element, a activity) moment {
-	provenance := resource.Contained(linkOf(resource, a))
-	if provenance == nil {
-		return moment{time: it.Time}
-	}
-	return moment{provenance.Time("recorded"), provenance.ID()}
 }

@@ -160,37 +160,51 @@ func (s Search) Select(items []*rules.Item, resourceType string, kind Kind) ([]*
 		if it.Type != resourceType || !belongs(it) || Live(it) && !s.live || !Live(it) && !s.ended {
 			continue
 		}
-		matches, err := s.hasCodes(it.Resource)
-		if err != nil {
-			return nil, err
+		if len(s.coded) > 0 { // most searches have no code, and need parse nothing
+			has, err := rules.Derive(it, codesOf)
+			if err != nil {
+				return nil, err
+			}
+			if !s.wants(has) {
+				continue
+			}
 		}
-		if matches {
-			found = append(found, it)
-		}
+		found = append(found, it)
 	}
 	return found, nil
 }
 
-func (s Search) hasCodes(parse func() (*schemas.Element, error)) (bool, error) {
+func (s Search) wants(has *searchCodes) bool {
 	for _, c := range s.coded {
-		resource, err := parse()
-		if err != nil {
-			return false, err
-		}
-		codings := resource.All(c.element + ".coding")
+		tokens := has.code
 		if c.element == "category" {
-			// Every Flag has the same category. What kind of adjustment it is lies here.
-			codings = append(codings, resource.Extension(nhs.AdjustmentCategory).All("valueCodeableConcept.coding")...)
+			tokens = has.category
 		}
-		if !slices.ContainsFunc(codings, c.matches) {
-			return false, nil
+		if !slices.ContainsFunc(tokens, c.matches) {
+			return false
 		}
 	}
-	return true, nil
+	return true
 }
 
-func (c criterion) matches(coding *schemas.Element) bool {
-	exact := rules.Token{System: nhs.CanonicalSystem(coding.Text("system")), Value: nhs.CanonicalCode(coding.Text("code"))}
+// searchCodes are what a resource can be found by.
+type searchCodes struct{ code, category []rules.Token }
+
+func codesOf(resource *schemas.Element) *searchCodes {
+	// Every Flag has the same category. What kind of adjustment it is lies here.
+	adjustment := resource.Extension(nhs.AdjustmentCategory).All("valueCodeableConcept.coding")
+	return &searchCodes{tokensOf(resource.All("code.coding")), tokensOf(append(resource.All("category.coding"), adjustment...))}
+}
+
+func tokensOf(codings []*schemas.Element) []rules.Token {
+	tokens := make([]rules.Token, len(codings))
+	for i, coding := range codings {
+		tokens[i] = rules.Token{System: nhs.CanonicalSystem(coding.Text("system")), Value: nhs.CanonicalCode(coding.Text("code"))}
+	}
+	return tokens
+}
+
+func (c criterion) matches(exact rules.Token) bool {
 	return slices.ContainsFunc(c.codes, func(t rules.Token) bool {
 		return t.Matches(exact) || t.Value == "" && !t.AnySystem && t.System == exact.System
 	})

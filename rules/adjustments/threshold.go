@@ -38,8 +38,8 @@ func Threshold(consent *rules.Item) (*schemas.Element, error) {
 // Thresholds returns those of the Consents whose threshold List the search
 // selects. The codes that count are those of the List's one Condition.
 func (s Search) Thresholds(consents []*rules.Item) ([]*rules.Item, error) {
-	matches, err := s.hasCodes(func() (*schemas.Element, error) { return thresholdCondition(), nil })
-	return slices.DeleteFunc(consents, func(it *rules.Item) bool { return !matches || !s.live || !Live(it) }), err
+	matches := s.wants(codesOf(thresholdCondition()))
+	return slices.DeleteFunc(consents, func(it *rules.Item) bool { return !matches || !s.live || !Live(it) }), nil
 }
 
 func thresholdCondition() *schemas.Element {

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"raflag/rules"
+	"raflag/rules/internal/rulestest"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 	"raflag/schemas/synthetic"
@@ -98,7 +99,7 @@ func (w *world) commit(plans ...rules.Plan) error {
 		}
 	}
 	w.keep(d)
-	return nil
+	return rulestest.CheckShared(d.Items())
 }
 
 func (w *world) keep(d *rules.Draft) {
@@ -114,6 +115,7 @@ func (w *world) store(c rules.Change, now time.Time) {
 		Ref: ref, Version: len(earlier) + 1, Time: now, Index: c.Index, Action: c.Action, Actor: w.actor, Streak: 1,
 		Status: c.Resource.Text(rules.StatusElement(c.Resource)), JSON: c.Resource.AppendJSON(nil),
 	}
+	it.Shared = schemas.Share(it.JSON)
 	if len(earlier) == 0 {
 		w.refs = append(w.refs, ref)
 	} else if previous := earlier[len(earlier)-1]; previous.Action == it.Action && previous.Actor == it.Actor {

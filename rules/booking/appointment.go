@@ -48,8 +48,9 @@ func Book(source rules.Source, id string, sent *schemas.Element) (rules.Plan, er
 	}
 	sent.Get("meta").Remove("profile")
 	nhs.BookingAppointment.Claim(sent)
+	contained := sent.AllContained()
 	for _, actor := range sent.All("participant.actor") {
-		patient := sent.Contained(actor.Text("reference"))
+		patient := contained[actor.Text("reference")]
 		if patient.Type() == "Patient" && nhs.IdentifierIn(patient, nhs.NumberSystem) == "" {
 			patient.Add("identifier").Set("system", localIdentifiers).Set("value", id)
 		}
@@ -57,7 +58,7 @@ func Book(source rules.Source, id string, sent *schemas.Element) (rules.Plan, er
 
 	refs := diary.Targets(sent, "participant.actor")
 	for _, reference := range sent.All("slot") {
-		refs = append(refs, slotRef(sent, reference))
+		refs = append(refs, slotRef(reference, contained[reference.Text("reference")]))
 	}
 	known, err := diary.Read(source, refs...)
 	if err != nil {
@@ -65,7 +66,7 @@ func Book(source rules.Source, id string, sent *schemas.Element) (rules.Plan, er
 	}
 	booking := diary.Booking{Appointment: sent, ID: id, MayBeShorter: true, Finish: setCreated}
 	for _, reference := range sent.All("slot") {
-		slot, err := findSlot(source, known, sent, reference)
+		slot, err := findSlot(source, known, sent, reference, contained[reference.Text("reference")])
 		if err != nil {
 			return rules.Plan{}, err
 		}
@@ -97,9 +98,9 @@ func setCreated(d *rules.Draft, appointment *schemas.Element, _ []*schemas.Eleme
 
 // slotRef names the diary's Slot behind a reference: clients contain a copy of
 // the one that they found.
-func slotRef(appointment, reference *schemas.Element) schemas.Ref {
-	if contained := appointment.Contained(reference.Text("reference")); contained != nil {
-		return contained.Ref()
+func slotRef(reference, copied *schemas.Element) schemas.Ref {
+	if copied != nil {
+		return copied.Ref()
 	}
 	ref, _ := diary.Target(reference)
 	return ref
@@ -107,9 +108,8 @@ func slotRef(appointment, reference *schemas.Element) schemas.Ref {
 
 // findSlot prefers a contained Slot's identifier, since its id may be only a
 // local label that happens to be some other Slot's id.
-func findSlot(source rules.Source, known diary.Known, appointment, reference *schemas.Element) (*rules.Item, error) {
-	ref := slotRef(appointment, reference)
-	copied := appointment.Contained(reference.Text("reference"))
+func findSlot(source rules.Source, known diary.Known, appointment, reference, copied *schemas.Element) (*rules.Item, error) {
+	ref := slotRef(reference, copied)
 	slot := known[ref]
 	if identifier := copied.Get("identifier"); identifier != nil {
 		found, err := source.Find(rules.Find{Type: "Slot", Terms: diary.Terms(diary.ByIdentifier, rules.IdentifierToken(identifier).String())})

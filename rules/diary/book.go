@@ -31,6 +31,7 @@ func (b Booking) Plan() (rules.Plan, error) {
 	}
 	ref := schemas.Ref{Type: "Appointment", ID: b.ID}
 	plan := rules.Plan{Record: recordKey(ref), Only: []schemas.Ref{ref}, Rule: b.book}
+	named := map[schemas.Ref]bool{}
 	for i, slot := range b.Slots {
 		switch {
 		case i == 0:
@@ -38,10 +39,10 @@ func (b Booking) Plan() (rules.Plan, error) {
 			plan.Only = append(plan.Only, ScheduleOf(slot))
 		case slot.Record != plan.Record:
 			return plan, rules.RefuseAt(rules.NotAllowed, "Appointment.slot", "names Slots of more than one Schedule")
-		case slices.Contains(plan.Only, slot.Ref):
+		case named[slot.Ref]:
 			return plan, rules.RefuseAt(rules.NotAllowed, "Appointment.slot", "names %s twice", slot.Ref)
 		}
-		plan.Only = append(plan.Only, slot.Ref)
+		plan.Only, named[slot.Ref] = append(plan.Only, slot.Ref), true
 	}
 	return plan, nil
 }
@@ -118,7 +119,7 @@ func (b Booking) checkSpan(appointment *schemas.Element, slots []*schemas.Elemen
 func appointmentIndex(patient rules.Index, appointment *schemas.Element, slots []schemas.Ref) rules.Index {
 	index := rules.Index{Patient: patient.Patient, Terms: slices.Clone(patient.Terms), Start: appointment.Time("start")}
 	for _, slot := range slots {
-		addTerm(&index, rules.Term(BySlot, slot.ID))
+		index.Terms = append(index.Terms, rules.Term(BySlot, slot.ID))
 	}
-	return index
+	return withoutRepeats(index)
 }

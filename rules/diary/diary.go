@@ -93,8 +93,13 @@ func Read(source rules.Source, refs ...schemas.Ref) (Known, error) {
 	return known, err
 }
 
-func addTerm(index *rules.Index, term string) {
-	if !slices.Contains(index.Terms, term) {
-		index.Terms = append(index.Terms, term)
-	}
+// withoutRepeats returns an index that has only the first of any equal terms.
+func withoutRepeats(index rules.Index) rules.Index {
+	seen := map[string]bool{}
+	index.Terms = slices.DeleteFunc(slices.Clone(index.Terms), func(term string) bool {
+		repeat := seen[term]
+		seen[term] = true
+		return repeat
+	})
+	return index
 }

@@ -53,21 +53,12 @@ func Load(source rules.Source, root *schemas.Element) (*Loading, error) {
 		}
 	}
 	for _, record := range slices.Sorted(maps.Keys(steps)) {
-		// A dry run on what was just read finds any refusal before the first write.
-		var dryRun rules.Draft
+		if err := b.dryRun(steps[record], keep); err != nil {
+			return nil, err
+		}
 		stage := 0
-		for _, s := range steps[record] {
-			for _, ref := range s.needs {
-				if stored := b.stored[ref]; stored != nil {
-					dryRun.Load(stored)
-				}
-				if ref.Type == "Schedule" || ref.Type == "Slot" {
-					stage = 1
-				}
-			}
-			if err := s.run(&dryRun, keep); err != nil {
-				return nil, err
-			}
+		if slices.ContainsFunc(steps[record], step.needsSchedule) {
+			stage = 1
 		}
 		var run []rules.Plan
 		for chunk := range slices.Chunk(steps[record], stepsPerCommit) {
@@ -76,6 +67,34 @@ func Load(source rules.Source, root *schemas.Element) (*Loading, error) {
 		loading.Stages[stage] = append(loading.Stages[stage], run)
 	}
 	return loading, nil
+}
+
+func (s step) needsSchedule() bool {
+	return slices.ContainsFunc(s.needs, func(ref schemas.Ref) bool { return ref.Type == "Schedule" || ref.Type == "Slot" })
+}
+
+// dryRun tries one record's steps on what was just read, so that any refusal comes
+// before the first write.
+func (b *bundle) dryRun(steps []step, keep func(schemas.Ref)) error {
+	// Only the steps of Appointments affect one another, through their Slots. Any
+	// other step gets a draft that is dropped at once, since the parsed copies of a
+	// whole diary would take several hundred MB.
+	var ofAppointments rules.Draft
+	for _, s := range steps {
+		d := &ofAppointments
+		if len(s.needs) == 1 {
+			d = new(rules.Draft)
+		}
+		for _, ref := range s.needs {
+			if stored := b.stored[ref]; stored != nil {
+				d.Load(new(*stored))
+			}
+		}
+		if err := s.run(d, keep); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 func planSteps(record string, steps []step) rules.Plan {

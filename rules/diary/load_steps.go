@@ -38,8 +38,9 @@ func (b *bundle) plainStep(sent *schemas.Element, participants Known) (step, err
 		}
 	}
 	for _, actor := range Targets(sent, "actor") {
-		addTerm(&index, rules.Term(ByActor, actor.String()))
+		index.Terms = append(index.Terms, rules.Term(ByActor, actor.String()))
 	}
+	index = withoutRepeats(index)
 	participants[ref] = &rules.Item{Ref: ref, Index: index}
 
 	return step{[]schemas.Ref{ref}, func(d *rules.Draft, _ func(schemas.Ref)) error {

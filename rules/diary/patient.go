@@ -13,14 +13,17 @@ import (
 // contained, identified or in the diary. It refuses an Appointment that is for
 // two patients, and a relative reference to a participant who is not known.
 func PatientIndex(appointment *schemas.Element, known Known) (index rules.Index, err error) {
-	var first *schemas.Element // the first actor who is a patient
+	var first *schemas.Element  // the first actor who is a patient
+	linked := map[string]bool{} // the diary's Patients among the actors
+	byReference := appointment.AllContained()
 	for _, actor := range appointment.All("participant.actor") {
-		own, isPatient, err := actorIndex(appointment, actor, known)
+		own, isPatient, err := actorIndex(appointment, actor, byReference[actor.Text("reference")], known)
 		if err != nil {
 			return index, err
 		}
-		for _, term := range own.Terms {
-			addTerm(&index, term)
+		index.Terms = append(index.Terms, own.Terms...)
+		for _, id := range own.Values(ByPatient) {
+			linked[id] = true
 		}
 		if !isPatient {
 			continue
@@ -31,7 +34,7 @@ func PatientIndex(appointment *schemas.Element, known Known) (index rules.Index,
 		// If the actors have no NHS number, they count as the same patient only if
 		// their references are equal.
 		same := own.Patient == index.Patient && (own.Patient != "" || actor.Text("reference") == first.Text("reference"))
-		if !same || len(index.Values(ByPatient)) > 1 {
+		if !same || len(linked) > 1 {
 			return index, secondPatient(appointment, actor)
 		}
 	}
@@ -40,7 +43,7 @@ func PatientIndex(appointment *schemas.Element, known Known) (index rules.Index,
 			return index, secondPatient(appointment, contained)
 		}
 	}
-	return index, nil
+	return withoutRepeats(index), nil
 }
 
 func secondPatient(appointment, at *schemas.Element) error {
@@ -53,9 +56,9 @@ func numberOf(resource *schemas.Element) string {
 	return string(number)
 }
 
-// actorIndex returns what one participant adds to an Appointment's index.
-func actorIndex(appointment, actor *schemas.Element, known Known) (index rules.Index, isPatient bool, err error) {
-	contained := appointment.Contained(actor.Text("reference"))
+// actorIndex returns what one participant adds to an Appointment's index. The
+// contained resource is the one that the actor names, if any.
+func actorIndex(appointment, actor, contained *schemas.Element, known Known) (index rules.Index, isPatient bool, err error) {
 	target, named := Target(actor)
 	if ref, local := localTarget(actor); local && known[ref] == nil {
 		return index, false, rules.RefuseAt(rules.BrokenReference, appointment.PathTo(actor), "names %s, which is not in the diary", ref)
@@ -84,7 +87,8 @@ func localTarget(reference *schemas.Element) (schemas.Ref, bool) {
 // Link ties an Appointment to one of the diary's Patients. It is by id, so
 // that it survives a correction of the NHS number.
 func Link(index *rules.Index, patient *rules.Item) {
-	addTerm(index, rules.Term(ByPatient, patient.ID))
+	index.Terms = append(index.Terms, rules.Term(ByPatient, patient.ID))
+	*index = withoutRepeats(*index)
 	index.Patient = cmp.Or(index.Patient, patient.Index.Patient)
 }
 
@@ -113,8 +117,9 @@ func Identify(index *rules.Index, root *schemas.Element, identifiers []*schemas.
 			token.Value, index.Patient = string(number), string(number)
 		}
 		if token.Value != "" {
-			addTerm(index, rules.Term(ByIdentifier, token.String()))
+			index.Terms = append(index.Terms, rules.Term(ByIdentifier, token.String()))
 		}
 	}
+	*index = withoutRepeats(*index)
 	return nil
 }

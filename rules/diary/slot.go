@@ -15,12 +15,12 @@ func writeSlot(d *rules.Draft, action string, slot *schemas.Element, holder stri
 		Terms: []string{rules.Term(ByStatus, slot.Text("status")), rules.Term(BySchedule, schedule.ID)},
 	}
 	for _, identifier := range slot.All("identifier") {
-		addTerm(&index, rules.Term(ByIdentifier, rules.IdentifierToken(identifier).String()))
+		index.Terms = append(index.Terms, rules.Term(ByIdentifier, rules.IdentifierToken(identifier).String()))
 	}
 	if holder != "" {
-		addTerm(&index, rules.Term(heldBy, holder))
+		index.Terms = append(index.Terms, rules.Term(heldBy, holder))
 	}
-	d.Write(action, slot, index)
+	d.Write(action, slot, withoutRepeats(index))
 }
 
 // holderOf returns the id of the Appointment that holds a Slot, or "".

@@ -124,15 +124,15 @@ func shownActor(actor *schemas.Element) bool {
 // pointAtDiary swaps the contained Slot and Patient of an Appointment made
 // through NHS Booking for the diary's own.
 func pointAtDiary(appointment *schemas.Element, index rules.Index) {
-	slots := diary.Refs("Slot", index.Values(diary.BySlot)...)
+	slots, contained := diary.Refs("Slot", index.Values(diary.BySlot)...), appointment.AllContained()
 	for i, reference := range appointment.All("slot") {
-		if i < len(slots) && appointment.Contained(reference.Text("reference")) != nil {
+		if i < len(slots) && contained[reference.Text("reference")] != nil {
 			reference.Set("reference", slots[i].String())
 		}
 	}
 	patients := diary.Refs("Patient", index.Values(diary.ByPatient)...)
 	for _, actor := range appointment.All("participant.actor") {
-		if len(patients) > 0 && appointment.Contained(actor.Text("reference")).Type() == "Patient" {
+		if len(patients) > 0 && contained[actor.Text("reference")].Type() == "Patient" {
 			actor.Set("reference", patients[0].String())
 		}
 	}
@@ -140,13 +140,13 @@ func pointAtDiary(appointment *schemas.Element, index rules.Index) {
 
 // dropUnused removes the contained resources that nothing shown leads to (dom-3).
 func dropUnused(resource *schemas.Element) {
-	used := map[string]bool{}
+	used, contained := map[string]bool{}, resource.AllContained()
 	var follow func(*schemas.Element)
 	follow = func(from *schemas.Element) {
 		for e := range from.Walk() {
 			if e.Definition() == "Reference.reference" && !used[e.Value()] {
 				used[e.Value()] = true
-				follow(resource.Contained(e.Value()))
+				follow(contained[e.Value()])
 			}
 		}
 	}

@@ -138,8 +138,8 @@ func (m *merger) matchingPatientFlag(e *Entry) ([]schemas.Ref, error) {
 // Items that R4 shows as one are returned only once.
 func (m *merger) matchingItems(e *Entry) (found []schemas.Ref, err error) {
 	counted, resourceType := map[string]bool{}, e.addition.stored.Type()
-	for _, h := range m.staying() {
-		if h.Status != active || h.Type != resourceType {
+	for _, h := range m.held {
+		if h.Status != active || h.Type != resourceType || m.isLeaving(h.Item) {
 			continue
 		}
 		values, err := m.valuesOfItem(h.Item)

@@ -14,19 +14,33 @@ import (
 // An item is a stored Consent, Flag or Condition.
 type item struct {
 	*rules.Item
-	stored  *schemas.Element
+	*reading
 	created time.Time
 }
 
+// A reading is what every view of a record needs from each stored resource.
+type reading struct {
+	stored           *schemas.Element // for reading only
+	stamped          time.Time        // when the server's Provenance says that it was created
+	leastCode        string
+	recordNote, stub bool
+}
+
+func readStored(stored *schemas.Element) *reading {
+	return &reading{stored, stamp(stored, "created").Time("recorded"), leastCode(stored), isRecordNote(stored), nhs.IsStub(stored)}
+}
+
 func openItem(it *rules.Item) (item, error) {
-	stored, err := it.Resource()
-	opened := item{it, stored, it.Time}
-	if !it.Index.Start.IsZero() { // a move's copy, whose Provenance is older than its place in this record
-		opened.created = it.Index.Start
-	} else if it.Version != 1 {
-		opened.created = stamp(stored, "created").Time("recorded")
+	read, err := rules.Derive(it, readStored)
+	switch {
+	case err != nil:
+		return item{}, err
+	case !it.Index.Start.IsZero(): // a move's copy, whose Provenance is older than its place in this record
+		return item{it, read, it.Index.Start}, nil
+	case it.Version != 1:
+		return item{it, read, read.stamped}, nil
 	}
-	return opened, err
+	return item{it, read, it.Time}, nil
 }
 
 func (it item) active() bool { return it.Status == active }
@@ -44,9 +58,12 @@ func isBespoke(flag *schemas.Element) bool {
 	return hasCode(sameness.Category(flag), nhs.AdjustmentCategorySystem, bespoke.STU3)
 }
 
-func (it item) need() sameness.Need { return needOf(it.stored, adjustments.KindOf(it.Item)) }
+func (it item) need() *sameness.Need {
+	need, _ := sameness.OfItem(it.Item, adjustments.KindOf(it.Item) == adjustments.Underlying) // it has been parsed already
+	return need
+}
 
-func needOf(stored *schemas.Element, list adjustments.Kind) sameness.Need {
+func needOf(stored *schemas.Element, list adjustments.Kind) *sameness.Need {
 	return sameness.Of(stored, list == adjustments.Underlying)
 }
 

@@ -1,8 +1,6 @@
 package patientflags
 
 import (
-	"slices"
-
 	"raflag/rules"
 	"raflag/rules/adjustments"
 	"raflag/rules/internal/sameness"
@@ -69,13 +67,13 @@ func (m *merger) add(e *Entry, a *addition) (*rules.Item, error) {
 // that stands for the first.
 func (m *merger) addItems(a *addition, list adjustments.Kind) (first *rules.Item, err error) {
 	items := a.items(m.before.patient)
-	needs := make([]sameness.Need, len(items))
+	needs := make([]*sameness.Need, len(items))
 	for i, item := range items {
 		needs[i] = needOf(item, list)
 		m.keepUnchanged(needs[i], a.partial)
 	}
 	for i, item := range items {
-		it := m.staying().saying(needs[i])
+		it := m.held.saying(needs[i], m.leaving)
 		if it == nil {
 			if it, err = m.createItem(item, list); err != nil {
 				return nil, err
@@ -144,7 +142,7 @@ func plan(item *schemas.Element, list adjustments.Kind) (rules.Plan, error) {
 func (a *addition) listIn(r *Record) adjustments.Kind {
 	ref := a.sent.Ref()
 	for _, it := range r.stored {
-		if it.Ref == ref && needOf(a.items(r.patient)[0], adjustments.KindOf(it.Item)).Is(it.need()) {
+		if it.Ref == ref && needOf(a.firstItem(r.patient), adjustments.KindOf(it.Item)).Is(it.need()) {
 			return adjustments.KindOf(it.Item)
 		}
 	}
@@ -154,13 +152,14 @@ func (a *addition) listIn(r *Record) adjustments.Kind {
 // A holding is a stored Flag or Condition, and what it says.
 type holding struct {
 	*rules.Item
-	need sameness.Need
+	need *sameness.Need
 }
 
 // holdings are oldest first. Some may have been removed since they were listed.
 type holdings []holding
 
-func holdingsOf(r *Record) (held holdings) {
+func holdingsOf(r *Record) holdings {
+	held := make(holdings, 0, len(r.stored))
 	for _, it := range r.stored {
 		if it.active() && it.Type != "Consent" {
 			held = append(held, holding{it.Item, it.need()})
@@ -169,20 +168,15 @@ func holdingsOf(r *Record) (held holdings) {
 	return held
 }
 
-// staying returns the holdings that the write is not about to remove.
-func (m *merger) staying() holdings {
-	if len(m.leaving) == 0 {
-		return m.held
-	}
-	return slices.DeleteFunc(slices.Clone(m.held), func(h holding) bool { return m.isLeaving(h.Item) })
-}
-
-// saying returns an active item that says all that a need does, or nil. It
-// prefers an item that differs from the need only in its note, because R4 shows
-// the two as one resource.
-func (held holdings) saying(need sameness.Need) (found *rules.Item) {
+// saying returns an active item that says all that a need does and is not leaving,
+// or nil. It prefers an item that differs from the need only in its note, because
+// R4 shows the two as one resource.
+func (held holdings) saying(need *sameness.Need, leaving map[*rules.Item]adjustments.Reason) (found *rules.Item) {
 	for _, h := range held {
 		if h.Status != active || !h.need.Says(need) {
+			continue
+		}
+		if _, isLeaving := leaving[h.Item]; isLeaving {
 			continue
 		}
 		if h.need.Key() == need.Key() {

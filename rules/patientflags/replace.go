@@ -34,7 +34,7 @@ func (m *merger) markLeaving(items []*rules.Item, why adjustments.Reason) map[*r
 
 // A sentNeed is what an entry adds, before its references have been resolved.
 type sentNeed struct {
-	sameness.Need
+	*sameness.Need
 	hasReferences bool
 }
 
@@ -42,7 +42,7 @@ type sentNeed struct {
 // unchanged. It says no as early as it can, so that an item which has changed
 // is removed first. That makes room for its replacement in a record that is
 // near its limits.
-func (sent sentNeed) mayKeep(stored sameness.Need) bool {
+func (sent sentNeed) mayKeep(stored *sameness.Need) bool {
 	if sent.hasReferences {
 		return sent.Is(stored)
 	}
@@ -51,7 +51,7 @@ func (sent sentNeed) mayKeep(stored sameness.Need) bool {
 
 // unchanged reports whether a stored need is the same as one that is sent, or the
 // same without its note.
-func unchanged(sent, stored sameness.Need) bool {
+func unchanged(sent, stored *sameness.Need) bool {
 	return sent.Says(stored) && sent.Key() == stored.Key()
 }
 
@@ -83,11 +83,11 @@ func (m *merger) isLeaving(it *rules.Item) bool {
 // out the same as any item that says all that it does. Those items are kept for
 // now. Otherwise two items that refer to each other would each get a new id,
 // and so make the other look changed.
-func (m *merger) keepUnchanged(need sameness.Need, partial bool) {
+func (m *merger) keepUnchanged(need *sameness.Need, partial bool) {
+	if len(m.leaving) == 0 {
+		return
+	}
 	for _, h := range m.held {
-		if !m.isLeaving(h.Item) {
-			continue
-		}
 		if unchanged(need, h.need) || partial && h.need.Says(need) {
 			delete(m.leaving, h.Item)
 		}

@@ -221,12 +221,12 @@ func tidyContained(shown *schemas.Element) {
 // unlink puts words in place of each local reference that container cannot
 // resolve, and returns the others.
 func unlink(tree, container *schemas.Element) (resolved map[string]bool) {
-	resolved = map[string]bool{}
+	resolved, contained := map[string]bool{}, container.AllContained()
 	for e := range tree.Walk() {
 		target := e.Text("reference")
 		switch {
 		case e.Type() != "Reference" || len(target) < 2 || target[0] != '#':
-		case container.Contained(target) != nil:
+		case contained[target] != nil:
 			resolved[target] = true
 		case e.Remove("reference").Get("display") == nil:
 			e.Set("display", "A contained resource that only the STU3 API shows")

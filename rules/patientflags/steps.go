@@ -118,7 +118,7 @@ func (w *Write) Results(after *Record) []*Resource {
 		case a.isPatientFlag():
 			results[i] = after.Flag
 		default:
-			if it := held.saying(needOf(a.items(after.patient)[0], a.listIn(after))); it != nil {
+			if it := held.saying(needOf(a.firstItem(after.patient), a.listIn(after)), nil); it != nil {
 				results[i], _ = after.Find(it.Ref) // it is active, so it is found
 			}
 		}

@@ -37,8 +37,9 @@ func (t *translation) translate(sent *schemas.Element) *addition {
 		return nil
 	}
 	a := &addition{sent: sent}
+	ofPatient := isPatientFlag(sent)
 	switch {
-	case isPatientFlag(sent):
+	case ofPatient:
 		a.stored = t.consent(sent)
 	case sent.Type() == "Flag":
 		a.stored = t.flag(sent)
@@ -49,7 +50,7 @@ func (t *translation) translate(sent *schemas.Element) *addition {
 	t.common(a.stored, sent)
 	for _, extension := range sent.All("extension") {
 		// The patient Flag's links are derived from the record.
-		if derived := isPatientFlag(sent) && extension.Text("url") == flagDetail; !derived && !sameness.IsNote(extension) {
+		if derived := ofPatient && extension.Text("url") == flagDetail; !derived && !sameness.IsNote(extension) {
 			a.stored.Put("extension", t.convert(extension))
 		}
 	}
@@ -222,6 +223,14 @@ func (a *addition) items(patient nhs.Number) (items []*schemas.Element) {
 		items = append(items, a.item(patient, note))
 	}
 	return items
+}
+
+// firstItem returns the first of [addition.items], which stands for them all.
+func (a *addition) firstItem(patient nhs.Number) *schemas.Element {
+	if len(a.notes) == 0 {
+		return a.item(patient, nil)
+	}
+	return a.item(patient, a.notes[0])
 }
 
 // item returns the STU3 resource that stores the addition with a note, which may

@@ -141,6 +141,26 @@ func TestWhatCannotBeCarriedIsRefusedByName(t *testing.T) {
 	}
 }
 
+func TestNotesCannotMultiplyABodyPastTheRecordsLimit(t *testing.T) {
+	largeWithNotes := func(n int) element {
+		notes := make([]string, n)
+		for i := range notes {
+			notes[i] = fmt.Sprint("Note ", i)
+		}
+		flag := synthetic.R4Flag(patient, synthetic.EasyRead, notes...)
+		flag.AddExtension("urn:large").Set("valueString", strings.Repeat("x", 500<<10))
+		return flag
+	}
+	// The refusal comes from reading the body, before any copy is made.
+	_, problems := patientflags.ReadWrite(synthetic.R4Transaction(patientFlag, largeWithNotes(10), largeWithNotes(10)))
+	require.Len(t, problems, 1)
+	rulestest.Refused(t, problems[0], rules.NotAllowed, "Bundle.entry[2].resource has 10 notes")
+
+	w := newWorld(t)
+	require.NoError(t, w.post(patientFlag, largeWithNotes(16)), "this many still fit")
+	require.Len(t, notes(w.shown()[1]), 16)
+}
+
 func TestAPatientFlagGainsOnlyNotes(t *testing.T) {
 	w := newWorld(t)
 	require.NoError(t, w.post(with(t, patientFlag, `"identifier":[{"value":"1"}]`)))

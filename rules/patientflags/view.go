@@ -66,9 +66,9 @@ func (r *Record) gather() {
 	r.subject.Add("identifier").Set("system", nhs.NumberSystem).Set("value", string(r.patient))
 	// Count the uses of each code first. A need's key is slow to work out, and is
 	// needed only for the few items that share a code.
-	groups, uses := map[string]*Resource{}, map[string]int{}
+	groups, uses := map[string]*Resource{}, make(map[string]int, len(r.stored))
 	for _, it := range r.stored {
-		uses[leastCode(it.stored)]++
+		uses[it.leastCode]++
 	}
 	for _, it := range r.stored {
 		switch {
@@ -77,14 +77,14 @@ func (r *Record) gather() {
 				r.Flag.ID = it.ID
 				r.Flag.members = append(r.Flag.members, it)
 			}
-		case isRecordNote(it.stored):
+		case it.recordNote:
 			r.Flag.add(it)
-		case nhs.IsStub(it.stored):
+		case it.stub:
 			// An erased item may have been a note on the record. Count its version,
 			// so that the patient Flag's version never decreases.
 			r.Flag.Version += it.Version
 		default:
-			r.group(it, groups, uses[leastCode(it.stored)] > 1)
+			r.group(it, groups, uses[it.leastCode] > 1)
 		}
 		// Any change alters the patient Flag's links or its notes.
 		r.Flag.changedAt(it.Time)
@@ -161,10 +161,14 @@ func (r *Record) Resources() []*Resource {
 
 // Find returns the resource that has an id, or that has a member with that id.
 func (r *Record) Find(ref schemas.Ref) (*Resource, error) {
-	for _, res := range r.Resources() {
-		if res.Ref == ref || slices.ContainsFunc(res.members, func(it item) bool { return it.Ref == ref && it.Type != "Consent" }) {
-			return res, nil
-		}
+	named := func(res *Resource) bool {
+		return res.Ref == ref || slices.ContainsFunc(res.members, func(it item) bool { return it.Ref == ref && it.Type != "Consent" })
+	}
+	if r.Flag != nil && named(r.Flag) {
+		return r.Flag, nil
+	}
+	if i := slices.IndexFunc(r.Items, named); i >= 0 {
+		return r.Items[i], nil
 	}
 	if r.removed(ref) {
 		// The same need may still apply under another id, so the message must not
@@ -203,7 +207,7 @@ func (r *Record) Removals() []Removal {
 		case it.active():
 		case it.Type == "Consent":
 			removals = append(removals, Removal{schemas.Ref{Type: "Flag", ID: it.ID}, it.Time, it.Type})
-		case !isRecordNote(it.stored):
+		case !it.recordNote:
 			removals = append(removals, Removal{it.Ref, it.Time, it.Type})
 		}
 	}

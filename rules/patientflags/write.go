@@ -53,6 +53,7 @@ func ReadWrite(sent *schemas.Element) (*Write, []error) {
 		w.Entries = []*Entry{p.readResource(sent)}
 	}
 	w.Patients = slices.Compact(slices.Sorted(slices.Values(p.named)))
+	p.checkCopies(w.Entries)
 	if len(p.problems) == 0 {
 		for _, e := range w.Entries {
 			if e.addition != nil {
@@ -71,6 +72,28 @@ func (p *patientReader) readResource(sent *schemas.Element) *Entry {
 	}
 	p.readSubject(sent)
 	return &Entry{addition: p.translate(sent)}
+}
+
+// maxCopiedBytes is as much as a record may have active.
+const maxCopiedBytes = 8 << 20
+
+// checkCopies refuses a write whose notes would multiply it past what a record can
+// hold. Each note is stored with a copy of its resource, so a body of 1 MiB could
+// otherwise take gigabytes of memory before the record's limits refused it.
+func (t *translation) checkCopies(entries []*Entry) {
+	copied := 0
+	for _, e := range entries {
+		a := e.addition
+		if a == nil || len(a.notes) < 2 {
+			continue
+		}
+		copied += (len(a.notes) - 1) * len(a.stored.AppendJSON(nil))
+		if copied > maxCopiedBytes {
+			t.refuse(rules.NotAllowed, a.sent, "has %d notes, and each is stored with a copy of the resource: "+
+				"that would pass the record's limit of %d MiB of active items", len(a.notes), maxCopiedBytes>>20)
+			return
+		}
+	}
 }
 
 // rehearse checks that the translated resource would pass STU3's rules, so that

@@ -22,8 +22,9 @@ func RecordedOf(resource *schemas.Element) string {
 
 // earliestIn returns the earliest contained Provenance that the links point at.
 func earliestIn(resource *schemas.Element, links []*schemas.Element) (earliest *schemas.Element) {
+	contained := resource.AllContained()
 	for _, link := range links {
-		provenance := resource.Contained(link.Text("valueReference.reference"))
+		provenance := contained[link.Text("valueReference.reference")]
 		if provenance.Type() != "Provenance" {
 			continue
 		}

@@ -2,8 +2,10 @@
 package rulestest
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
+	"fmt"
 	"net/url"
 	"slices"
 	"strconv"
@@ -16,7 +18,8 @@ import (
 	"raflag/schemas"
 )
 
-// A Store holds current versions. It is a [rules.Source].
+// A Store holds current versions. It is a [rules.Source]. Its items keep their
+// [rules.Item.Shared] from one commit to the next, as in a busy server.
 type Store struct {
 	// Now and Actor are those of the next commit.
 	Now   time.Time
@@ -77,7 +80,7 @@ func (s *Store) Commit(plan rules.Plan, err error) (*rules.Item, error) {
 		return it.Record == plan.Record && (len(plan.Only) == 0 || slices.Contains(plan.Only, it.Ref))
 	})...)
 	answer, err := plan.Rule(d)
-	if err != nil {
+	if err := cmp.Or(CheckShared(d.Items()), err); err != nil {
 		return nil, err
 	}
 	for _, change := range d.Changes(answer) {
@@ -93,11 +96,31 @@ func (s *Store) Commit(plan rules.Plan, err error) (*rules.Item, error) {
 func (s *Store) Put(record string, change rules.Change) {
 	resource := change.Resource
 	version := s.items[resource.Ref()].Version + 1
+	json := resource.Set("meta.versionId", strconv.Itoa(version)).AppendJSON(nil)
 	s.items[resource.Ref()] = rules.Item{
 		Ref: resource.Ref(), Record: record, Version: version, Time: s.Now, Status: resource.Text(rules.StatusElement(resource)),
 		Index: change.Index, Action: change.Action, Actor: s.Actor,
-		JSON: resource.Set("meta.versionId", strconv.Itoa(version)).AppendJSON(nil),
+		JSON: json, Shared: schemas.Share(json),
 	}
+}
+
+// CheckShared fails if a rule, or any reader before it, has changed a tree that it
+// should only have read. In a server the change would leak into other requests.
+func CheckShared(items []*rules.Item) error {
+	var printed []byte
+	for _, it := range items {
+		if it.Version == 0 {
+			continue
+		}
+		shared, err := it.Shared.Resource()
+		if err != nil {
+			return err
+		}
+		if printed = shared.AppendJSON(printed[:0]); !bytes.Equal(printed, it.JSON) {
+			return fmt.Errorf("the shared tree of %s has been changed to %s", it.Ref, printed)
+		}
+	}
+	return nil
 }
 
 // Query parses a query string.

@@ -35,19 +35,22 @@ func (e *earlyNames) read(coding *schemas.Element) {
 	}
 }
 
-func (e earlyNames) pairsByDisplay(other earlyNames) bool {
+func (e *earlyNames) pairsByDisplay(other *earlyNames) bool {
 	return e.codes.hasAny(other.squeezedDisplays) || other.codes.hasAny(e.squeezedDisplays)
 }
 
 // SaysInAnyEdition is [Need.Says], but lets a code of 2018 stand for today's. That
 // suits an import, which brings old records. It would not suit an API, whose
 // client must be able to read back the code that it sent.
-func (n Need) SaysInAnyEdition(other Need) bool {
-	if n.early.codesToday.hasAll(other.early.codesToday) && len(other.codes) > 0 || len(other.codes) == 1 && n.early.pairsByDisplay(other.early) {
-		other.codes = n.codes
+func (n *Need) SaysInAnyEdition(other *Need) bool {
+	sameCodes := n.early.codesToday.hasAll(other.early.codesToday) && len(other.codes) > 0 || len(other.codes) == 1 && n.early.pairsByDisplay(&other.early)
+	if !sameCodes && !n.hasCodesOf(other) {
+		return false
 	}
+	respelt := *other
+	respelt.codes = n.codes
 	if n.early.category != other.early.category {
-		other.categories = nil
+		respelt.categories = nil
 	}
-	return n.Says(other)
+	return n.Says(&respelt)
 }

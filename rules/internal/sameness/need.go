@@ -6,12 +6,13 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"raflag/rules"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
 
 // A Need is what a Flag or a Condition says about its patient. It leaves out who
-// recorded it, when, and whether it is still active.
+// recorded it, when, and whether it is still active. It never changes once it is made.
 type Need struct {
 	resourceType string
 	underlying   bool
@@ -39,8 +40,8 @@ const (
 
 // Of reads a STU3 Flag or Condition. Underlying says that a Condition belongs in
 // the List of underlying conditions.
-func Of(resource *schemas.Element, underlying bool) Need {
-	n := Need{resourceType: resource.Type(), underlying: underlying}
+func Of(resource *schemas.Element, underlying bool) *Need {
+	n := &Need{resourceType: resource.Type(), underlying: underlying}
 	n.readCategory(Category(resource))
 	n.readCode(resource.Get("code"))
 	n.readNotes(Notes(resource))
@@ -52,7 +53,17 @@ func Of(resource *schemas.Element, underlying bool) Need {
 	for _, detail := range details {
 		n.details.add(string(detail.AppendJSON(nil)))
 	}
+	for _, s := range []*set{
+		&n.codes, &n.categories, &n.details, &n.notes, &n.authorship, &n.words, &n.early.codesToday, &n.early.codes, &n.early.squeezedDisplays,
+	} {
+		s.sort()
+	}
 	return n
+}
+
+// OfItem is [Of] for a resource of a record. It reads each stored version only once.
+func OfItem(it *rules.Item, underlying bool) (*Need, error) {
+	return rules.Derive(it, func(resource *schemas.Element) *Need { return Of(resource, underlying) })
 }
 
 func (n *Need) readCategory(category *schemas.Element) {
@@ -80,7 +91,8 @@ func (n *Need) readCode(concept *schemas.Element) {
 			n.words.add(display)
 		}
 	}
-	n.freeText = len(n.codes) == 0 || n.codes.has(bespokeCode) || n.early.codesToday.has(otherImpairment) || n.categories.has(bespokeCategory)
+	n.freeText = len(n.codes) == 0 || slices.Contains(n.codes, bespokeCode) ||
+		slices.Contains(n.early.codesToday, otherImpairment) || slices.Contains(n.categories, bespokeCategory)
 	if !n.freeText {
 		// A display only repeats its code, but the text can add to it.
 		n.details.add(text)
@@ -110,13 +122,19 @@ func codeIn(coding *schemas.Element) string {
 // when a file is opened and saved again.
 func wording(text string) string { return norm.NFC.String(strings.Join(strings.Fields(text), " ")) }
 
-// A set is sorted, and never holds the empty string.
+// A set never holds the empty string. It is filled, then sorted, and only then
+// searched. To keep it in order as it grew would be slow for thousands of values.
 type set []string
 
 func (s *set) add(value string) {
-	if at, found := slices.BinarySearch(*s, value); !found && value != "" {
-		*s = slices.Insert(*s, at, value)
+	if value != "" {
+		*s = append(*s, value)
 	}
+}
+
+func (s *set) sort() {
+	slices.Sort(*s)
+	*s = slices.Compact(*s)
 }
 
 func (s set) has(value string) bool {
