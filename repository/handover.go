@@ -1,6 +1,7 @@
 package repository
 
 import (
+	"slices"
 	"time"
 
 	"raflag/schemas"
@@ -51,46 +52,48 @@ func (t *turn) take() (sighting, bool) {
 	return left, left.after.After(t.called)
 }
 
-// next returns the writer's one record as it will be once a commit, if any, is
-// stored. It returns nil if no writer is waiting for it.
-func (t *turn) next(records [][]Version, commit Commit) []Version {
+// leave hands on the writer's one record, unchanged.
+func (t *turn) leave(records [][]Version, after time.Time) { t.prepare(records, nil, after)() }
+
+// prepare is leave for a writer that is about to store a commit. The work is done
+// while it waits on the store. It calls the result once the commit has been stored.
+func (t *turn) prepare(records [][]Version, commit Commit, after time.Time) (leave func()) {
 	if t == nil || !t.awaited() {
-		return nil
+		return func() {}
 	}
-	// A copy, since this writer's caller may still be using its own.
-	next := append(make([]Version, 0, len(records[0])+len(commit)), records[0]...)
-	written := make(map[schemas.Ref]Version, len(commit))
+	written, next := slices.Clone(commit), make(chan []Version, 1)
+	go func() {
+		share(written)
+		next <- share(withCommit(records[0], written))
+		// The next writer is likely to need what this one wrote, such as the List.
+		for i := range written {
+			_, _ = written[i].Shared.Resource() // its readers get any error
+		}
+	}()
+	return func() { t.lock.left = sighting{<-next, after} }
+}
+
+// withCommit returns a copy, since the writer's caller may still be using its own.
+func withCommit(current []Version, commit Commit) []Version {
+	next := append(make([]Version, 0, len(current)+len(commit)), current...)
 	for _, v := range commit {
-		v.Shared = schemas.Share(v.Resource)
-		written[v.Ref] = v
 		if v.Number == 1 {
 			next = append(next, v)
+			continue
 		}
+		replaced := slices.IndexFunc(next, func(old Version) bool { return old.Ref == v.Ref })
+		next[replaced] = v
 	}
-	for i := range records[0] {
-		if v, replaced := written[next[i].Ref]; replaced {
-			next[i] = v
-		} else if next[i].Shared == nil {
-			next[i].Shared = schemas.Share(next[i].Resource)
-		}
-	}
-	go parseAhead(written)
 	return next
 }
 
-// parseAhead uses the time for which a writer waits on the store. The next writer
-// is likely to need what this one wrote, such as the patient's List.
-func parseAhead(written map[schemas.Ref]Version) {
-	for ref := range written {
-		_, _ = written[ref].Shared.Resource() // its readers get any error
+func share(versions []Version) []Version {
+	for i := range versions {
+		if v := &versions[i]; v.Shared == nil {
+			v.Shared = schemas.Share(v.Resource)
+		}
 	}
-}
-
-// leave hands on what [turn.next] returned.
-func (t *turn) leave(next []Version, after time.Time) {
-	if next != nil {
-		t.lock.left = sighting{next, after}
-	}
+	return versions
 }
 
 func (t *turn) awaited() bool {

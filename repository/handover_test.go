@@ -19,10 +19,7 @@ func TestARecordIsHandedOnOnlyToThoseWhoWereWaiting(t *testing.T) {
 	lock := &recordLock{writers: 2}
 	calledAt := func(called time.Time) *turn { return &turn{new(recordLocks), lock, called} }
 	loaded := [][]Version{{version("a", 1), version("b", 1)}}
-	leave := func() {
-		turn := calledAt(seen)
-		turn.leave(turn.next(loaded, Commit{version("c", 1), version("a", 2)}), seen)
-	}
+	leave := func() { calledAt(seen).prepare(loaded, Commit{version("c", 1), version("a", 2)}, seen)() }
 
 	leave()
 	waiting := calledAt(seen.Add(-time.Millisecond))

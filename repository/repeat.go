@@ -1,9 +1,6 @@
 package repository
 
-import (
-	"context"
-	"slices"
-)
+import "context"
 
 // earlier returns, for each update, the first version that the same request
 // wrote before, if it did.
@@ -39,11 +36,22 @@ func (r *Repository) firstWritten(ctx context.Context, u Update, current []Versi
 	if u.Request.ID == "" {
 		return nil, nil
 	}
-	if i := slices.IndexFunc(current, u.Request.began); i >= 0 {
-		return []Version{current[i]}, nil
+	if first := u.Request.firstIn(current); first != nil {
+		return []Version{*first}, nil
 	}
 	return r.Answer(ctx, u.Record, u.Request.ID)
 }
 
-// began reports whether v is the first version that a request with this id wrote.
-func (r Request) began(v Version) bool { return r.ID != "" && v.Request.ID == r.ID && v.Place == 0 }
+// firstIn returns, from among some versions, the first that a request with this id
+// wrote, or nil.
+func (r Request) firstIn(versions []Version) *Version {
+	if r.ID == "" {
+		return nil
+	}
+	for i := range versions {
+		if v := &versions[i]; v.Request.ID == r.ID && v.Place == 0 {
+			return v
+		}
+	}
+	return nil
+}

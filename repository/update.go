@@ -127,22 +127,22 @@ func (r *Repository) attempt(ctx context.Context, turn *turn, updates []Update, 
 	// Most repeats are known by what they wrote still being current. Sending one
 	// to the store would abort the transaction of its whole group.
 	for i, u := range updates {
-		if slices.ContainsFunc(current[i], u.Request.began) {
-			turn.leave(turn.next(current, nil), seenAfter)
+		if u.Request.firstIn(current[i]) != nil {
+			turn.leave(current, seenAfter)
 			return r.repeated(ctx, updates, current)
 		}
 	}
 
 	commits, err := r.nextCommits(updates, current, decide)
 	if err != nil || !anyWritten(commits) {
-		turn.leave(turn.next(current, nil), seenAfter)
+		turn.leave(current, seenAfter)
 		return commits, err
 	}
-	next, sent := turn.next(current, commits[0]), time.Now()
+	leave := turn.prepare(current, commits[0], time.Now())
 	if err := r.write(ctx, slices.DeleteFunc(slices.Clone(commits), isEmpty)); err != nil {
 		return nil, err
 	}
-	turn.leave(next, sent)
+	leave()
 	return commits, nil
 }
 

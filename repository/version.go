@@ -75,11 +75,11 @@ type Commit []Version
 // Last returns a version of the latest commit among one record's versions, or
 // the zero Version if there are none.
 func Last(versions []Version) Version {
-	var last Version
+	last := &Version{}
 	for i := range versions {
 		if versions[i].Commit > last.Commit {
-			last = versions[i]
+			last = &versions[i]
 		}
 	}
-	return last
+	return *last
 }

@@ -20,6 +20,7 @@ func init() {
 		{"a body of 5,000 contained resources", "", 5000, flagWith(addContained)},
 		{"an R4 body of 20,000 extensions", "", 20_000, r4FlagWith(addExtension)},
 		{"an R4 body of 20,000 codings", "", 20_000, r4FlagWith(addCoding)},
+		{"an R4 body of 20,000 identifiers", "", 20_000, r4FlagWith(addIdentifier)},
 		{"an R4 body of 5,000 contained resources", "", 5000, r4FlagWith(addContained)},
 		{"an R4 body of 1,000 notes", "", 1000, r4Notes},
 	})
@@ -33,6 +34,8 @@ func addExtension(flag *schemas.Element, mark string) {
 func addCoding(flag *schemas.Element, mark string) {
 	flag.Get("code").Add("coding").Set("system", "urn:x").Set("code", mark)
 }
+
+func addIdentifier(flag *schemas.Element, mark string) { flag.Add("identifier").Set("value", mark) }
 
 func addContained(flag *schemas.Element, mark string) {
 	id := strings.TrimPrefix(mark, markStart)

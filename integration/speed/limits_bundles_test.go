@@ -29,7 +29,8 @@ func init() {
 		{"a transaction of 1,000 conditional creates", "", 1000, ofEachNeed("transaction", postingIfAbsent)},
 		{"a transaction of 1,000 removals", "", 1000, onRecord(removals("transaction"))},
 		{"an R4 batch of 1,000 searches of a record of 1,000 items", "5 s", 1000, searchesOfOneRecord},
-		{"an R4 batch of 1,000 items for one patient", "", 1000, r4Batch},
+		{"an R4 batch of 1,000 Flags for one patient", "", 1000, r4Batch(r4Flags)},
+		{"a retry of an R4 batch of 1,000 Conditions", "", 1000, retried(r4Batch(r4Conditions))},
 		{"an R4 batch of 1,000 removals for one patient", "", 1000, onRecord(r4Removals("batch"))},
 		{"an R4 transaction of 1,000 items", "", 1000, r4Transaction},
 		{"an R4 transaction of 1,000 conditional creates", "", 1000, r4ConditionalCreates},
@@ -101,13 +102,13 @@ func searchesOfOneRecord(s *site, n int) task {
 	})(s, 1000)
 }
 
-func r4Items(p patient, n int) []*schemas.Element {
+func r4Flags(p patient, n int) []*schemas.Element {
 	return mapped(distinctNeeds(n), func(need synthetic.Adjustment) *schemas.Element { return synthetic.R4Flag(p.number(), need, "A note.") })
 }
 
 // r4Record is a transaction of a patient Flag and its items: n entries in all.
 func r4Record(p patient, n int) *schemas.Element {
-	return synthetic.R4Transaction(append(r4Items(p, n-1), synthetic.R4PatientFlag(p.number()))...)
+	return synthetic.R4Transaction(append(r4Flags(p, n-1), synthetic.R4PatientFlag(p.number()))...)
 }
 
 func r4Transaction(s *site, n int) task {
@@ -133,8 +134,16 @@ func r4Resend(deletes ...string) preparation {
 	}
 }
 
-func r4Batch(s *site, n int) task {
-	p := s.newcomers(1)[0]
-	require.NoError(s.tb, s.post(r4Base, r4Record(p, 1), answered(1, http.StatusCreated))(0))
-	return s.post(r4Base, synthetic.R4Transaction(r4Items(p, n)...).Set("type", "batch"), answered(n, http.StatusCreated))
+func r4Conditions(p patient, n int) []*schemas.Element {
+	return mapped(distinctNeeds(n), func(need synthetic.Adjustment) *schemas.Element {
+		return synthetic.R4Condition(p.number(), synthetic.Hearing, "Note "+need.Concept.Code)
+	})
+}
+
+func r4Batch(items func(patient, int) []*schemas.Element) preparation {
+	return func(s *site, n int) task {
+		p := s.newcomers(1)[0]
+		require.NoError(s.tb, s.post(r4Base, r4Record(p, 1), answered(1, http.StatusCreated))(0))
+		return s.post(r4Base, synthetic.R4Transaction(items(p, n)...).Set("type", "batch"), answered(n, http.StatusCreated))
+	}
 }

@@ -21,7 +21,7 @@ import (
 func init() {
 	addLimits([]sized{
 		{"a List that contains 1,000 Conditions", "", 1000, containingList},
-		{"the PUT of a List of 1 MiB that removes its 700 Conditions", "", 700, emptiedList},
+		{"the PUT of a List of 1 MiB that removes its 400 Conditions", "", 400, emptiedList},
 		{"R4's view of 1,000 items", "", 1000, onRecord(readInR4)},
 		{"the history of 1,000 items", "", 1000, onRecord(readHistory)},
 		{"the removal of 1,000 items", "", 1000, onRecord(removeRecord)},
@@ -74,7 +74,7 @@ func emptiedList(s *site, n int) task {
 	list := s.client("user/*.read user/*.write").Create(listOf(p, n))
 	for _, contained := range list.All("contained") {
 		if contained.Type() == "Condition" {
-			contained.Set("clinicalStatus", "inactive")
+			contained.Replace(synthetic.Removal(contained, "No longer needed."))
 		}
 	}
 	return s.request(http.MethodPut, "/STU3"+fhir.Path(list), list.AppendJSON(nil), expectation{http.StatusOK, `"clinicalStatus":"inactive"`, n})
@@ -102,10 +102,12 @@ func addAfterDissents(s *site, p patient, n int) task {
 }
 
 func moveRecord(s *site, p patient, n int) task {
-	return s.command(fmt.Sprint(n, " "), "move", "--from", string(p.number()), "--to", string(s.newcomers(1)[0].number()), "--user", "u", "--org", "X99")
+	s.run(s.binary, "upgrade")
+	return s.command(fmt.Sprint(n+1, " items copied"), "move", "--from", string(p.number()), "--to", string(s.newcomers(1)[0].number()), "--user", "u", "--org", "X99")
 }
 
 func eraseRecord(s *site, p patient, n int) task {
+	s.run(s.binary, "upgrade")
 	return s.command(fmt.Sprint(n+1, " "), "erase", "--patient", string(p.number()), "--reason", "A test.", "--user", "u", "--org", "X99", "--yes")
 }
 

@@ -45,8 +45,12 @@ func (work sized) at(size, times int) side {
 
 func growth(sides []result) string {
 	whole, tenth := sides[0], sides[1]
-	return fmt.Sprintf("%.2f s: %.0f times as long as at a tenth, with %.0f times the server's CPU",
-		median(whole.p50s)/1000, 10*median(tenth.rates)/median(whole.rates), 10*median(whole.serverCPU)/median(tenth.serverCPU))
+	note := fmt.Sprintf("%.2f s: %.0f times as long as at a tenth", median(whole.p50s)/1000, 10*median(tenth.rates)/median(whole.rates))
+	// The server is idle while a command does the work.
+	if busy := median(whole.serverCPU)*median(whole.rates) > 0.1e6; busy {
+		note += fmt.Sprintf(", with %.0f times the server's CPU", 10*median(whole.serverCPU)/median(tenth.serverCPU))
+	}
+	return note
 }
 
 // retried times the second sending of a request, under the same X-Request-ID.

@@ -3,7 +3,6 @@ package records
 import (
 	"context"
 	"errors"
-	"maps"
 	"slices"
 
 	"raflag/repository"
@@ -16,7 +15,7 @@ type Outcome struct {
 	// Results are in the order of the steps.
 	Results []Result
 
-	reader repository.Reader
+	repo   *repository.Repository
 	before []repository.Version
 	commit repository.Commit
 	// retried means that the commit was made by an earlier try of the request. Only
@@ -37,11 +36,14 @@ type Result struct {
 }
 
 // Read returns what the commit wrote, and the record as the commit left it. That
-// is the whole record, unless a lone plan asked for only a part. It goes to the
-// store only for a retry.
-func (o Outcome) Read(ctx context.Context) (written, record []*rules.Item, err error) {
-	if err := o.recall(ctx); err != nil {
-		return nil, nil, err
+// is the whole record, unless a lone plan asked for only a part.
+//
+// It goes to the store only for a retry. It then leaves out any types that the
+// caller can do without: a List can have changed a thousand times since.
+func (o Outcome) Read(ctx context.Context, needless ...string) (written, record []*rules.Item, err error) {
+	if o.retried {
+		after, commit, err := o.recall(ctx, needless...)
+		return Items(commit), Items(after), err
 	}
 	written = Items(o.commit)
 	replaced := map[schemas.Ref]bool{}
@@ -52,32 +54,32 @@ func (o Outcome) Read(ctx context.Context) (written, record []*rules.Item, err e
 	return written, append(record, written...), nil
 }
 
-// recall reads a retried commit, and the record as it was before that, from the
-// history.
-func (o *Outcome) recall(ctx context.Context) error {
-	if !o.retried {
-		return nil
-	}
+// recall returns the record as a retried commit left it, and that commit.
+func (o Outcome) recall(ctx context.Context, needless ...string) (after []repository.Version, commit repository.Commit, err error) {
 	at := o.commit[0].Position
-	before := map[schemas.Ref]repository.Version{}
-	for commit, err := range repository.Commits(ctx, o.reader, at.Record, 1) {
-		if err != nil {
-			return err
-		}
-		if commit[0].Commit == at.Commit {
-			o.before, o.commit, o.retried = slices.Collect(maps.Values(before)), commit, false
-			return nil
-		}
-		for _, v := range commit {
-			before[v.Ref] = v
+	current, err := present(ctx, o.repo, at.Record)
+	if err != nil {
+		return nil, nil, err
+	}
+	if repository.Last(current).Commit < at.Commit {
+		return nil, nil, errors.New("the record lacks the commit of a retried request")
+	}
+	current = slices.DeleteFunc(slices.Clone(current), func(v repository.Version) bool { return slices.Contains(needless, v.Type) })
+	if after, err = rewind(ctx, o.repo, current, at.Commit); err != nil {
+		return nil, nil, err
+	}
+	for i := range after {
+		if after[i].Commit == at.Commit {
+			commit = append(commit, after[i])
 		}
 	}
-	return errors.New("the history lacks the commit of a retried request")
+	slices.SortFunc(commit, func(a, b repository.Version) int { return a.Place - b.Place })
+	return after, commit, nil
 }
 
 // settle gives each step its result from what was stored.
 func (t *transaction) settle(ctx context.Context, commit repository.Commit) (Outcome, error) {
-	outcome := Outcome{reader: t.Repository, before: t.before, commit: commit}
+	outcome := Outcome{repo: t.Repository, before: t.before, commit: commit}
 	if len(commit) == 0 {
 		return outcome, nil
 	}
@@ -89,9 +91,14 @@ func (t *transaction) settle(ctx context.Context, commit repository.Commit) (Out
 	if outcome.retried {
 		// The history has the commit, but not which step wrote or found what. So the
 		// steps are run again, on the record as it was before.
-		if err := outcome.recall(ctx); err != nil {
+		after, whole, err := outcome.recall(ctx)
+		if err != nil {
 			return Outcome{}, err
 		}
+		if outcome.before, err = rewind(ctx, t.Repository, after, commit[0].Commit-1); err != nil {
+			return Outcome{}, err
+		}
+		outcome.commit, outcome.retried = whole, false
 		if _, err := t.decide(outcome.before, commit[0].Time); err != nil {
 			return Outcome{}, err
 		}

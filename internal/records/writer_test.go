@@ -95,6 +95,18 @@ func TestARetryGetsWhatItsFirstTryDid(t *testing.T) {
 			_, err = w.Commit(t.Context(), end("r", first.Results[0].Item.Ref))
 			require.NoError(t, err)
 			retry()
+			// The commit's own versions are now several versions back.
+			for range 3 {
+				_, err = w.Commit(t.Context(), add("r", flag("later")))
+				require.NoError(t, err)
+			}
+			retry()
+
+			again, err := under(w, "request").Run(t.Context(), records.Alone(add("r", flag("a"))))
+			require.NoError(t, err)
+			_, lists, err := again.Read(t.Context(), "Flag")
+			require.NoError(t, err)
+			require.Len(t, lists, 1)
 		})
 	}
 }

@@ -73,11 +73,14 @@ func stow(tree *schemas.Element) {
 func restore(tree *schemas.Element) {
 	// Children first: moving a value copies it.
 	for _, e := range slices.Backward(slices.Collect(tree.Walk())) {
+		restored := map[*schemas.Element]bool{}
 		for _, extension := range e.All("extension") {
 			if name := keptName(e, extension); name != "" {
-				e.RemoveFunc(func(child *schemas.Element) bool { return child == extension }).Put(name, extension.Get("value[x]"))
+				e.Put(name, extension.Get("value[x]"))
+				restored[extension] = true
 			}
 		}
+		e.RemoveFunc(func(child *schemas.Element) bool { return restored[child] })
 	}
 }
 

@@ -66,27 +66,32 @@ func (wr writer) prepare(c *rest.Call, w *patientflags.Write) error {
 }
 
 // commit makes a write of one entry.
-func (wr writer) commit(c *rest.Call, w *patientflags.Write) (written, error) {
-	outcome, err := writes.Writer(c, wr.repo).Run(c.Context, records.Alone(w.Plan()))
-	if err != nil {
-		return written{}, err
+func (wr writer) commit(c *rest.Call, w *patientflags.Write) (records.Outcome, error) {
+	return writes.Writer(c, wr.repo).Run(c.Context, records.Alone(w.Plan()))
+}
+
+var notInR4 = adjustments.TypesWhere(func(t adjustments.RecordType) bool { return t.R4 == "" })
+
+// noteOutcome puts what was written in the access log, and returns the record as
+// the commit left it.
+func noteOutcome(c *rest.Call, outcome records.Outcome) (items []*rules.Item, changed bool, err error) {
+	written, items, err := outcome.Read(c.Context, notInR4...)
+	for _, it := range written {
+		c.Touched.Item(it)
 	}
-	return readOutcome(c, w, outcome)
+	return items, len(written) > 0, err
 }
 
 func readOutcome(c *rest.Call, w *patientflags.Write, outcome records.Outcome) (written, error) {
-	changed, items, err := outcome.Read(c.Context)
+	items, changed, err := noteOutcome(c, outcome)
 	if err != nil {
 		return written{}, err
-	}
-	for _, it := range changed {
-		c.Touched.Item(it)
 	}
 	record, err := patientflags.View(items)
 	if err != nil {
 		return written{}, err
 	}
-	return written{w, record, w.Results(record), len(changed) > 0}, nil
+	return written{w, record, w.Results(record), changed}, nil
 }
 
 // create commits the body of a create, which at /PatientFlag may be a Bundle.
@@ -115,7 +120,11 @@ func (wr writer) createAlone(c *rest.Call, sent *schemas.Element) (written, erro
 	if err != nil {
 		return written{}, err
 	}
-	done, err := wr.commit(c, w)
+	outcome, err := wr.commit(c, w)
+	if err != nil {
+		return written{}, err
+	}
+	done, err := readOutcome(c, w, outcome)
 	if err == nil && done.foundExisting() {
 		match, _ := w.Entries[0].Match()
 		done.results[0], err = done.record.Find(match)
@@ -208,8 +217,12 @@ func (wr writer) remove(c *rest.Call, ref schemas.Ref) (rest.Reply, error) {
 	if err == nil {
 		err = wr.prepare(c, w)
 	}
+	if err != nil {
+		return rest.Reply{}, err
+	}
+	outcome, err := wr.commit(c, w)
 	if err == nil {
-		_, err = wr.commit(c, w)
+		_, _, err = noteOutcome(c, outcome)
 	}
 	return rest.OK(c.API.Information(removed)), err
 }
