@@ -1,6 +1,7 @@
 package speed
 
 import (
+	"sync"
 	"testing"
 
 	"raflag/integration/internal/program"
@@ -8,17 +9,13 @@ import (
 
 // These rows compare raflag with other builds of it, at the same work.
 func init() {
-	searches, reads := onKnown("search", (*site).search), onKnown("read", (*site).read)
-	creates, removals := kind(furtherConditions).overHTTP(), kind(flagRemovals).overHTTP()
-
 	// New features must not make the plain work dearer.
-	release := func(tb testing.TB) program.Binary { return program.Release(tb, lastRelease) }
 	for _, setting := range []*setting{onMongoDB, embedded} {
 		for _, r := range []row{
-			{name: "search", sides: against(release, searches)},
-			{name: "read by id", sides: against(release, reads)},
-			{name: "Condition create", sides: against(release, creates), writes: true},
-			{name: "Flag removal", sides: against(release, removals), writes: true},
+			{name: "search", sides: besideRelease(5000, (*site).known, (*site).search)},
+			{name: "read by id", sides: besideRelease(5000, (*site).known, (*site).read)},
+			{name: "Condition create", sides: besideRelease(1500, furtherConditions, (*site).send), writes: true},
+			{name: "Flag removal", sides: besideRelease(1500, flagRemovals, (*site).send), writes: true},
 		} {
 			r.setting, r.name, r.target, r.note = setting, "Release: "+r.name+", over the last release", "CPU 1.05× at most", cpuRatio
 			add(r)
@@ -39,6 +36,25 @@ func init() {
 		}
 		add(r)
 	}
+}
+
+// besideRelease has raflag and the last release each serve n requests, at the same
+// time. A shared machine's speed changes by more from one second to the next than
+// the builds differ, and in this way each change falls on both.
+func besideRelease[T any](n int, draw func(s *site, n int) []T, call func(*site, T) task) []side {
+	var theirs result
+	both := func(s *site, ours *result) {
+		release := s.other("release", func(s *site) { s.serve(program.Release(s.tb, lastRelease)) })
+		work := draw(s, 2*n)
+		tasksOf := func(s *site, half []T) []task { return mapped(half, func(one T) task { return call(s, one) }) }
+		ourTasks, theirTasks := tasksOf(s, work[:n]), tasksOf(release, work[n:])
+		usual := load{clients: clients, operations: 1}
+		var running sync.WaitGroup
+		running.Go(func() { usual.run(release, &theirs, theirTasks) })
+		usual.run(s, ours, ourTasks)
+		running.Wait()
+	}
+	return []side{{"raflag", both}, {"release", func(_ *site, r *result) { *r = theirs }}}
 }
 
 // against gives a side, and the same on another build.

@@ -112,16 +112,21 @@ func (s *site) root(scope string) fhir.Client {
 // client is root, for the Reasonable Adjustments API.
 func (s *site) client(scope string) fhir.Client { return fhir.Under(s.root(scope), "/STU3") }
 
-// apart runs a side on a server of its own, on the same store. The server is
-// started once, by prepare, and lasts as long as the row.
+// other returns another server on the same store. It is started once, by prepare,
+// and lasts as long as the row.
+func (s *site) other(name string, prepare func(*site)) *site {
+	if s.others[name] == nil {
+		other := *s
+		prepare(&other)
+		s.others[name] = &other
+	}
+	return s.others[name]
+}
+
+// apart runs a side on a server of its own; see [site.other].
 func apart(name string, prepare func(*site), inner side) side {
 	return side{name, func(s *site, r *result) {
-		if s.others[name] == nil {
-			other := *s
-			prepare(&other)
-			s.others[name] = &other
-		}
-		other := s.others[name]
+		other := s.other(name, prepare)
 		other.admitted = s.admitted
 		inner.round(other, r)
 		s.admitted = other.admitted
