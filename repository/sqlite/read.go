@@ -53,7 +53,9 @@ func (s *Store) WithEvents() repository.Reader { return withEvents{s} }
 type withEvents struct{ *Store }
 
 func (s withEvents) Members(ctx context.Context, record, resourceType string) ([]repository.Version, error) {
-	return s.versions(ctx, fromCurrent+"WHERE r.record = ? AND r.type IN (?, ?)", record, resourceType, repository.EventType)
+	// The + has SQLite look at the type of each of the record's few resources. To seek
+	// the two types, it would first build a temporary table of them, which takes longer.
+	return s.versions(ctx, fromCurrent+"WHERE r.record = ? AND +r.type IN (?, ?)", record, resourceType, repository.EventType)
 }
 
 func (s withEvents) MembersOf(ctx context.Context, records []string, resourceType string, maxBytes int) ([]repository.Version, error) {
