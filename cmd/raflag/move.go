@@ -114,7 +114,11 @@ func (c *moveCommand) runAll(ctx context.Context, mover *moves.Mover, rows []imp
 		run = c.undo
 	}
 	for _, row := range rows {
-		said, err := whileBusy(ctx, func() (string, error) { return run(ctx, mover, row.Move) })
+		var said string
+		err := records.Persist(ctx, func() (err error) {
+			said, err = run(ctx, mover, row.Move)
+			return err
+		})
 		_, isRefusal := errors.AsType[*rules.Refusal](err)
 		switch {
 		case isRefusal && c.File != "":
@@ -208,15 +212,4 @@ func describeChange(change adjustments.LaterChange) (string, error) {
 		}
 	}
 	return line, nil
-}
-
-// whileBusy repeats a move that keeps losing to other writers of its two records,
-// for up to two minutes. That is safe, since a move is never made twice.
-func whileBusy(ctx context.Context, attempt func() (string, error)) (string, error) {
-	for began := time.Now(); ; {
-		said, err := attempt()
-		if !errors.Is(err, repository.ErrBusy) || ctx.Err() != nil || time.Since(began) > 2*time.Minute {
-			return said, err
-		}
-	}
 }

@@ -1,6 +1,7 @@
 package speed
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
 	"net/http"
@@ -18,6 +19,8 @@ func init() {
 		{"a body of 20,000 extensions", "", 20_000, flagWith(addExtension)},
 		{"a body of 20,000 codings", "", 20_000, flagWith(addCoding)},
 		{"a body of 5,000 contained resources", "", 5000, flagWith(addContained)},
+		{"an XML body of 14,000 extensions", "", 14_000, xmlFlag},
+		{"an XML body of tags with 1,000 attributes", "", 1000, xmlAttributes},
 		{"an R4 body of 20,000 extensions", "", 20_000, r4FlagWith(addExtension)},
 		{"an R4 body of 20,000 codings", "", 20_000, r4FlagWith(addCoding)},
 		{"an R4 body of 20,000 identifiers", "", 20_000, r4FlagWith(addIdentifier)},
@@ -56,6 +59,24 @@ func flagWith(add func(*schemas.Element, string)) preparation {
 	return func(s *site, n int) task {
 		return s.post("/STU3/Flag", withParts(newFlag(s.newcomers(1)[0]), n, add), expectation{http.StatusCreated, markStart, n})
 	}
+}
+
+func xmlFlag(s *site, n int) task {
+	c := s.client("user/*.read user/*.write").In(schemas.XML)
+	body := c.Print(withParts(newFlag(s.newcomers(1)[0]), n, addExtension))
+	return sending(c, http.MethodPost, "/Flag", body, expectation{http.StatusCreated, markStart, n})
+}
+
+// xmlAttributes declares namespaces, which are the only attributes that FHIR lets
+// a tag have so many of.
+func xmlAttributes(s *site, n int) task {
+	const tags = 40
+	c, tag := s.client("user/*.read user/*.write").In(schemas.XML), []byte("<valueString")
+	for i := range n - 1 {
+		tag = fmt.Appendf(tag, ` xmlns:n%d="urn:x"`, i)
+	}
+	body := bytes.ReplaceAll(c.Print(withParts(newFlag(s.newcomers(1)[0]), tags, addExtension)), []byte("<valueString"), tag)
+	return sending(c, http.MethodPost, "/Flag", body, expectation{http.StatusCreated, markStart, tags})
 }
 
 func r4FlagWith(add func(*schemas.Element, string)) preparation {

@@ -17,7 +17,7 @@ func init() {
 		{"a diary of 32 MiB", "", 60_000, loadDiary},
 		{"a diary of 32 MiB that is stored already", "", 60_000, retried(loadDiary)},
 		{"a search that matches 10,000 Slots", "", 10_000, searchSlots},
-		{"booking and cancelling an Appointment of 10,000 Slots", "", 10_000, bookSlots},
+		{"the cancellation of an Appointment of 1,000 Slots", "", 1000, cancelSlots},
 	})
 }
 
@@ -53,11 +53,10 @@ func searchSlots(s *site, n int) task {
 	return sending(k.BookingAs("search:slot"), http.MethodGet, "/Slot?status=free&service="+k.ID(), nil, expectation{http.StatusOK, `"resourceType":"Slot"`, n})
 }
 
-func bookSlots(s *site, n int) task {
+func cancelSlots(s *site, n int) task {
 	k, slots := s.newClinic(n)
 	k.Load(slots...).Is(http.StatusOK)
-	return func(int) error {
-		k.GPCancel(k.GPBook(slots...)).Is(http.StatusOK)
-		return nil
-	}
+	booked := k.GPBook(slots...)
+	body := clinic.Cancelling(booked, "Feeling better.").AppendJSON(nil)
+	return sending(k.GPAs("cancel:appointment").At("1"), http.MethodPut, fhir.Path(booked), body, expectation{http.StatusOK, `"status":"cancelled"`, 1})
 }

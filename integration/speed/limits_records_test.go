@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/stretchr/testify/require"
 
@@ -24,6 +26,8 @@ func init() {
 		{"the PUT of a List of 1 MiB that removes its 400 Conditions", "", 400, emptiedList},
 		{"R4's view of 1,000 items", "", 1000, onRecord(readInR4)},
 		{"the history of 1,000 items", "", 1000, onRecord(readHistory)},
+		{"a page of 1,000 changes", "", 1000, pageOfChanges},
+		{"a write to a record of 3,000 resources", "", 3000, addToFullRecord},
 		{"the removal of 1,000 items", "", 1000, onRecord(removeRecord)},
 		{"an R4 Bundle after 1,000 dissents", "", 1000, onRecord(addAfterDissents)},
 		{"the move of 1,000 items", "", 1000, onRecord(moveRecord)},
@@ -86,6 +90,24 @@ func readInR4(s *site, p patient, n int) task {
 
 func readHistory(s *site, p patient, n int) task {
 	return s.asSystem().get(fmt.Sprintf("/STU3/_history?_count=%d&patient=%s", n, p.number()), expectation{http.StatusOK, aFlag, n})
+}
+
+func pageOfChanges(s *site, n int) task {
+	next := fhir.Link(s.client("system/*.read").Read(fmt.Sprint("/$changes?_count=", n)), "next")
+	require.NoError(s.tb, creates("transaction", newFlag)(s, n)(0))
+	return s.asSystem().get(strings.TrimPrefix(next, s.server.URL), expectation{http.StatusOK, aFlag, n})
+}
+
+// addToFullRecord adds and removes Flags in three turns, since only a third of a
+// full record may be active.
+func addToFullRecord(s *site, n int) task {
+	p, c := s.newcomers(1)[0], s.client("user/*.read user/*.write")
+	for range 3 {
+		flags := slices.Repeat([]fhir.BundleEntry{fhir.Posting(newFlag(p))}, n/3-1)
+		added := c.Post("", fhir.BundleOf("transaction", flags...)).Is(http.StatusOK).Resource.All("entry.resource")
+		c.Post("", fhir.BundleOf("transaction", mapped(added, fhir.Deleting)...)).Is(http.StatusOK)
+	}
+	return s.post(r4Base, r4Record(p, 2), answered(2, http.StatusCreated))
 }
 
 func removeRecord(s *site, p patient, _ int) task {

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"raflag/internal/records"
 	"raflag/repository"
 	"raflag/rules"
 	"raflag/rules/adjustments"
@@ -114,7 +115,7 @@ func (im *Import) runPatient(ctx context.Context, entries []*entry, commit Commi
 	}
 
 	plan, fates := adjustments.Import(arrivals)
-	err = persist(ctx, commit, plan)
+	err = records.Persist(ctx, func() error { return commit(ctx, plan) })
 	refusal, isRefusal := errors.AsType[*rules.Refusal](err)
 	_, isInvalid := errors.AsType[*schemas.Error](err)
 	switch {
@@ -166,26 +167,6 @@ func (im *Import) recordFates(items []item, fates []adjustments.Fate) error {
 		}
 	}
 	return im.record(counts, findings...)
-}
-
-// persist commits a plan, and keeps trying while the store is unavailable. It
-// waits long enough for an election, a busy store, or the 90 s for which
-// MongoDB can keep the transaction of an import that was killed. Trying again
-// is safe even if the commit went through, since an import adds nothing twice.
-func persist(ctx context.Context, commit Commit, plan rules.Plan) error {
-	const patience, pause = 2 * time.Minute, 250 * time.Millisecond
-	for start := time.Now(); ; {
-		err := commit(ctx, plan)
-		passing := errors.Is(err, repository.ErrUnavailable) || errors.Is(err, repository.ErrBusy)
-		if !passing || time.Since(start) > patience {
-			return err
-		}
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
 }
 
 // refuseAlone reports an entry whose patient is not known.
