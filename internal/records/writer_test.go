@@ -22,8 +22,8 @@ func newWriter(t *testing.T) records.Writer {
 	return records.Writer{Repository: r, Actor: rules.Actor{User: "u", Organisation: "o"}}
 }
 
-func under(w records.Writer, requestID string) records.Writer {
-	w.Request = repository.Request{ID: requestID, Digest: "digest"}
+func withRequestID(w records.Writer) records.Writer {
+	w.Request = repository.Request{ID: "request", Digest: "digest"}
 	return w
 }
 
@@ -71,7 +71,7 @@ func TestARetryGetsWhatItsFirstTryDid(t *testing.T) {
 			w := newWriter(t)
 			_, err := w.Commit(t.Context(), add("r", flag("earlier")))
 			require.NoError(t, err)
-			first, err := under(w, "request").Run(t.Context(), steps...)
+			first, err := withRequestID(w).Run(t.Context(), steps...)
 			require.NoError(t, err)
 			written, record, err := first.Read(t.Context())
 			require.NoError(t, err)
@@ -79,7 +79,7 @@ func TestARetryGetsWhatItsFirstTryDid(t *testing.T) {
 			require.Len(t, record, len(steps)+2)
 
 			retry := func() {
-				again, err := under(w, "request").Run(t.Context(), steps...)
+				again, err := withRequestID(w).Run(t.Context(), steps...)
 				require.NoError(t, err)
 				for i, result := range again.Results {
 					require.True(t, result.Changed)
@@ -102,7 +102,7 @@ func TestARetryGetsWhatItsFirstTryDid(t *testing.T) {
 			}
 			retry()
 
-			again, err := under(w, "request").Run(t.Context(), records.Alone(add("r", flag("a"))))
+			again, err := withRequestID(w).Run(t.Context(), records.Alone(add("r", flag("a"))))
 			require.NoError(t, err)
 			_, lists, err := again.Read(t.Context(), "Flag")
 			require.NoError(t, err)
@@ -171,7 +171,7 @@ func TestOnlyTheLastPartOfALongRuleCarriesTheRequestID(t *testing.T) {
 	}}
 	for name, only := range map[string]records.Step{"alone": records.Alone(long), "the only entry of a transaction": step(long)} {
 		t.Run(name, func(t *testing.T) {
-			w := under(newWriter(t), "request")
+			w := withRequestID(newWriter(t))
 			_, err := w.Run(t.Context(), only)
 			require.NoError(t, err)
 			var ids []string
