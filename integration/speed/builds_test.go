@@ -22,13 +22,23 @@ func init() {
 		}
 	}
 
-	// This build lacks the throttle on large records, which is worth keeping only
-	// while it protects other patients' searches.
+	// The time that this batch takes depends much on the machine, and this ratio does not.
+	release := func(tb testing.TB) program.Binary { return program.Release(tb, lastRelease) }
+	conditions := sized{prepare: creates("batch", newCondition)}.at(1000, 1)
+	add(row{
+		setting: onMongoDB, name: "Cliff: a batch of 1,000 Conditions for one patient, over the last release", target: "2.4×",
+		sides: against(release, conditions), writes: true, maxRounds: 3,
+	})
+
+	// Each of these builds lacks a tuning, which is worth keeping only while it gains
+	// a tenth in some row, or protects other patients' searches.
 	noThrottle := altered(program.Edit{Path: "repository/large.go", Old: "largeBytes = 256 << 10", New: "largeBytes = math.MaxInt"})
+	noParsingAhead := altered(program.Edit{Path: "repository/handover.go", Old: "_, _ = written[i].Shared.Resource()", New: "_ = i"})
 	besideLarge := besideLargeReads(load{clients: 4, tasks: func(s *site, n int) []task { return mapped(s.known(n), s.search) }}.side(""))
 	for _, r := range []row{
 		{setting: onMongoDB, name: "search beside large reads, over no throttle", sides: against(noThrottle, besideLarge), writes: true},
 		{setting: embedded, name: "search beside large reads, over no throttle", sides: against(noThrottle, besideLarge), writes: true},
+		{setting: embedded, name: "a batch of Conditions, over no parsing ahead", sides: against(noParsingAhead, conditions), writes: true},
 	} {
 		r.name, r.target = "Tuning: "+r.name, "1.1×"
 		r.note = func(sides []result) string {
