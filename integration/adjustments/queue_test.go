@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"net/http"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -38,18 +39,19 @@ func TestABatchForOnePatientSeesItsOwnWrites(t *testing.T) {
 		flags := stu3.Search(fhir.ByPatient("/Flag", patient))
 		require.Len(t, flags, needs)
 
-		// Each refused PUT has changed its own copy of the List before it fails.
+		// Each PUT adds to its own copy of the List before it is refused. If the next
+		// saw that copy, it would be refused for dropping an entry instead. The Flags
+		// between them give a queue time to form.
 		var entries []fhir.BundleEntry
 		list := fhir.CurrentList(stu3, patient)
 		for i := range needs {
 			refused := sample.Containing(list.Clone(), fmt.Sprint("c", i), sample.Condition(patient)).Set("status", "retired")
-			entries = append(entries, fhir.EntryOf(http.MethodPut, list.Ref().String(), refused, "request.ifMatch", `W/"`+fhir.Version(list)+`"`),
-				fhir.Posting(sample.Condition(patient)))
+			entries = append(entries, fhir.Posting(synthetic.Flag(patient, synthetic.Interpreter, "")),
+				fhir.EntryOf(http.MethodPut, list.Ref().String(), refused, "request.ifMatch", `W/"`+fhir.Version(list)+`"`))
 		}
-		stu3.Post("", fhir.BundleOf("batch", entries...)).Is(http.StatusOK)
-		list = fhir.CurrentList(stu3, patient)
-		require.Len(t, list.All("entry"), 2*needs)
-		require.Empty(t, list.All("contained"))
+		answer := stu3.Post("", fhir.BundleOf("batch", entries...)).Is(http.StatusOK)
+		require.Equal(t, needs, strings.Count(string(answer.Body), "cannot be retired while the List has a live entry"), "%s", answer.Body)
+		require.Equal(t, fhir.AsJSON(list), fhir.AsJSON(fhir.CurrentList(stu3, patient)))
 
 		// Whichever way these are ordered, nothing brings back what the dissent removes.
 		mixed := fhir.WithDeletes(schemas.R4.New("Bundle").Set("type", "batch"), fhir.Path(flags[0])+"?reason=PatientDissent")
@@ -57,7 +59,7 @@ func TestABatchForOnePatientSeesItsOwnWrites(t *testing.T) {
 			mixed.Put("entry", entry)
 		}
 		require.Equal(t, "200 OK", fhir.StatusesIn(r4.Post("", mixed).Is(http.StatusOK).Resource)[0])
-		require.Empty(t, stu3.Search(fhir.ByPatient("/Flag", patient)+"&status=active"))
+		require.Empty(t, stu3.Search(fhir.ByPatient("/Flag", patient)+"&status=active&code="+synthetic.EasyRead.Concept.Code))
 		fhir.BothViews(t, root, patient)
 	})
 }
