@@ -8,8 +8,8 @@ import (
 )
 
 // Writers of one record queue for it. If each loaded the whole record, a batch of
-// n writes to one patient would read and parse about n²/2 resources. So a writer hands the
-// record on to the next, as it left it.
+// n writes to one patient would read and parse about n²/2 resources. So a writer
+// hands the record on to the next, as it left it.
 //
 // This is no cache. The next writer takes it only if the store showed it to be
 // current after that writer was called, so it is as fresh as a load of its own.

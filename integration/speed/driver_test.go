@@ -56,9 +56,8 @@ var durable = options.Transaction().SetReadConcern(readconcern.Snapshot()).
 	SetWriteConcern(&writeconcern.WriteConcern{W: "majority", Journal: new(true)})
 
 // driverWrite reads the commits' records, and stores the commits in one
-// transaction. Like the server, it writes first versions with an insert, except
-// where that would cost a lone commit another round trip. There it uses an
-// upsert.
+// transaction. It writes first versions with an insert, except where that would
+// cost a lone commit another round trip. There it uses an upsert, as the server does.
 func (s *site) driverWrite(commits ...repository.Commit) task {
 	var (
 		records          []string

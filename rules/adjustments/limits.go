@@ -12,8 +12,11 @@ import (
 // come well before those on everything: once a runaway client's items have been
 // removed, there is still room for the patient's needs.
 const (
-	maxActiveItems, maxActiveBytes = 1000, 8 << 20 // of Flags and Conditions
-	maxResources, maxRecordBytes   = 3000, 24 << 20
+	maxActiveItems = 1000 // Flags and Conditions
+	// MaxActiveBytes is how much JSON a record's active Flags and Conditions may take.
+	MaxActiveBytes = 8 << 20
+
+	maxResources, maxRecordBytes = 3000, 24 << 20
 )
 
 // A removal is never refused for size if its reason takes at most shortReason
@@ -72,9 +75,9 @@ func (r record) withinLimits(write func() (*rules.Item, error)) (*rules.Item, er
 	switch {
 	case u.activeItems > max(maxActiveItems, before.activeItems):
 		return nil, rules.Refuse(rules.NotAllowed, "the record would pass the limit of 1,000 active Flags and Conditions: remove some first")
-	case u.activeBytes > max(maxActiveBytes, before.activeBytes):
+	case u.activeBytes > max(MaxActiveBytes, before.activeBytes):
 		return nil, rules.Refuse(rules.NotAllowed,
-			"the record would pass the limit of %d MiB of active Flags and Conditions: remove some first", maxActiveBytes>>20)
+			"the record would pass the limit of %d MiB of active Flags and Conditions: remove some first", MaxActiveBytes>>20)
 	case u.resources > maxResources || u.bytes > maxRecordBytes:
 		return nil, rules.Refuse(rules.NotAllowed,
 			"the record would pass the limit of 3,000 resources or %d MiB, which counts removed ones too", maxRecordBytes>>20)

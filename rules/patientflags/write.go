@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"raflag/rules"
+	"raflag/rules/adjustments"
 	"raflag/schemas"
 	"raflag/schemas/nhs"
 )
@@ -74,9 +75,6 @@ func (p *patientReader) readResource(sent *schemas.Element) *Entry {
 	return &Entry{addition: p.translate(sent)}
 }
 
-// maxCopiedBytes is as much as a record may have active.
-const maxCopiedBytes = 8 << 20
-
 // checkCopies refuses a write whose notes would multiply it past what a record can
 // hold. Each note is stored with a copy of its resource, so a body of 1 MiB could
 // otherwise take gigabytes of memory before the record's limits refused it.
@@ -88,9 +86,9 @@ func (t *translation) checkCopies(entries []*Entry) {
 			continue
 		}
 		copied += (len(a.notes) - 1) * len(a.stored.AppendJSON(nil))
-		if copied > maxCopiedBytes {
+		if copied > adjustments.MaxActiveBytes {
 			t.refuse(rules.NotAllowed, a.sent, "has %d notes, and each is stored with a copy of the resource: "+
-				"that would pass the record's limit of %d MiB of active items", len(a.notes), maxCopiedBytes>>20)
+				"that would pass the record's limit of %d MiB of active items", len(a.notes), adjustments.MaxActiveBytes>>20)
 			return
 		}
 	}
